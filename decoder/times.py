@@ -1,0 +1,27 @@
+"""UTC times as text, as datetimes and as POSIX seconds (`time_s`, which counts no leap seconds)."""
+
+from datetime import UTC, datetime, timedelta
+
+from decoder.errors import InputError
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def to_datetime(time_s: float) -> datetime:
+    """Rounded to the millisecond, the finest time that a tape holds."""
+    return _EPOCH + timedelta(milliseconds=round(time_s * 1000))
+
+
+def format_time(time: float | datetime) -> str:
+    """ISO 8601 UTC with milliseconds and `Z`."""
+    moment = time.astimezone(UTC) if isinstance(time, datetime) else to_datetime(time)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def parse_time(text: str) -> float:
+    """POSIX seconds of an ISO 8601 time. One with no zone is UTC."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{text!r} is not a time; write it as 1975-06-01T21:30:00Z") from None
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -1,0 +1,49 @@
+"""Options and output that the subcommands share."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decoder.errors import InputError
+
+ProfileOption = Annotated[str, typer.Option("--profile", help="A bundled profile's name, or a TOML file.")]
+OrbitOption = Annotated[Path, typer.Option("--orbit", help="A TLE, an OMM, or mean elements in TOML.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+
+
+def parse_direction(text: str, option: str) -> tuple[float, float]:
+    """Right ascension and declination in degrees, from `RA,DEC`."""
+    try:
+        ra_deg, dec_deg = (float(part) for part in text.split(","))
+    except ValueError:
+        raise InputError(f"{option} takes RA,DEC in degrees, such as 115,10; not {text!r}") from None
+    if not (-360 <= ra_deg <= 360 and -90 <= dec_deg <= 90):
+        raise InputError(f"{option} {text}: RA must lie within 360 degrees of 0, and Dec within 90")
+    return ra_deg % 360, dec_deg
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, title=Text(title) if title else None, title_justify="left")
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        # Text, so that brackets in a user's words are not read as markup.
+        table.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(table)
+
+
+def warn(message: str) -> None:
+    print(f"taiyo: {message}", file=sys.stderr)
