@@ -1,0 +1,68 @@
+"""Text files as people save them: any common encoding, any line end."""
+
+import codecs
+import re
+
+from decoder.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LINE_END = re.compile("\r+\n?|[\x85\u2028\u2029]")
+_SAMPLE_BYTES = 4096
+
+
+def marked_encoding(data: bytes) -> tuple[str | None, int]:
+    """The encoding that a byte-order mark or the pattern of zero bytes shows, and the mark's length."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding, len(mark)
+    sample = data[:_SAMPLE_BYTES]
+    pairs = len(sample) // 2
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    # Mostly-ASCII text in UTF-16 has a zero in one half of most byte pairs, and seldom in the other.
+    if odd > pairs / 2 and even <= pairs / 8:
+        return "utf-16-le", 0
+    if even > pairs / 2 and odd <= pairs / 8:
+        return "utf-16-be", 0
+    return None, 0
+
+
+def decode_text(data: bytes, what: str) -> str:
+    """The text of a file, with LF line ends. `what` names the file in an error.
+
+    Unmarked text is read as UTF-8, else as Shift-JIS, else as Windows-1252. All three agree on ASCII, in
+    which every name and number that we read is written.
+    """
+    encoding, skip = marked_encoding(data)
+    text = _decode(data[skip:], [encoding] if encoding else ["utf-8", "cp932", "cp1252"])
+    if text is None and encoding:
+        # DOS tools append Ctrl-Z, and shells a line end, as single bytes whatever the encoding.
+        text = _decode(data[skip:-1], [encoding]) if data[-1:] in b"\x1a\n\0" else None
+    if text is None:
+        raise InputError(f"{what} is not valid {encoding.upper() if encoding else 'text'}; save it as UTF-8")
+    text = text.lstrip("\ufeff")
+    if (end := len(text.rstrip("\x1a\0\r\n"))) < len(text):
+        text = text[:end] + text[end:].replace("\0", "").partition("\x1a")[0]
+    if "\0" in text:
+        raise InputError(f"{what} is not a text file; save it as plain text in UTF-8")
+    return _LINE_END.sub(_line_feeds, text) if "\r" in text or not text.isascii() else text
+
+
+def _decode(data: bytes, encodings: list[str]) -> str | None:
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _line_feeds(match: re.Match[str]) -> str:
+    """CR CR LF is one line end, but bare CRs are one each."""
+    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
