@@ -1,0 +1,174 @@
+"""Words to physical units and back, as the profile's channels lay them out."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from decoder.measurements import Floats, Measurements
+from decoder.profile import Profile
+from decoder.profile_telemetry import WORDS, BitField, Channel, Counter
+
+Words = NDArray[np.uint8]
+Counts = NDArray[np.int64]
+Rows = NDArray[np.bool_]
+
+
+def to_measurements(profile: Profile, time_ms: ArrayLike, words: Words, word_mask: ArrayLike) -> Measurements:
+    """Readings in physical units, with no bias removed. `word_mask` is one mask, or one for each frame."""
+    counter = profile.telemetry.counter
+    masks = np.asarray(word_mask, dtype=np.int64)
+    columns = {}
+    for name, channel in profile.telemetry.channels.present().items():
+        needed = sum(1 << word for word in channel.words_needed)
+        if counter and channel.frames:
+            needed |= 1 << counter.word
+        columns[name] = np.where(masks & needed == needed, _reading(channel, counter, words), np.nan)
+    return Measurements.of(np.asarray(time_ms) / 1000, **columns)
+
+
+def to_words(profile: Profile, measurements: Measurements, frame_counts: ArrayLike) -> Words:
+    """The words that read as these measurements, to the nearest count. A value off the scale saturates.
+
+    Channels share bits, so a frame cannot always carry all of a row. They are placed in order of priority,
+    each only in the frames where it disturbs none before it.
+    """
+    frames = _Frames(profile.telemetry.counter, np.asarray(frame_counts, dtype=np.int64))
+    channels = sorted(profile.telemetry.channels.present().items(), key=lambda item: -item[1].priority)
+    absent = [(channel, ~frames.place(channel, getattr(measurements, name))) for name, channel in channels]
+    for channel, rows in absent:
+        frames.blank(channel, rows)
+    return frames.words
+
+
+def stamp_counter(counter: Counter, words: Words, frame_counts: Counts) -> None:
+    """Write the running frame numbers into the counter's bits."""
+    table = np.array([counter.word_for(count) for count in range(counter.modulus)], dtype=np.uint8)
+    words[:, counter.word] = words[:, counter.word] & ~table[-1] | table[frame_counts % counter.modulus]
+
+
+@cache
+def counter_table(counter: Counter) -> Counts:
+    """The count that each value of the counter's word shows."""
+    return np.array([counter.count_in(word) for word in range(256)], dtype=np.int64)
+
+
+class _Frames:
+    """Frames being filled, and the readings that they must go on giving."""
+
+    def __init__(self, counter: Counter | None, frame_counts: Counts) -> None:
+        self.counter = counter
+        self.words: Words = np.zeros((len(frame_counts), WORDS), dtype=np.uint8)
+        self.promised: list[tuple[Channel, Rows, Floats]] = []
+        if counter:
+            stamp_counter(counter, self.words, frame_counts)
+
+    def place(self, channel: Channel, values: Floats) -> Rows:
+        rows = np.isfinite(values)
+        if rows.any():
+            raw = _raw_counts(channel, np.where(rows, values, 0.0))
+            trial = _written(self._selected(channel), channel, raw)
+            reading = _reading(channel, self.counter, trial)
+            rows = self._adopt(trial, rows & np.isfinite(reading))
+            self.promised.append((channel, rows, reading))
+        return rows
+
+    def blank(self, channel: Channel, rows: Rows) -> None:
+        """Make these rows give no reading or, if the layout has no way to say that, a reading of 0."""
+        if channel.when:
+            self._adopt(self._selected(channel), rows)
+        for trial in self._blanks(channel):
+            reads = rows & np.isfinite(_reading(channel, self.counter, self.words))
+            if not reads.any():
+                break
+            self._adopt(trial, reads & np.isnan(_reading(channel, self.counter, trial)))
+        reads = rows & np.isfinite(_reading(channel, self.counter, self.words))
+        self._adopt(_written(self.words, channel, _raw_counts(channel, np.zeros(1))), reads)
+        self.promised.append((channel, rows & ~reads, np.full(len(rows), np.nan)))
+
+    def _selected(self, channel: Channel) -> Words:
+        words = self.words
+        for condition in channel.when:
+            words = _written(words, condition, condition.equals)
+        return words
+
+    def _blanks(self, channel: Channel) -> Iterator[Words]:
+        for raw in (*channel.none, channel.size - 1):
+            yield _written(self.words, channel, raw)
+        for condition in channel.unless:
+            yield _written(self.words, condition, condition.equals)
+        for condition in channel.when:
+            yield _written(self.words, condition, condition.equals ^ 1)
+
+    def _adopt(self, trial: Words, rows: Rows) -> Rows:
+        """Take the trial's words in those of `rows` where they break no promise."""
+        for channel, promised_rows, values in self.promised:
+            if (rows & promised_rows).any():
+                reading = _reading(channel, self.counter, trial)
+                rows = rows & (~promised_rows | (reading == values) | (np.isnan(reading) & np.isnan(values)))
+        self.words[rows] = trial[rows]
+        return rows
+
+
+def _reading(channel: Channel, counter: Counter | None, words: Words) -> Floats:
+    raw = _field(channel, words)
+    counts = _decoded(channel, raw)
+    if channel.values:
+        values = np.array([*channel.values, np.nan])[np.minimum(counts, len(channel.values))]
+    else:
+        # Rounding makes 35 * 0.008 the 0.28 that a person would write.
+        values = np.round((counts - channel.zero) * channel.scale, 12)
+    present = np.ones(len(words), dtype=bool)
+    for none in channel.none:
+        present &= raw != none
+    for condition in channel.when:
+        present &= _field(condition, words) == condition.equals
+    for condition in channel.unless:
+        present &= _field(condition, words) != condition.equals
+    if channel.valid:
+        present &= (channel.valid[0] <= values) & (values <= channel.valid[1])
+    if counter and channel.frames:
+        carries = np.zeros(counter.frames, dtype=bool)
+        carries[list(channel.frames)] = True
+        present &= carries[counter_table(counter) % counter.frames][words[:, counter.word]]
+    return np.where(present, values, np.nan)
+
+
+def _decoded(channel: Channel, raw: Counts) -> Counts:
+    if channel.coding == "signed":
+        return np.where(raw >= channel.size // 2, raw - channel.size, raw)
+    if channel.coding == "gray":
+        for shift in (1, 2, 4, 8, 16):
+            raw = raw ^ (raw >> shift)
+    return raw
+
+
+def _raw_counts(channel: Channel, values: Floats) -> Counts:
+    if channel.values:
+        counts = np.abs(values[:, None] - np.array(channel.values)).argmin(axis=1).astype(np.int64)
+    else:
+        lowest = -channel.size // 2 if channel.coding == "signed" else 0
+        nearest = np.rint(values / channel.scale + channel.zero)
+        counts = np.clip(nearest, lowest, lowest + channel.size - 1).astype(np.int64) % channel.size
+    return counts ^ (counts >> 1) if channel.coding == "gray" else counts
+
+
+def _joined(field: BitField, words: Words) -> Counts:
+    joined = words[:, field.words[0]].astype(np.int64)
+    for word in field.words[1:]:
+        joined = joined << 8 | words[:, word]
+    return joined
+
+
+def _field(field: BitField, words: Words) -> Counts:
+    return _joined(field, words) >> field.low_bit & (field.size - 1)
+
+
+def _written(words: Words, field: BitField, raw: Counts | int) -> Words:
+    """A copy of the words with this field set."""
+    joined = _joined(field, words) & ~((field.size - 1) << field.low_bit) | raw << field.low_bit
+    result = words.copy()
+    for place, word in enumerate(reversed(field.words)):
+        result[:, word] = joined >> 8 * place & 0xFF
+    return result
