@@ -8,6 +8,8 @@ from decoder.profile_base import Section
 class Body(Section):
     spin_rpm: PositiveFloat
     spin_inertia_kg_m2: PositiveFloat
+    residual_a_m2: float = 0.0  # the body's own moment along the axis, with every coil off
+    spin_decay_days: PositiveFloat | None = None  # the time constant; None predicts no decay
 
 
 class Coils(Section):
@@ -26,3 +28,4 @@ class GroundStation(Section):
     longitude_deg: float = Field(ge=-180, le=360)
     height_m: float = 0.0
     mask_deg: float = Field(5.0, ge=0, lt=90)
+    min_uplink_s: NonNegativeFloat = 120.0  # a shorter pass carries no load
