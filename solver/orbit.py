@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from decoder.errors import InputError
 from decoder.measurements import Floats
-from solver.frames import cross, normalised, rotate, teme_to_j2000
+from solver.frames import DAY_S, cross, normalised, rotate, teme_to_j2000
 
 # Element sets are usually dated at the ascending node, give or take a rounding, and count the
 # revolution that begins there.
@@ -100,6 +100,14 @@ def nearest_orbit(orbits: Sequence[Orbit], time_s: float) -> Orbit:
     if not orbits:
         raise InputError("there is no orbit to use")
     return min(reversed(orbits), key=lambda orbit: abs(orbit.epoch_s - time_s))
+
+
+def stale_warnings(orbit: Orbit, time_s: float, limit_days: float) -> list[str]:
+    """One warning if the epoch is more than `limit_days` from this time, else none."""
+    age_days = abs(time_s - orbit.epoch_s) / DAY_S
+    if age_days <= limit_days:
+        return []
+    return [f"the orbit is stale: its epoch is {age_days:.1f} days from the time it is used for"]
 
 
 def _times(time_s: ArrayLike) -> Floats:

@@ -1,0 +1,1 @@
+"""Magnetic control (the paper's FCONTR). The paper gives no law or command text: these are ours."""

@@ -1,0 +1,72 @@
+"""What each goal asks for: the laws to try, best first, and whether a predicted track meets it."""
+
+from dataclasses import dataclass, replace
+from math import hypot
+from typing import Protocol
+
+import numpy as np
+
+from decoder.measurements import Floats
+from solver.control.laws import Law, Rest, Spin, Steer, holding_level, kp_level
+from solver.control.model import Model, vectors
+from solver.dynamics import CoilState, Track, Vector
+from solver.frames import angle_deg, normalised, unit_vector
+
+# A plan must predict at least this, which leaves the rest of the requirement for errors in flight.
+REACHED_DEG = 1.5
+REACHED_RPM = 0.05
+
+
+class Goal(Protocol):
+    def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]: ...
+
+    def shortfall(self, track: Track, normals: Floats) -> str | None:
+        """How the end of the track misses the goal, or None if it does not."""
+        ...
+
+
+@dataclass(frozen=True)
+class Point:
+    """The axis on the orbit normal, or on `target` (RA and Dec)."""
+
+    target: tuple[float, float] | None
+    within_deg: float = REACHED_DEG
+
+    def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]:
+        if self.target is None:
+            aims, level = vectors(model.normals), holding_level(model, hypot(*momentum))
+        else:
+            aims, level = vectors(unit_vector(*self.target)[None]) * len(model), kp_level(model, 0.0)
+        fitted, safe = model.profile.coils, CoilState(kp=level)
+        if not fitted.mac_a_m2:
+            return [Rest(safe)]
+        steer = Steer(model, aims, safe)
+        return [steer, replace(steer, boost=fitted.kp_max_level)] if fitted.kp_a_m2_per_level else [steer]
+
+    def shortfall(self, track: Track, normals: Floats) -> str | None:
+        aims = normals[[0, -1]] if self.target is None else unit_vector(*self.target)
+        first_deg, last_deg = angle_deg(track.axis[[0, -1]], aims)
+        if last_deg <= self.within_deg:
+            return None
+        aim = "the orbit normal" if self.target is None else "the target"
+        return f"the axis would go from {first_deg:.1f} to {last_deg:.1f} degrees from {aim}"
+
+
+@dataclass(frozen=True)
+class Rate:
+    target_rpm: float
+
+    def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]:
+        safe = CoilState(kp=coils.kp)
+        # Where the axis would go if MSC stayed off.
+        path = [momentum]
+        for tick in range(len(model)):
+            path.append(model.advance(path[-1], tick, safe))
+        undisturbed = vectors(normalised(np.array(path)))
+        return [Spin(model, self.target_rpm, safe, undisturbed), Spin(model, self.target_rpm, safe)]
+
+    def shortfall(self, track: Track, normals: Floats) -> str | None:
+        first_rpm, last_rpm = track.spin_rpm[[0, -1]]
+        if abs(last_rpm - self.target_rpm) <= REACHED_RPM:
+            return None
+        return f"the spin would go from {first_rpm:.2f} to {last_rpm:.2f} rpm, not {self.target_rpm:g}"

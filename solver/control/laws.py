@@ -1,0 +1,144 @@
+"""The control laws. They are feedback laws, run on the model; the switches that they make are the plan."""
+
+from dataclasses import dataclass, field, replace
+from math import acos, degrees, hypot
+from typing import Protocol
+
+import numpy as np
+
+from solver import dynamics
+from solver.control.model import Model
+from solver.dynamics import CoilState, Vector
+from solver.frames import cross
+
+ARRIVED_DEG = 0.3  # MAC stops here
+TRIM_DEG = 1.0  # and starts again here
+NEAR_DEG = 4.0  # within this, MAC waits for a field that suits
+SPIN_MET_RPM = 0.02
+SPIN_DRIFT_DEG = 1.0  # what MSC may do to the axis before it waits for a field that suits
+
+_SUITS = 0.5  # the cosine between the way that a coil would move the axis and the way it should go
+_MIN_HOLD_TICKS = 3  # keeps a coil from chattering where its torque changes sign
+
+
+class Law(Protocol):
+    @property
+    def safe(self) -> CoilState:
+        """What every load ends with."""
+        ...
+
+    def restart(self, tick: int, momentum: Vector) -> None:
+        """Called as each load begins, which may be before ticks that the law has already seen."""
+
+    def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
+        """The settings for this tick, given those that have held for the last `held_ticks`."""
+        ...
+
+
+@dataclass
+class Rest:
+    """Sets the coils once and leaves them: all that a spacecraft without MAC can do for its axis."""
+
+    safe: CoilState
+
+    def restart(self, tick: int, momentum: Vector) -> None:
+        pass
+
+    def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
+        return self.safe
+
+
+@dataclass
+class Steer:
+    """Turns the axis to an aim and holds it there. A `boost` of KP levels switches in step with MAC."""
+
+    model: Model
+    aims: list[Vector]
+    safe: CoilState
+    boost: int = 0
+    _turning: bool = field(default=False, init=False)
+
+    def restart(self, tick: int, momentum: Vector) -> None:
+        self._turning = _angle_deg(momentum, self.aims[tick]) > TRIM_DEG / 2
+
+    def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
+        aim = self.aims[tick]
+        error_deg = _angle_deg(momentum, aim)
+        self._turning = error_deg > (ARRIVED_DEG if self._turning else TRIM_DEG)
+        if not self._turning:
+            return self.safe
+        if held_ticks < _MIN_HOLD_TICKS:
+            return coils
+        suits = _towards(momentum, dynamics.kick(momentum, self.model.impulses[tick], 1.0, 0.0), aim)
+        sign = 1 if suits >= 0 else -1
+        if error_deg > NEAR_DEG:
+            return CoilState(sign, sign * self.boost if self.boost else self.safe.kp)
+        return CoilState(sign, self.safe.kp) if sign == coils.mac or abs(suits) > _SUITS else self.safe
+
+
+@dataclass
+class Spin:
+    """Runs MSC until the target rate. With `aims`, it pauses while it would push the axis away from them."""
+
+    model: Model
+    target_rpm: float
+    safe: CoilState
+    aims: list[Vector] | None = None
+    _sign: int = field(default=0, init=False)
+
+    def restart(self, tick: int, momentum: Vector) -> None:
+        short_rpm = self._short_rpm(momentum)
+        self._sign = 0 if abs(short_rpm) < SPIN_MET_RPM else 1 if short_rpm > 0 else -1
+
+    def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
+        if self._short_rpm(momentum) * self._sign <= 0:
+            self.restart(tick, momentum)
+        if not self._sign:
+            return self.safe
+        if held_ticks < _MIN_HOLD_TICKS:
+            return coils
+        if self.aims and _angle_deg(momentum, self.aims[tick]) > SPIN_DRIFT_DEG:
+            push = dynamics.kick(momentum, self.model.impulses[tick], 0.0, self._sign)
+            if _towards(momentum, push, self.aims[tick]) < (-_SUITS if coils.msc else 0):
+                return self.safe
+        return replace(self.safe, msc=self._sign)
+
+    def _short_rpm(self, momentum: Vector) -> float:
+        per_rpm = self.model.profile.body.spin_inertia_kg_m2 * dynamics.RAD_S_PER_RPM
+        return self.target_rpm - hypot(*momentum) / per_rpm
+
+
+def holding_level(model: Model, momentum: float) -> int:
+    """The KP level whose torque best moves an axis on the orbit normal as the normal itself moves."""
+    profile, normals = model.profile, model.normals
+    # Running sums, since within an orbit the torque swings far more than its mean.
+    turn = np.cumsum(cross(normals[:-1], model.impulses_t_s), axis=0) / momentum
+    if not profile.coils.kp_a_m2_per_level or not turn.any():
+        return 0
+    moment_a_m2 = float(np.sum(turn * (normals[1:] - normals[0])) / np.sum(turn**2))
+    return kp_level(model, moment_a_m2)
+
+
+def kp_level(model: Model, moment_a_m2: float) -> int:
+    """The KP level that brings the whole axial moment nearest to this."""
+    coils = model.profile.coils
+    if not coils.kp_a_m2_per_level:
+        return 0
+    level = round((moment_a_m2 - model.profile.body.residual_a_m2) / coils.kp_a_m2_per_level)
+    return max(-coils.kp_max_level, min(coils.kp_max_level, level))
+
+
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _angle_deg(momentum: Vector, aim: Vector) -> float:
+    return degrees(acos(max(-1.0, min(1.0, _dot(momentum, aim) / hypot(*momentum)))))
+
+
+def _towards(momentum: Vector, push: Vector, aim: Vector) -> float:
+    """The cosine between the way that `push` moves the axis and the way to `aim`."""
+    size = hypot(*momentum)
+    push_along, aim_along = _dot(push, momentum) / size, _dot(aim, momentum) / size
+    scale = (_dot(push, push) - push_along**2) * (1 - aim_along**2)
+    return float((_dot(push, aim) - push_along * aim_along) / scale**0.5) if scale > 0 else 0.0

@@ -1,0 +1,74 @@
+"""The dynamics as the planner steps them forward, on a grid of times at which coils may switch."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from math import ceil, exp, floor, radians
+
+import numpy as np
+
+from decoder.errors import InputError
+from decoder.measurements import Floats
+from decoder.profile import Profile
+from solver import dynamics
+from solver.dynamics import CoilState, OrbitField, Vector
+from solver.frames import normalised
+from solver.orbit import Orbit
+
+_TICKS_S = (60, 30, 20, 10, 5, 2, 1)
+_MAX_TURN_RAD = radians(0.25)  # in one tick, under every coil at the strongest field
+_MAX_TICKS = 200_000
+
+
+class PlanRefused(InputError):
+    """No sound plan can be made. The message gives the reason."""
+
+
+class Model:
+    """Tick `i` runs from `time_s[i]` to `time_s[i + 1]`. It is a minute unless the coils are strong."""
+
+    def __init__(self, orbit: Orbit, profile: Profile, start_s: float, end_s: float, spin_rpm: float) -> None:
+        self.orbit, self.profile = orbit, profile
+        self.field = OrbitField(orbit, start_s, end_s)
+
+        strongest = CoilState(1, profile.coils.kp_max_level, 1)
+        moment_a_m2 = sum(map(abs, dynamics.moments_a_m2(profile, strongest)))
+        momentum = profile.body.spin_inertia_kg_m2 * spin_rpm * dynamics.RAD_S_PER_RPM
+        turn_rad_s = moment_a_m2 * self.field.peak_t / momentum
+        self.tick_s = next((tick for tick in _TICKS_S if tick * turn_rad_s <= _MAX_TURN_RAD), 1)
+        if end_s - start_s > _MAX_TICKS * self.tick_s:
+            raise PlanRefused(
+                f"at {spin_rpm:g} rpm these coils turn the axis so fast that a plan can cover "
+                f"{_MAX_TICKS * self.tick_s / 86400:.1f} days at most"
+            )
+        first, last = ceil(start_s / self.tick_s), floor(end_s / self.tick_s)
+        self.time_s: Floats = self.tick_s * np.arange(first, max(last, first) + 1, dtype=np.float64)
+        self.impulses_t_s = self.field.impulses_t_s(self.time_s)
+        self.impulses = vectors(self.impulses_t_s)
+        self._kept = exp(-dynamics.decay_per_s(profile) * self.tick_s)
+
+    def __len__(self) -> int:
+        return len(self.impulses)
+
+    @cached_property
+    def normals(self) -> Floats:
+        """The orbit normal at each of `time_s`. It moves slowly, so it is sampled sparsely."""
+        sparse_s = np.linspace(self.time_s[0], self.time_s[-1], len(self) * self.tick_s // 600 + 2)
+        columns = [np.interp(self.time_s, sparse_s, column) for column in self.orbit.normal(sparse_s).T]
+        return normalised(np.column_stack(columns))
+
+    def advance(self, momentum: Vector, tick: int, coils: CoilState) -> Vector:
+        axial_a_m2, spin_a_m2 = dynamics.moments_a_m2(self.profile, coils)
+        return dynamics.advance(momentum, self.impulses[tick], axial_a_m2, spin_a_m2, self._kept)
+
+    def coast(self, momentum: Vector, ticks: Iterable[int], coils: CoilState) -> Vector:
+        for tick in ticks:
+            momentum = self.advance(momentum, tick, coils)
+        return momentum
+
+    def tick_at(self, time_s: float) -> int:
+        """The first tick that begins at or after this time."""
+        return int(np.searchsorted(self.time_s, time_s))
+
+
+def vectors(array: Floats) -> list[Vector]:
+    return [(x, y, z) for x, y, z in array.tolist()]

@@ -1,0 +1,53 @@
+"""`taiyo passes`: when the spacecraft is in view of the station."""
+
+from typing import Annotated
+
+import typer
+
+from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
+
+app = typer.Typer()
+
+
+@app.command()
+def passes(
+    orbit: OrbitOption,
+    at: Annotated[
+        str, typer.Option(metavar="TIME", help="Start of the search, such as 1975-06-01T00:00:00Z.")
+    ],
+    days: Annotated[float, typer.Option(help="How many days to search.")] = 1.0,
+    profile: ProfileOption = "taiyo",
+    as_json: JsonOption = False,
+) -> None:
+    """List the passes that rise above the station's mask."""
+    from decoder.profile import load_profile
+    from decoder.times import parse_time
+    from solver.orbit import nearest_orbit, stale_warnings
+    from solver.orbit_files import orbits_for, read_orbits
+    from solver.passes import find_passes
+
+    spacecraft, at_s = load_profile(profile), parse_time(at)
+    sets, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    elements, station = nearest_orbit(sets, at_s), spacecraft.station
+    found = find_passes(elements, station, at_s, days)
+    for warning in warnings + stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days):
+        warn(warning)
+    if as_json:
+        print_json([each.to_json() for each in found])
+        return
+    rows = []
+    for each in found:
+        times = [each.to_json()[key].replace(".000Z", "Z") for key in ("rise", "culmination", "set")]
+        minutes = (each.set_s - each.rise_s) / 60
+        rows.append(
+            [
+                each.rev,
+                times[0],
+                times[1][11:],
+                times[2][11:],
+                f"{minutes:.1f}",
+                f"{each.max_elevation_deg:.1f}",
+            ]
+        )
+    title = f"{len(found)} passes over {station.name}, mask {station.mask_deg:g} deg"
+    print_table(["rev", "rise", "culmination", "set", "minutes", "peak (deg)"], rows, title)

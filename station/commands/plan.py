@@ -1,0 +1,78 @@
+"""`taiyo plan`: work out coil commands without a station. Nothing is stored or sent."""
+
+from typing import Annotated, Any
+
+import typer
+
+from station.terminal import (
+    JsonOption,
+    OrbitOption,
+    ProfileOption,
+    parse_direction,
+    print_json,
+    print_table,
+    warn,
+)
+
+app = typer.Typer()
+
+_TRACK_ROWS = 8
+
+
+@app.command()
+def plan(
+    orbit: OrbitOption,
+    axis: Annotated[str, typer.Option(metavar="RA,DEC", help="The J2000 spin axis at --at, in degrees.")],
+    spin_rpm: Annotated[float, typer.Option(help="The spin rate at --at.")],
+    at: Annotated[str, typer.Option(metavar="TIME", help="When the plan begins, with every coil off.")],
+    goal: Annotated[str, typer.Option(metavar="acquire|keep|spin", help="What the plan is for.")],
+    days: Annotated[
+        float | None, typer.Option(help="The plan's length; by default, to suit the goal.")
+    ] = None,
+    target_rpm: Annotated[float | None, typer.Option(help="For spin; by default the profile's rate.")] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="RA,DEC", help="For acquire; by default the orbit normal.")
+    ] = None,
+    profile: ProfileOption = "taiyo",
+    as_json: JsonOption = False,
+) -> None:
+    """Plan magnetic control and print the command texts. Nothing is sent."""
+    from decoder.profile import load_profile
+    from decoder.times import parse_time
+    from solver.control.plan import make_plan
+    from solver.dynamics import SpinState
+    from solver.orbit import nearest_orbit
+    from solver.orbit_files import orbits_for, read_orbits
+
+    spacecraft, at_s = load_profile(profile), parse_time(at)
+    sets, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    made = make_plan(
+        nearest_orbit(sets, at_s),
+        spacecraft,
+        SpinState(at_s, *parse_direction(axis, "--axis"), spin_rpm),
+        at_s=at_s,
+        goal=goal,
+        days=days,
+        target_rpm=target_rpm,
+        target=None if target is None else parse_direction(target, "--target"),
+    ).to_json(spacecraft)
+    made["warnings"][:0] = warnings
+    for warning in made["warnings"]:
+        warn(warning)
+    if as_json:
+        print_json(made)
+    else:
+        _print_plan(made)
+
+
+def _print_plan(made: dict[str, Any]) -> None:
+    track = made["track"]
+    shown = sorted({round(k * (len(track) - 1) / _TRACK_ROWS) for k in range(_TRACK_ROWS + 1)})
+    keys = ("ra_deg", "dec_deg", "from_normal_deg", "spin_rpm")
+    print_table(
+        ["time", "RA (deg)", "Dec (deg)", "from normal (deg)", "spin (rpm)"],
+        ([track[row]["time"][:19] + "Z", *(f"{track[row][key]:.2f}" for key in keys)] for row in shown),
+        f"Predicted track for {made['goal']} (steps: {len(made['steps'])}, loads: {len(made['messages'])})",
+    )
+    for message in made["messages"]:
+        print(message["text"][1:-1].replace("\r\n", "\n"))
