@@ -162,7 +162,8 @@ def _joined(field: BitField, words: Words) -> Counts:
 
 
 def _field(field: BitField, words: Words) -> Counts:
-    return _joined(field, words) >> field.low_bit & (field.size - 1)
+    counts: Counts = _joined(field, words) >> field.low_bit & (field.size - 1)
+    return counts
 
 
 def _written(words: Words, field: BitField, raw: Counts | int) -> Words:

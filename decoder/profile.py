@@ -23,7 +23,7 @@ _ERRORS_SHOWN = 3
 class Profile(Section):
     name: str = Field(min_length=1)
     code: int = Field(ge=0, le=99)
-    norad_id: int | None = Field(None, gt=0)
+    norad_id: int | None = Field(default=None, gt=0)
     object_id: str | None = None
     body: Body
     telemetry: Telemetry = Telemetry()

@@ -49,8 +49,8 @@ class Channel(BitField):
     """A measurement: `(count - zero) * scale`, or the count's entry in `values`."""
 
     coding: Literal["binary", "gray", "signed"] = "binary"
-    zero: float = Field(0.0, ge=-1e12, le=1e12)
-    scale: float = Field(1.0, ge=-1e12, le=1e12)
+    zero: float = Field(default=0.0, ge=-1e12, le=1e12)
+    scale: float = Field(default=1.0, ge=-1e12, le=1e12)
     values: tuple[float, ...] = ()
     none: tuple[NonNegativeInt, ...] = ()
     valid: tuple[float, float] | None = None
@@ -135,9 +135,9 @@ class Counter(Section):
 
 class Telemetry(Section):
     radix: Literal[8, 10] = 10
-    real_time_delay_s: float = Field(0.0, ge=0, le=60)
-    real_time_period_ms: int = Field(250, ge=1, le=99_999)
-    stored_period_ms: int = Field(4000, ge=1, le=99_999)
+    real_time_delay_s: float = Field(default=0.0, ge=0, le=60)
+    real_time_period_ms: int = Field(default=250, ge=1, le=99_999)
+    stored_period_ms: int = Field(default=4000, ge=1, le=99_999)
     counter: Counter | None = None
     channels: Channels = Channels()
 

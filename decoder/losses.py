@@ -1,0 +1,76 @@
+"""How many blocks went missing between two sound ones, as far as what lay between them tells."""
+
+import math
+from dataclasses import dataclass
+
+from decoder.blocks import Damage
+from decoder.characters import ETB, STX
+from decoder.layout import Layout
+
+_NOT_DIGITS = bytes(code for code in range(256) if code not in b"0123456789")
+
+
+@dataclass(frozen=True, slots=True)
+class Loss:
+    """`blocks` were seen damaged, a count that is `certain` unless noise may have overwritten others.
+
+    `room` is how many blocks would fit in the bytes received, and `unseen` how many may have gone by while
+    the line was down.
+    """
+
+    damaged: bool = False
+    blocks: int = 0
+    certain: bool = True
+    room: int = 0
+    unseen: int = 0
+
+    def __add__(self, other: "Loss") -> "Loss":
+        return Loss(
+            self.damaged or other.damaged,
+            self.blocks + other.blocks,
+            self.certain and other.certain,
+            self.room + other.room,
+            self.unseen + other.unseen,
+        )
+
+    def wraps(self, gap: int, cycle: int) -> int | None:
+        """How often a counter of `cycle` blocks wrapped, if it shows `gap` missing. None if unknown."""
+        turns = round((self.blocks - gap) / cycle)
+        if self.certain and self.blocks and turns >= 0 and abs(gap + turns * cycle - self.blocks) <= 1:
+            return turns
+        tolerance = cycle // 8
+        if gap == 0 or self.unseen + self.room + (tolerance if self.room else 0) < gap + cycle:
+            return 0
+        turns = round((self.room - gap) / cycle)
+        return turns if not self.unseen and abs(gap + turns * cycle - self.room) <= tolerance else None
+
+
+NO_LOSS = Loss()
+
+
+class Debris:
+    """A tally of the damage since the last sound block."""
+
+    def __init__(self) -> None:
+        self.chars = self.digits = self.starts = self.line_ends = self.ends = self.unseen_chars = 0
+
+    def add(self, damage: Damage) -> None:
+        text = damage.text
+        self.chars += len(text)
+        self.digits += len(text.translate(None, _NOT_DIGITS))
+        self.starts += text.count(STX)
+        self.line_ends += text.count(b"\n") or text.count(b"\r")
+        self.ends += text.count(ETB)
+
+    def loss(self, layout: Layout, span_chars: int = 0) -> Loss:
+        if not (self.chars or self.unseen_chars or span_chars):
+            return NO_LOSS
+        # One fault can add or remove one framing mark, so the middle of the three counts holds.
+        by_marks = sorted((self.starts, self.line_ends, self.ends))[1]
+        width = 3 * layout.block_words
+        # A few digits may be doubled ones, or part of a burst of noise.
+        spare_digits = 2 + max(self.chars - self.digits - 4 * by_marks, 0) // 3
+        blocks = max(by_marks, math.ceil((self.digits - spare_digits) / width))
+        certain = self.chars - blocks * layout.block_chars < max(layout.block_chars - 2, 12)
+        room = round(span_chars / layout.block_chars)
+        return Loss(self.chars > 0, blocks, certain, room, self.unseen_chars // layout.block_chars)

@@ -1,0 +1,197 @@
+"""Frames of stored data (modes 3 and 4), whose times follow from their places on the tape."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from decoder.alignment import Alignment, Arrival, Kind, Place, Settled
+from decoder.assembler import Assembler
+from decoder.blocks import Damage, Interruption
+from decoder.calibration import Words
+from decoder.layout import Clock, Data, Layout, Run, leading
+from decoder.losses import NO_LOSS, Debris, Loss
+from decoder.output import Output
+
+_DROPPED = {
+    Kind.GARBLED: "frame counter is out of step with the blocks round it",
+    Kind.REPEAT: "block repeats an earlier one",
+    Kind.EXTRA: "block has no place in the run of the frame counter",
+}
+_FRAMES_LOST_IN_LEADER = 8
+
+
+class _Stored(Assembler):
+    def __init__(self, layout: Layout, output: Output, offset: int) -> None:
+        super().__init__(layout, output)
+        self._end = offset
+        self._debris = Debris()
+        self._spliced = False
+        self._first_half: tuple[int, bytes] | None = None
+        self._timed = True
+
+    def add(self, item: Data | Clock | Damage | Interruption) -> None:
+        if isinstance(item, Damage):
+            self._debris.add(item)
+            self._spliced = False
+        elif isinstance(item, Interruption):
+            self._debris.unseen_chars += item.max_lost_chars
+            # The head of one block and the tail of a later one can make a block that looks sound.
+            self._spliced |= item.inside_block and item.max_lost_chars >= self.layout.block_chars
+        elif isinstance(item, Data) and self._timed:
+            self._add_data(item, self._debris.loss(self.layout, item.offset - self._end))
+            self._end, self._debris, self._spliced = item.end, Debris(), False
+
+    @abstractmethod
+    def _add_data(self, data: Data, loss: Loss) -> None: ...
+
+    def _undisturbed(self) -> bool:
+        return self._timed and not (self._debris.chars or self._debris.unseen_chars)
+
+    def _put(self, slot: int, values: bytes) -> None:
+        frame, half = divmod(slot, self.layout.halves)
+        first, self._first_half = self._first_half, None
+        if half == 0 and self.layout.halves == 2:
+            self._first_half = slot, values
+        elif half == 0 or (first and first[0] == slot - 1):
+            message = self.layout.message
+            self.output.frame(
+                message.time_of_day_ms + frame * message.step_ms, (first[1] if first else b"") + values
+            )
+
+    def _put_run(self, slot: int, values: Words) -> None:
+        halves, message = self.layout.halves, self.layout.message
+        head = -slot % halves
+        frames = (len(values) - head) // halves
+        tail = head + frames * halves
+        if head:
+            self._put(slot, values[0].tobytes())
+        times = message.time_of_day_ms + ((slot + head) // halves + np.arange(frames)) * message.step_ms
+        self.output.frames(times, values[head:tail].reshape(frames, halves * values.shape[1]))
+        if tail < len(values):
+            self._put(slot + tail, values[tail].tobytes())
+
+    def _lose_time(self, offset: int, cause: str) -> None:
+        self._timed = False
+        self.output.fault(offset, f"{cause}, so the rest of the tape cannot be timed", always=True)
+
+
+class StoredByPlace(_Stored):
+    """With no frame counter on the tape, blocks are counted, the damaged ones too."""
+
+    _next_slot = 0
+
+    def _add_data(self, data: Data, loss: Loss) -> None:
+        if loss.unseen or not loss.certain:
+            self._lose_time(data.offset, "blocks may be missing and the tape has no frame counter")
+            return
+        self._put(self._next_slot + loss.blocks, data.values)
+        self._next_slot += loss.blocks + 1
+
+    def finish(self, complete: bool) -> None:
+        """Nothing is held back but half a frame."""
+
+    def continues(self, items: Sequence[Data | Clock | Damage], after_leader: bool) -> bool:
+        return after_leader and isinstance(items[-1], Data)
+
+    @property
+    def steady(self) -> bool:
+        return self._undisturbed()
+
+    def add_run(self, run: Run) -> int:
+        self._put_run(self._next_slot, run.values)
+        self._next_slot += len(run.values)
+        self._end = run.offset + len(run.values) * run.unit_chars
+        return len(run.values)
+
+
+class StoredByCounter(_Stored):
+    def __init__(self, layout: Layout, output: Output, offset: int, both_halves_matter: bool) -> None:
+        super().__init__(layout, output, offset)
+        self._alignment = Alignment(layout, both_halves_matter)
+        self._wrapped_slots = 0
+        self._gap, self._loss = 0, NO_LOSS  # since the last block with a good counter
+        self._recent = b""
+        self._recent_bytes = max(min(self._alignment.cycle // 8, 32), 1) * layout.block_words
+
+    def _add_data(self, data: Data, loss: Loss) -> None:
+        # The halves of a frame are not joined across noise or a silence on trust.
+        mid_frame = self._alignment.likeliest_next_slot % self.layout.halves == 1
+        suspect = self._spliced or (mid_frame and not loss.blocks and (loss.damaged or loss.unseen > 0))
+        width = len(data.values)
+        repeat = any(self._recent.startswith(data.values, at) for at in range(0, len(self._recent), width))
+        self._recent = (self._recent + data.values)[-self._recent_bytes :]
+        self._take(self._alignment.add(Arrival(data, loss, suspect, repeat)))
+
+    def finish(self, complete: bool) -> None:
+        self._take(self._alignment.finish(at_last_block=complete and not self._debris.chars))
+        if complete and self._first_half and self._timed and not self._debris.chars:
+            self.output.fault(self._end, "the last frame has no second half")
+
+    def continues(self, items: Sequence[Data | Clock | Damage], after_leader: bool) -> bool:
+        data = items[-1]
+        if not isinstance(data, Data) or (gap := self._alignment.gap_before(data)) is None:
+            return False
+        seen = self._debris.loss(self.layout).blocks + len(items) - 1
+        room = (data.offset - self._end) / self.layout.block_chars
+        spare = (_FRAMES_LOST_IN_LEADER if after_leader else 1) * self.layout.halves
+        return gap <= seen + spare or (after_leader and abs(gap - room % self._alignment.cycle) <= 1)
+
+    @property
+    def steady(self) -> bool:
+        alignment = self._alignment
+        after_counter = alignment.is_counted(alignment.next_slot - 1) and (self._gap, self._loss) == (
+            0,
+            NO_LOSS,
+        )
+        return self._undisturbed() and not alignment.pending and after_counter
+
+    def add_run(self, run: Run) -> int:
+        layout, alignment = self.layout, self._alignment
+        steps = len(run.values) // layout.halves
+        counts = layout.counts[run.values[: steps * layout.halves, layout.counter_column]].reshape(
+            steps, layout.halves
+        )
+        first_due = alignment.count_at(alignment.next_slot + layout.halves - 1)
+        due = (first_due + np.arange(steps) * layout.message.skip) % layout.modulus
+        in_step = counts[:, -1] == due
+        if layout.halves == 2:
+            in_step &= counts[:, 0] != due
+        values = run.values[: leading(in_step) * layout.halves]
+        if len(values):
+            self._put_run(alignment.next_slot + self._wrapped_slots, values)
+            alignment.advance(len(values))
+            self._recent = (self._recent + values.tobytes())[-self._recent_bytes :]
+            self._end = run.offset + len(values) * run.unit_chars
+        return len(values)
+
+    def _take(self, settled: Settled) -> None:
+        for arrival, place in settled:
+            if self._timed:
+                self._take_one(arrival, place)
+
+    def _take_one(self, arrival: Arrival, place: Place) -> None:
+        offset = arrival.data.offset
+        self._gap += place.gap
+        self._loss += arrival.loss
+        if place.kind is Kind.COUNTED:
+            wraps = self._loss.wraps(self._gap, self._alignment.cycle)
+            if wraps is None:
+                self._lose_time(offset, "the frame counter may have wrapped in a gap")
+                return
+            self._wrapped_slots += wraps * self._alignment.cycle
+            self._gap, self._loss = 0, NO_LOSS
+        if place.sure and place.gap > arrival.loss.blocks:
+            self.output.fault(offset, self._missing(place.gap - arrival.loss.blocks, place))
+        if place.kind in _DROPPED:
+            self.output.fault(offset, _DROPPED[place.kind])
+        elif not place.sure:
+            self.output.fault(offset, "the place of this block on the tape is in doubt")
+        else:
+            self._put(place.slot + self._wrapped_slots, arrival.data.values)
+
+    def _missing(self, blocks: int, place: Place) -> str:
+        reason = f"{blocks} block{'s' * (blocks > 1)} missing"
+        if self.layout.halves == 2 and blocks == place.gap and blocks % 2 == 0 and place.slot % 2 == 0:
+            reason += "; W16 to W31 of the frame before may be those of a lost one"
+        return reason
