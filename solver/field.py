@@ -56,7 +56,7 @@ def require_model_years(time_s: Floats) -> None:
     if outside.any():
         year = 1970 + time_s[outside][0] / (365.2425 * 86400)
         raise InputError(
-            f"the year {np.floor(year):.0f} is outside the field model: IGRF-14 runs from 1900 to the start of 2030"
+            f"the year {np.floor(year):.0f} is outside the field model (IGRF-14: 1900 to the start of 2030)"
         )
 
 

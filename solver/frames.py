@@ -80,6 +80,21 @@ def rotate_back(matrices: Floats, vectors: Floats) -> Floats:
     return turned
 
 
+def running_rotations(steps_rad: Floats) -> Floats:
+    """The identity, and then the matrix of the first 1, 2, ... n rotation vectors applied in turn."""
+    angle = length(steps_rad)[:, None, None]
+    skew = np.zeros((len(steps_rad), 3, 3))
+    skew[:, [2, 0, 1], [1, 2, 0]] = steps_rad
+    skew[:, [1, 2, 0], [2, 0, 1]] = -steps_rad
+    turns = np.tile(np.eye(3), (len(steps_rad) + 1, 1, 1))
+    turns[1:] += np.sinc(angle / np.pi) * skew + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * (skew @ skew)
+    reach = 1
+    while reach < len(turns):  # a running product in log n passes
+        turns[reach:] = turns[reach:] @ turns[:-reach]
+        reach *= 2
+    return turns
+
+
 def daily(function: Callable[[Floats], Floats], time_s: ArrayLike) -> Floats:
     """A slow function of TT days since 1970, evaluated at midnights and interpolated linearly.
 

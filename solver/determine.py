@@ -1,0 +1,151 @@
+"""The attitude of one arc, by any method."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from decoder.errors import InputError
+from decoder.measurements import Measurements
+from decoder.profile import Profile
+from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
+from solver.branches import Choice, choose
+from solver.fit.motion import last_settings
+from solver.fit.solve import fit_candidates
+from solver.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
+from solver.orbit import Orbit
+from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
+from solver.paper.points import point_solutions
+from solver.sensors import ATTITUDE_CHANNELS, CHORDS, Scene
+from solver.spin import Spin, measure_spin
+
+if TYPE_CHECKING:
+    from solver.dynamics import CoilState  # not at run time: it brings in SciPy
+
+__all__ = ["METHODS", "Attitude", "Guidance", "Neighbour", "NoSolution", "determine"]
+
+METHODS = ("fit", *PAPER_METHODS)
+
+_LONGEST_ARC_DAYS = 16
+_WEAK_SIGMA_DEG = 2.0
+_USELESS_SIGMA_DEG = 15.0
+# Readings outside these are no measurement of anything.
+_POSSIBLE = {
+    "sun_angle_deg": (0.0, 180.0),
+    "b_axial_nt": (-1e6, 1e6),
+    "b_transverse_nt": (-1e6, 1e6),
+    "chord1_s": (1e-6, 1e5),
+    "chord2_s": (1e-6, 1e5),
+    "dihedral_deg": (-720.0, 720.0),
+}
+
+
+def determine(
+    measurements: Measurements,
+    orbit: Orbit,
+    profile: Profile,
+    *,
+    rev: int | None = None,
+    method: str = "fit",
+    guidance: Guidance = Guidance(),  # noqa: B008 (frozen)
+    neighbours: Sequence[Neighbour] = (),
+    coils: "CoilState | None" = None,
+) -> Attitude:
+    """The spin axis at the middle of the arc. Raises NoSolution, with the reason, rather than guess.
+
+    `coils` is the state to assume for any coil whose monitor the measurements do not show.
+    """
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
+    usable = usable_readings(measurements, guidance.exclude)
+    _require_an_arc(usable)
+    scene, spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
+    solutions = point_solutions(usable, scene, profile, spin)
+    if method == "fit":
+        candidates = fit_candidates(usable, scene, orbit, profile, spin, asdict(coils) if coils else {})
+    else:
+        candidates = paper_candidates(method, solutions)
+    choice = choose(candidates, guidance, neighbours, profile, orbit.normal(candidates[0].epoch_s)[0])
+    chosen = choice.chosen
+    if not chosen.sigma_deg < _USELESS_SIGMA_DEG:
+        raise NoSolution("too little data: the references move too little in this arc to fix the axis")
+
+    doubts = list(chosen.doubts)
+    if chosen.sigma_deg > _WEAK_SIGMA_DEG:
+        doubts.append(f"the data fix the axis only to {chosen.sigma_deg:.1f} degrees")
+    ra_deg, dec_deg = direction_deg(chosen.axis)
+    mirror = direction_deg(choice.rival.axis) if choice.rival else None
+    track = np.column_stack([chosen.track_time_s, *ra_dec_deg(chosen.track_axis)])
+    return Attitude(
+        spacecraft=profile.code,
+        rev=rev,
+        epoch_s=chosen.epoch_s,
+        ra_deg=ra_deg,
+        dec_deg=dec_deg,
+        sigma_deg=chosen.sigma_deg,
+        spin_rpm=spin.rpm(chosen.epoch_s),
+        method=method,
+        quality="ambiguous" if choice.ambiguous else "degraded" if doubts else "good",
+        alternate=mirror if choice.ambiguous else None,
+        mirror=mirror,
+        settled_by=choice.settled_by,
+        warnings=(*doubts, *choice.warnings, *_notes(choice, usable, orbit, profile, spin)),
+        from_normal_deg=float(angle_deg(chosen.axis, orbit.normal(chosen.epoch_s)[0])),
+        start_s=float(chosen.track_time_s[0]),
+        end_s=float(chosen.track_time_s[-1]),
+        points=chosen.points,
+        biases=chosen.biases,
+        residuals=chosen.residuals,
+        rejected=chosen.rejected,
+        set_aside=chosen.set_aside,
+        excluded=tuple(guidance.exclude),
+        pairs=tuple(table_rows(solutions, chosen.axis)),
+        coils=last_settings(measurements),
+        track=tuple((time_s, ra, dec) for time_s, ra, dec in track.tolist()),
+    )
+
+
+def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, float]] = ()) -> Measurements:
+    """The rows in time order, with NaN for impossible and excluded readings. Coil monitors always stay."""
+    finite = np.flatnonzero(np.isfinite(measurements.time_s))
+    ordered = measurements.select(finite[np.argsort(measurements.time_s[finite], kind="stable")])
+    wanted = np.ones(len(ordered), dtype=bool)
+    for start_s, end_s in exclude:
+        wanted &= (ordered.time_s < start_s) | (ordered.time_s > end_s)
+    limits = {**_POSSIBLE, "spin_period_s": (0.0, 1e5), "coarse_spin_period_s": (0.0, 1e5)}
+    columns = {}
+    for name, (lowest, highest) in limits.items():
+        values = getattr(ordered, name)
+        columns[name] = np.where(wanted & (values >= lowest) & (values <= highest), values, np.nan)
+    return replace(ordered, **columns)
+
+
+def _require_an_arc(usable: Measurements) -> None:
+    if not any(np.isfinite(getattr(usable, name)).any() for name in ATTITUDE_CHANNELS):
+        raise NoSolution("too little data: there is no Sun angle, field or horizon chord to use")
+    days = (usable.time_s[-1] - usable.time_s[0]) / DAY_S
+    if days > _LONGEST_ARC_DAYS:
+        raise NoSolution(
+            f"the measurements span {days:.0f} days, and one arc may span {_LONGEST_ARC_DAYS}; split them by rev"
+        )
+
+
+def _notes(choice: Choice, usable: Measurements, orbit: Orbit, profile: Profile, spin: Spin) -> list[str]:
+    """Warnings that leave the quality as it is, because sigma or `quality` already allows for them."""
+    notes = []
+    if choice.rival:
+        apart = f"another axis, {angle_deg(choice.chosen.axis, choice.rival.axis):.0f} degrees away, fits about as well"
+        judges = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
+        notes.append(f"{apart}; settled by {judges[choice.settled_by]}" if choice.settled_by else apart)
+    age_days = abs(choice.chosen.epoch_s - orbit.epoch_s) / DAY_S
+    if age_days > profile.limits.orbit_age_days:
+        notes.append(
+            f"the orbit is stale: its epoch is {age_days:.1f} days from the data, "
+            f"and the limit is {profile.limits.orbit_age_days:g}"
+        )
+    if spin.source is None and any(np.isfinite(getattr(usable, name)).any() for name in CHORDS):
+        notes.append(
+            f"no spin period was measured, so the chords were read from {profile.body.spin_rpm:g} rpm"
+        )
+    return notes

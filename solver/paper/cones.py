@@ -1,0 +1,102 @@
+"""Each sensor's readings as cones: a reference direction, and the angle from it to the axis."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder.measurements import Floats, Measurements
+from decoder.profile import Profile
+from solver.frames import length, normalised
+from solver.paper.geometry import pitch_from_one_chord, pitch_from_two_chords
+from solver.robust import running_median
+from solver.sensors import EQUATOR_KM, FLATTENING, Scene
+from solver.spin import Spin
+
+_OBLATENESS_KM = 8.0  # the rms height of the real horizon above the paper's sphere
+
+
+@dataclass(frozen=True)
+class Cones:
+    time_s: Floats
+    reference: Floats
+    angle_deg: Floats
+    sigma_deg: Floats  # the part of the angle's error that averaging does not remove
+
+    def select(self, rows: NDArray[Any]) -> "Cones":
+        return Cones(*(getattr(self, f.name)[rows] for f in fields(self)))
+
+
+def sun_cones(measurements: Measurements, scene: Scene, profile: Profile) -> Cones:
+    sun = profile.sensors.sun
+    sigma_deg = np.full(len(measurements), np.hypot(sun.offset_sigma_deg, 0.29 * sun.step_deg))
+    cones = Cones(scene.time_s, scene.sun, measurements.sun_angle_deg - sun.offset_deg, sigma_deg)
+    return cones.select(np.isfinite(cones.angle_deg))
+
+
+def field_cones(measurements: Measurements, scene: Scene, profile: Profile) -> Cones:
+    magnetometer = profile.sensors.magnetometer
+    rows = np.isfinite(measurements.b_axial_nt + measurements.b_transverse_nt)
+    axial_nt = measurements.b_axial_nt[rows] - magnetometer.axial_offset_nt
+    transverse_nt = np.maximum(measurements.b_transverse_nt[rows] - magnetometer.transverse_offset_nt, 0)
+    size_nt, angle = length(scene.field_nt[rows]), np.arctan2(transverse_nt, axial_nt)
+    # A magnitude that disagrees with the model shows an error in one channel, and the angle has it too.
+    misfit = _smoothed(np.hypot(axial_nt, transverse_nt) / size_nt - 1)
+    gains = magnetometer.gain_sigma * np.sin(2 * angle) / np.sqrt(2)
+    sigma = np.sqrt((magnetometer.offset_sigma_nt / size_nt) ** 2 + gains**2 + misfit**2)
+    return Cones(scene.time_s[rows], normalised(scene.field_nt[rows]), np.degrees(angle), np.degrees(sigma))
+
+
+def horizon_cones(measurements: Measurements, scene: Scene, profile: Profile, spin: Spin) -> Cones:
+    """About the zenith, on the paper's spherical Earth.
+
+    One chord has two roots. The other sensor, which crossed no horizon, must rule out one of them.
+    """
+    rows = np.isfinite(measurements.chord1_s) | np.isfinite(measurements.chord2_s)
+    horizon, scene = profile.sensors.horizon, scene.select(rows)
+    per_second = 360 / spin.period_s(scene.time_s)
+    widths = [
+        np.nan_to_num(chord_s[rows]) * per_second
+        for chord_s in (measurements.chord1_s, measurements.chord2_s)
+    ]
+    radius_km = EQUATOR_KM * (1 - FLATTENING / 3) + horizon.height_km
+    distance_km = np.maximum(length(scene.position_km), radius_km + 50)
+    mounts = (horizon.mount1_deg, horizon.mount2_deg)
+
+    def pitch_deg(height_km: float, mount_deg: float, stretch: float) -> Floats:
+        earth_deg = np.degrees(np.arcsin(np.minimum((radius_km + height_km) / distance_km, 1)))
+        return _pitch_deg(
+            [stretch * width for width in widths], (mounts[0] + mount_deg, mounts[1] + mount_deg), earth_deg
+        )
+
+    angle_deg = pitch_deg(0, 0, 1)
+    nudged = (
+        pitch_deg(float(np.hypot(horizon.height_sigma_km, _OBLATENESS_KM)), 0, 1),
+        pitch_deg(0, horizon.mount_sigma_deg, 1),
+        pitch_deg(0, 0, 1 - spin.relative_sigma),
+    )
+    oblate_deg = np.degrees(_OBLATENESS_KM / np.sqrt(distance_km**2 - radius_km**2))
+    sigma_deg = np.sqrt(np.sum((np.array(nudged) - angle_deg) ** 2, axis=0) + oblate_deg**2)
+    return Cones(scene.time_s, -scene.nadir, angle_deg, sigma_deg).select(np.isfinite(sigma_deg))
+
+
+def _pitch_deg(widths_deg: list[Floats], mounts_deg: tuple[float, float], earth_deg: Floats) -> Floats:
+    """NaN where the chords give no single answer."""
+    both = pitch_from_two_chords(widths_deg[0], widths_deg[1], *mounts_deg)
+    pitch_deg = np.where(both.valid, both.value, np.nan)
+    for own, other in ((0, 1), (1, 0)):
+        roots = pitch_from_one_chord(widths_deg[own], mounts_deg[own], earth_deg)
+        first, second = roots.first.valid, roots.second.valid
+        unseen = [
+            np.abs(180 - root.value - mounts_deg[other]) > earth_deg - 1
+            for root in (roots.first, roots.second)
+        ]
+        first, second = first & (unseen[0] | ~second), second & (unseen[1] | ~first)
+        alone = (widths_deg[other] == 0) & (first != second)
+        pitch_deg[alone] = np.where(first, roots.first.value, roots.second.value)[alone]
+    return pitch_deg
+
+
+def _smoothed(values: Floats) -> Floats:
+    return running_median(values) if len(values) else values

@@ -1,0 +1,138 @@
+"""Point-by-point solutions for every combination of sensors, with both branches (the paper's figure 5-5)."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder.measurements import Floats, Measurements
+from decoder.profile import Profile
+from solver.frames import cross, dot, length, normalised
+from solver.paper.cones import Cones, field_cones, horizon_cones, sun_cones
+from solver.paper.geometry import Solved, cones_and_dihedral, three_cones, two_cones
+from solver.sensors import Scene
+from solver.spin import Spin
+
+SUN_FIELD, SUN_HORIZON, FIELD_HORIZON = "sun+magnetometer", "sun+horizon", "magnetometer+horizon"
+FIELD_ALONE, HORIZON_ALONE = "magnetometer", "horizon"
+THREE_CONES, DIHEDRAL = "sun+magnetometer+horizon", "sun+horizon+dihedral"
+
+_LONGEST_GAP_S = 90.0  # across which one sensor's angle is interpolated to another's time
+_LONGEST_LAG_S = 720.0  # between the two readings of a sensor that is used alone
+_WORST_SIGMA_DEG = 30.0
+
+
+@dataclass(frozen=True)
+class PointSolutions:
+    """Where the solution is unique, `second` is `first`."""
+
+    time_s: Floats
+    first: Floats
+    second: Floats
+    sigma_deg: Floats
+
+    def select(self, rows: NDArray[Any] | slice) -> "PointSolutions":
+        return PointSolutions(*(getattr(self, f.name)[rows] for f in fields(self)))
+
+    def toward(self, axis: Floats) -> "PointSolutions":
+        """With the branch nearer to `axis` first at each point."""
+        swap = (self.second @ axis > self.first @ axis)[:, None]
+        return replace(
+            self,
+            first=np.where(swap, self.second, self.first),
+            second=np.where(swap, self.first, self.second),
+        )
+
+
+def point_solutions(
+    measurements: Measurements, scene: Scene, profile: Profile, spin: Spin
+) -> dict[str, PointSolutions]:
+    """By combination of sensors; those with no point are left out."""
+    sun, field = sun_cones(measurements, scene, profile), field_cones(measurements, scene, profile)
+    horizon = horizon_cones(measurements, scene, profile, spin)
+    found = {
+        SUN_FIELD: _crossings(*_together(field, sun)),
+        SUN_HORIZON: _crossings(*_together(horizon, sun)),
+        FIELD_HORIZON: _crossings(*_together(horizon, field)),
+        FIELD_ALONE: _crossings(*_lagged(field)),
+        HORIZON_ALONE: _crossings(*_lagged(horizon)),
+        THREE_CONES: _triples(*_together(horizon, sun, field)),
+        DIHEDRAL: _with_dihedral(measurements, horizon, sun, profile),
+    }
+    usable = {name: points.select(points.sigma_deg < _WORST_SIGMA_DEG) for name, points in found.items()}
+    return {name: points for name, points in usable.items() if len(points.time_s)}
+
+
+def _together(lead: Cones, *others: Cones) -> list[Cones]:
+    """The cones at the lead's times. Taiyo never sends a chord in the same frame as a Sun angle or a field."""
+    covered = np.ones(len(lead.time_s), dtype=bool)
+    for other in others:
+        edges_s = np.concatenate([[-np.inf], other.time_s, [np.inf]])
+        after = np.searchsorted(edges_s, lead.time_s)
+        covered &= (edges_s[after] == lead.time_s) | (edges_s[after] - edges_s[after - 1] <= _LONGEST_GAP_S)
+    lead = lead.select(covered)
+    return [lead, *(_interpolated(other, lead.time_s) if covered.any() else lead for other in others)]
+
+
+def _interpolated(cones: Cones, time_s: Floats) -> Cones:
+    columns = (*cones.reference.T, cones.angle_deg, cones.sigma_deg)
+    x, y, z, angle_deg, sigma_deg = (np.interp(time_s, cones.time_s, column) for column in columns)
+    return Cones(time_s, normalised(np.column_stack([x, y, z])), angle_deg, sigma_deg)
+
+
+def _lagged(cones: Cones) -> list[Cones]:
+    """Each reading with a later one of the same sensor, by when the reference has moved."""
+    if not len(cones.time_s):
+        return [cones, cones]
+    gaps_s = np.diff(cones.time_s, prepend=cones.time_s[0])
+    runs = np.cumsum(gaps_s > _LONGEST_LAG_S)
+    run_s = np.bincount(runs, np.where(gaps_s > _LONGEST_LAG_S, 0, gaps_s))
+    later = np.searchsorted(cones.time_s, cones.time_s + np.minimum(run_s[runs] / 2, _LONGEST_LAG_S))
+    paired = np.flatnonzero(np.append(runs, -1)[later] == runs)
+    early, late = cones.select(paired), cones.select(later[paired])
+    return [replace(early, time_s=(early.time_s + late.time_s) / 2), late]
+
+
+def _crossings(a: Cones, b: Cones) -> PointSolutions:
+    roots = two_cones(a.reference, a.angle_deg, b.reference, b.angle_deg)
+    axis = roots.first.value
+    # Errors grow as one over the sine of the angle at which the cones cross.
+    crossing = length(cross(normalised(cross(axis, a.reference)), normalised(cross(axis, b.reference))))
+    sigma_deg = np.hypot(a.sigma_deg, b.sigma_deg) / np.maximum(crossing, 1e-6)
+    return PointSolutions(a.time_s, axis, roots.second.value, sigma_deg).select(roots.first.valid)
+
+
+def _triples(a: Cones, b: Cones, c: Cones) -> PointSolutions:
+    solved = three_cones(a.reference, a.angle_deg, b.reference, b.angle_deg, c.reference, c.angle_deg)
+    volume = np.maximum(np.abs(dot(a.reference, cross(b.reference, c.reference))), 1e-9)
+    parts = [
+        own.sigma_deg * np.sin(np.radians(own.angle_deg)) * length(cross(p.reference, q.reference))
+        for own, p, q in ((a, b, c), (b, c, a), (c, a, b))
+    ]
+    return _unique(a.time_s, solved, np.sqrt(np.sum(np.square(parts), axis=0)) / volume)
+
+
+def _with_dihedral(
+    measurements: Measurements, horizon: Cones, sun: Cones, profile: Profile
+) -> PointSolutions:
+    rows = np.isfinite(measurements.dihedral_deg)
+    time_s, count = measurements.time_s[rows], int(rows.sum())
+    sigma_deg = np.full(count, profile.sensors.dihedral.offset_sigma_deg)
+    dihedral, horizon, sun = _together(
+        Cones(time_s, np.zeros((count, 3)), measurements.dihedral_deg[rows], sigma_deg), horizon, sun
+    )
+    nadir = -horizon.reference
+    solved = cones_and_dihedral(
+        sun.reference, sun.angle_deg, nadir, 180 - horizon.angle_deg, dihedral.angle_deg
+    )
+    apart = np.maximum(length(cross(sun.reference, nadir)), 1e-9)
+    return _unique(
+        dihedral.time_s,
+        solved,
+        np.sqrt(sun.sigma_deg**2 + horizon.sigma_deg**2 + dihedral.sigma_deg**2) / apart,
+    )
+
+
+def _unique(time_s: Floats, solved: Solved, sigma_deg: Floats) -> PointSolutions:
+    return PointSolutions(time_s, solved.value, solved.value, sigma_deg).select(solved.valid)

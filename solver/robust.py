@@ -1,0 +1,28 @@
+"""Statistics that wild readings do not move."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from decoder.measurements import Floats
+
+
+def median(values: Floats) -> float:
+    """The upper median, at a fraction of `np.median`'s cost on short arrays."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def spread(deviations: Floats) -> float:
+    """The standard deviation about zero that the median size implies for a normal distribution."""
+    return 1.4826 * median(np.abs(deviations))
+
+
+def running_median(values: Floats, half_width: int = 5) -> Floats:
+    """The ends repeat the first and last full window, so a wild end point cannot vouch for itself."""
+    if len(values) <= 2 * half_width:
+        return np.full(len(values), median(values))
+    middle = np.sort(sliding_window_view(values, 2 * half_width + 1), axis=1)[:, half_width]
+    return np.concatenate([np.full(half_width, middle[0]), middle, np.full(half_width, middle[-1])])
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(values @ values / len(values))) if len(values) else 0.0

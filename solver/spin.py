@@ -1,0 +1,67 @@
+"""The spin period over an arc, from the horizon pulse (T_SH) or else from the coarse Sun pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoder.measurements import Floats, Measurements
+from decoder.profile import Profile
+from solver.robust import median, rms, running_median, spread
+
+_STRETCH_S = 300.0
+_FINE_SIGMA = 1e-4
+_COARSE_SIGMA = 3e-3  # a count is about 1 % of a period, and readings repeat, so averaging gains nothing
+_NOMINAL_SIGMA = 0.15
+
+
+@dataclass(frozen=True)
+class Spin:
+    time_s: Floats
+    knots_s: Floats
+    relative_sigma: float
+    source: str | None  # the channel that measured it; None when the profile's rate stands in
+
+    def period_s(self, time_s: Floats) -> Floats:
+        return np.interp(time_s, self.time_s, self.knots_s)
+
+    def rpm(self, time_s: float) -> float | None:
+        return 60 / float(np.interp(time_s, self.time_s, self.knots_s)) if self.source else None
+
+
+def measure_spin(measurements: Measurements, profile: Profile) -> Spin:
+    fine = _from_channel(measurements, "spin_period_s", _FINE_SIGMA)
+    coarse = _from_channel(measurements, "coarse_spin_period_s", _COARSE_SIGMA)
+    measured = [spin for spin in (fine, coarse) if spin]
+    nominal = Spin(np.zeros(1), np.array([60 / profile.body.spin_rpm]), _NOMINAL_SIGMA, None)
+    return min(measured, key=lambda spin: spin.relative_sigma, default=nominal)
+
+
+def _from_channel(measurements: Measurements, channel: str, floor: float) -> Spin | None:
+    values = getattr(measurements, channel)
+    present = (values > 1e-3) & (values < 1e5)
+    if not present.any():
+        return None
+    time_s, period_s = measurements.time_s[present], values[present]
+    typical_s = median(period_s)
+    deviation_s = period_s - running_median(period_s)
+    sound = np.abs(deviation_s) <= max(5 * spread(deviation_s), 30 * floor * typical_s)
+    time_s, period_s = time_s[sound], period_s[sound]
+    # One or two readings cannot show their own scatter.
+    noise_s = max(rms(deviation_s[sound]), 1e-3 * typical_s / len(time_s))
+    sigma = float(np.hypot(floor, noise_s / typical_s / np.sqrt(len(time_s))))
+    if sigma > _NOMINAL_SIGMA / 5:
+        return None
+    return Spin(*_smooth(time_s, period_s, max(noise_s, floor * typical_s)), sigma, channel)
+
+
+def _smooth(time_s: Floats, period_s: Floats, noise_s: float) -> tuple[Floats, Floats]:
+    """The simplest curve that the readings allow: a constant, a line, or the means of short stretches."""
+    _, stretch, count = np.unique((time_s - time_s[0]) // _STRETCH_S, return_inverse=True, return_counts=True)
+    middle_s, mean_s = np.bincount(stretch, time_s) / count, np.bincount(stretch, period_s) / count
+    ends_s = time_s[[0, -1]]
+    for degree in range(min(2, len(count))):
+        line = np.polyfit(middle_s - time_s[0], mean_s, degree, w=np.sqrt(count))
+        misfit = (mean_s - np.polyval(line, middle_s - time_s[0])) * np.sqrt(count) / noise_s
+        if rms(misfit) < 1.5:
+            return ends_s, np.polyval(line, ends_s - time_s[0])
+    return middle_s, mean_s

@@ -1,0 +1,224 @@
+"""Many revolutions at once, as in the paper's section 5: the axis about the normal, its drift, and the spin."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from decoder.errors import InputError
+from decoder.measurements import Floats
+from decoder.profile import Profile
+from decoder.times import format_time, parse_time
+from solver.attitude import Json, direction_json
+from solver.drift import fit_moment, nearest_sets, predict_drift
+from solver.frames import DAY_S, angle_deg, cross, direction_deg, normalised, rotate, rotate_back, unit_vector
+from solver.orbit import Orbit
+from solver.robust import rms, spread
+
+_HIGHEST_DEGREE = 6  # the paper's
+_LONGEST_GAP_S = 10 * DAY_S
+_TREND_SPAN_S = 90 * DAY_S
+_MOMENT_SPAN_S = 30 * DAY_S
+_FORECAST_S = 3 * DAY_S
+_CURVE_POINTS = 100
+_FASTEST_DECAY_S = 50 * DAY_S
+
+
+class _TooLittle(Exception):
+    """Why one part of the summary cannot be made."""
+
+
+@dataclass(frozen=True)
+class _History:
+    records: Sequence[Mapping[str, Any]]
+    time_s: Floats
+    axes: Floats
+
+    @classmethod
+    def of(cls, records: Sequence[Mapping[str, Any]]) -> "_History":
+        ordered = sorted(records, key=lambda record: parse_time(record["epoch"]))
+        axes = unit_vector([r["ra_deg"] for r in ordered], [r["dec_deg"] for r in ordered])
+        return cls(ordered, np.array([parse_time(record["epoch"]) for record in ordered]), axes)
+
+    def since(self, first: int) -> "_History":
+        return _History(self.records[first:], self.time_s[first:], self.axes[first:])
+
+    def latest(self, span_s: float) -> "_History":
+        """The newest attitudes, back to a long gap."""
+        if not self.records:
+            return self
+        breaks = np.flatnonzero(np.diff(self.time_s) > _LONGEST_GAP_S) + 1
+        return self.since(int(breaks.max(initial=np.searchsorted(self.time_s, self.time_s[-1] - span_s))))
+
+
+def summarise(attitudes: Sequence[Mapping[str, Any]], orbits: Sequence[Orbit], profile: Profile) -> Json:
+    """`from_normal`, `trend`, `moment` and `spin_decay`. A part that is null has its reason in `reasons`.
+
+    Ambiguous attitudes count only toward the spin.
+    """
+    certain = _History.of([attitude for attitude in attitudes if attitude.get("quality") != "ambiguous"])
+    parts = {
+        "from_normal": lambda: _from_normal(certain, orbits, profile),
+        "trend": lambda: _trend(certain.latest(_TREND_SPAN_S), orbits),
+        "moment": lambda: _moment(certain.latest(_MOMENT_SPAN_S), orbits, profile),
+        "spin_decay": lambda: _spin_decay(_History.of([a for a in attitudes if a.get("spin_rpm")])),
+    }
+    summary: Json = {
+        "count": len(attitudes),
+        "ambiguous": len(attitudes) - len(certain.records),
+        "reasons": {},
+    }
+    for name, make in parts.items():
+        try:
+            summary[name] = make()
+        except (_TooLittle, InputError) as reason:
+            summary[name], summary["reasons"][name] = None, str(reason)
+    return summary
+
+
+def _orbit_frames(orbits: Sequence[Orbit], time_s: Floats) -> Floats:
+    """Rows: toward the ascending node, 90 degrees on in the plane, and the normal. NaN once decayed."""
+    if not orbits:
+        raise _TooLittle("there is no orbit")
+    normal = np.full((len(time_s), 3), np.nan)
+    for orbit, rows in nearest_sets(orbits, time_s):
+        with suppress(InputError):
+            normal[rows] = orbit.normal(time_s[rows])
+    node = normalised(cross(np.array([0.0, 1e-9, 1.0]), normal))  # the nudge gives an equatorial orbit a node
+    return np.stack([node, cross(normal, node), normal], axis=1)
+
+
+def _polar(in_orbit: Floats) -> Json:
+    """The angle from the normal, and its parts toward the node (x) and 90 degrees on (y)."""
+    off_deg = float(angle_deg(in_orbit, [0, 0, 1]))
+    x_deg, y_deg = (off_deg * normalised(in_orbit * [1, 1, 0])[:2]).tolist()
+    return {"from_normal_deg": round(off_deg, 4), "x_deg": round(x_deg, 4), "y_deg": round(y_deg, 4)}
+
+
+def _from_normal(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Json:
+    limit_deg = profile.limits.axis_from_normal_deg
+    in_orbit = rotate(_orbit_frames(orbits, history.time_s), history.axes)
+    points = [
+        {"rev": record.get("rev"), "time": record["epoch"], **_polar(axis)}
+        for record, axis in zip(history.records, in_orbit, strict=True)
+        if np.isfinite(axis).all()
+    ]
+    if not points:
+        raise _TooLittle("there is no unambiguous attitude with an orbit")
+    for point in points:
+        point["within_limit"] = point["from_normal_deg"] <= limit_deg
+    return {
+        "limit_deg": limit_deg,
+        "worst_deg": max(point["from_normal_deg"] for point in points),
+        "beyond_limit": sum(not point["within_limit"] for point in points),
+        "points": points,
+    }
+
+
+def _curve(orbits: Sequence[Orbit], time_s: Floats, axes: Floats) -> list[Json]:
+    in_orbit = rotate(_orbit_frames(orbits, time_s), axes)
+    return [
+        {"time": format_time(float(time)), **direction_json(direction_deg(axis)), **_polar(local)}
+        for time, axis, local in zip(time_s, axes, in_orbit, strict=True)
+        if np.isfinite(local).all()
+    ]
+
+
+def _trend(history: _History, orbits: Sequence[Orbit]) -> Json:
+    """A polynomial in the orbit's own frame, where an axis that follows the node stands still."""
+    time_s, times = history.time_s, len(np.unique(history.time_s))
+    if times < 3:
+        raise _TooLittle("a trend needs 3 unambiguous attitudes, at most 10 days apart")
+    in_orbit = rotate(_orbit_frames(orbits, time_s), history.axes)
+    if not np.isfinite(in_orbit).all():
+        raise _TooLittle("the orbit does not reach these attitudes")
+    degree = min(_HIGHEST_DEGREE, max(1, times // 2 - 1))
+    powers = chebyshev.chebvander(np.interp(time_s, time_s[[0, -1]], [-1, 1]), degree)
+    coefficients = np.linalg.lstsq(powers, in_orbit, rcond=1e-6)[0]
+    curve_s = np.linspace(time_s[0], time_s[-1], _CURVE_POINTS)
+    curve = chebyshev.chebvander(np.linspace(-1, 1, _CURVE_POINTS), degree) @ coefficients
+    return {
+        **_span(time_s),
+        "degree": degree,
+        "rms_deg": round(rms(angle_deg(powers @ coefficients, in_orbit)), 4),
+        "curve": _curve(orbits, curve_s, rotate_back(_orbit_frames(orbits, curve_s), curve)),
+    }
+
+
+def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Json:
+    """Over the newest attitudes that share one setting of the axial coils."""
+    for coil in ("mac", "kp"):
+        seen = [(k, (record.get("coils") or {}).get(coil)) for k, record in enumerate(history.records)]
+        seen = [(k, setting) for k, setting in seen if setting is not None]
+        history = history.since(max((k + 1 for k, setting in seen if setting != seen[-1][1]), default=0))
+    time_s = history.time_s
+    if not orbits:
+        raise _TooLittle("there is no orbit")
+    if len(time_s) < 3 or time_s[-1] - time_s[0] < 1.5 * orbits[0].period_s:
+        raise _TooLittle(
+            "the moment needs 3 unambiguous attitudes over two revolutions with the coils unchanged"
+        )
+    fit = fit_moment(orbits, time_s, history.axes)
+    rpm = float(
+        np.median([r["spin_rpm"] for r in history.records if r.get("spin_rpm")] or [profile.body.spin_rpm])
+    )
+    momentum = profile.body.spin_inertia_kg_m2 * rpm * np.pi / 30
+    curve_s = np.linspace(time_s[0], time_s[-1] + min(_FORECAST_S, time_s[-1] - time_s[0]), _CURVE_POINTS)
+    return {
+        **_span(time_s),
+        "rad_s_per_t": round(fit.rad_s_per_t, 6),
+        "a_m2": round(fit.rad_s_per_t * momentum, 5),
+        "sigma_a_m2": round(fit.sigma_rad_s_per_t * momentum, 5),
+        "rms_deg": round(rms(fit.miss_deg), 4),
+        "worst_deg": round(float(fit.miss_deg.max()), 4),
+        "curve": _curve(
+            orbits, curve_s, predict_drift(orbits, fit.time_s, fit.axis, fit.rad_s_per_t, curve_s)
+        ),
+    }
+
+
+def _spin_decay(history: _History) -> list[Json]:
+    """One entry for each run of attitudes between spin manoeuvres."""
+    if len(history.records) < 3:
+        raise _TooLittle("the decay needs 3 attitudes with a spin rate")
+    log_rpm = np.log([record["spin_rpm"] for record in history.records])
+    change, gap_s = np.diff(log_rpm), np.diff(history.time_s)
+    noise = float(np.clip(6 * spread(change - np.median(change)), 1e-3, 2e-2))
+    driven = np.array([bool((record.get("coils") or {}).get("msc")) for record in history.records])
+    breaks = (change > noise) | (change < -noise - gap_s / _FASTEST_DECAY_S) | driven[:-1] | driven[1:]
+    runs = np.split(np.arange(len(log_rpm)), np.flatnonzero(breaks) + 1)
+    decays = [
+        _decay(history.time_s[run], log_rpm[run]) for run in runs if len(np.unique(history.time_s[run])) >= 3
+    ]
+    if not decays:
+        raise _TooLittle("the decay needs 3 attitudes between spin manoeuvres")
+    return decays
+
+
+def _decay(time_s: Floats, log_rpm: Floats) -> Json:
+    days = (time_s - time_s.mean()) / DAY_S
+    slope = float(days @ (log_rpm - log_rpm.mean()) / (days @ days))
+    fitted = log_rpm.mean() + slope * days
+    # No spin rate is known to better than 1 in 50,000, however well a few happen to line up.
+    scatter = max(rms(log_rpm - fitted) * np.sqrt(len(days) / (len(days) - 2)), 2e-5)
+    sigma = float(scatter / np.sqrt(days @ days))
+    seen = slope < -3 * sigma
+    return {
+        **_span(time_s),
+        "start_rpm": round(float(np.exp(fitted[0])), 5),
+        "end_rpm": round(float(np.exp(fitted[-1])), 5),
+        "time_constant_days": round(-1 / slope, 1) if seen else None,
+        "sigma_days": round(sigma / slope**2, 1) if seen else None,
+        "reason": None if seen else "no decay shows above the scatter",
+    }
+
+
+def _span(time_s: Floats) -> Json:
+    return {
+        "start": format_time(float(time_s[0])),
+        "end": format_time(float(time_s[-1])),
+        "count": len(time_s),
+    }
