@@ -185,7 +185,9 @@ def fly(
     def follow(path_s: Floats) -> Floats:
         held = moments[np.searchsorted(switches_s, (path_s[:-1] + path_s[1:]) / 2, side="right")]
         kept = np.exp(-decay_per_s(profile) * np.diff(path_s))
-        return _integrate(origin, np.column_stack([field.impulses_t_s(path_s), held, kept]))
+        # MSC's polarity follows the field's, so going back reverses the moments and not the field.
+        sense = np.sign(np.diff(path_s))[:, None]
+        return _integrate(origin, np.column_stack([sense * field.impulses_t_s(path_s), sense * held, kept]))
 
     here = int(np.searchsorted(nodes_s, start.time_s))
     momentum = np.concatenate([follow(nodes_s[here::-1])[:0:-1], follow(nodes_s[here:])])

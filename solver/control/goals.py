@@ -16,6 +16,8 @@ from solver.frames import angle_deg, normalised, unit_vector
 REACHED_DEG = 1.5
 REACHED_RPM = 0.05
 
+_STEPS_TO_BOOST = 10  # two coils through the four reversals of an orbit, and back to rest
+
 
 class Goal(Protocol):
     def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]: ...
@@ -41,7 +43,9 @@ class Point:
         if not fitted.mac_a_m2:
             return [Rest(safe)]
         steer = Steer(model, aims, safe)
-        return [steer, replace(steer, boost=fitted.kp_max_level)] if fitted.kp_a_m2_per_level else [steer]
+        if not fitted.kp_a_m2_per_level or fitted.timer_steps < _STEPS_TO_BOOST:
+            return [steer]
+        return [steer, replace(steer, boost=fitted.kp_max_level)]
 
     def shortfall(self, track: Track, normals: Floats) -> str | None:
         aims = normals[[0, -1]] if self.target is None else unit_vector(*self.target)

@@ -15,7 +15,9 @@ from solver.frames import normalised
 from solver.orbit import Orbit
 
 _TICKS_S = (60, 30, 20, 10, 5, 2, 1)
-_MAX_TURN_RAD = radians(0.25)  # in one tick, under every coil at the strongest field
+# The most that one tick may do, under every coil at the strongest field.
+_MAX_TURN_RAD = radians(0.3)
+_MAX_CHANGE_RPM = 0.02
 _MAX_TICKS = 200_000
 
 
@@ -30,14 +32,10 @@ class Model:
         self.orbit, self.profile = orbit, profile
         self.field = OrbitField(orbit, start_s, end_s)
 
-        strongest = CoilState(1, profile.coils.kp_max_level, 1)
-        moment_a_m2 = sum(map(abs, dynamics.moments_a_m2(profile, strongest)))
-        momentum = profile.body.spin_inertia_kg_m2 * spin_rpm * dynamics.RAD_S_PER_RPM
-        turn_rad_s = moment_a_m2 * self.field.peak_t / momentum
-        self.tick_s = next((tick for tick in _TICKS_S if tick * turn_rad_s <= _MAX_TURN_RAD), 1)
+        self.tick_s = _tick_s(profile, self.field.peak_t, spin_rpm)
         if end_s - start_s > _MAX_TICKS * self.tick_s:
             raise PlanRefused(
-                f"at {spin_rpm:g} rpm these coils turn the axis so fast that a plan can cover "
+                f"at {spin_rpm:g} rpm these coils act so fast that a plan can cover "
                 f"{_MAX_TICKS * self.tick_s / 86400:.1f} days at most"
             )
         first, last = ceil(start_s / self.tick_s), floor(end_s / self.tick_s)
@@ -68,6 +66,14 @@ class Model:
     def tick_at(self, time_s: float) -> int:
         """The first tick that begins at or after this time."""
         return int(np.searchsorted(self.time_s, time_s))
+
+
+def _tick_s(profile: Profile, peak_t: float, spin_rpm: float) -> int:
+    axial_a_m2, spin_a_m2 = dynamics.moments_a_m2(profile, CoilState(1, profile.coils.kp_max_level, 1))
+    rpm_per_a_m2_s = peak_t / (profile.body.spin_inertia_kg_m2 * dynamics.RAD_S_PER_RPM)
+    turn_rad_s = (abs(axial_a_m2) + spin_a_m2) * rpm_per_a_m2_s / spin_rpm
+    share_per_s = max(turn_rad_s / _MAX_TURN_RAD, spin_a_m2 * rpm_per_a_m2_s / _MAX_CHANGE_RPM)
+    return next((tick_s for tick_s in _TICKS_S if tick_s * share_per_s <= 1), 1)
 
 
 def vectors(array: Floats) -> list[Vector]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from itertools import islice
 from math import isfinite
 from typing import Any
 
@@ -100,7 +101,9 @@ def make_plan(
     reason = ""
     for length in lengths:
         reason = "no pass over the station is long enough for an uplink and sets in time"
-        for loads, track in _attempts(orbit, profile, start, aim, length, coils, rev_at):
+        attempts = _attempts(orbit, profile, start, aim, length, coils, rev_at)
+        # While more time may be taken, that is better than a harsher law.
+        for loads, track in attempts if length == lengths[-1] else islice(attempts, 1):
             normals = orbit.normal(track.time_s)
             if shortfall := aim.shortfall(track, normals):
                 reason = shortfall
