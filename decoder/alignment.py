@@ -12,6 +12,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from decoder.layout import Data, Layout
+from decoder.likeness import Likeness
 from decoder.losses import Loss
 
 _UNCOUNTED_COST = 8.0  # where the counter would be, such a block may hold any of 256 values
@@ -22,6 +23,7 @@ _EXTRA_COST = 24.0
 _GARBLED_COST = {(False, True): 13.0, (False, False): 20.0, (True, True): 20.0, (True, False): 22.0}
 _TOSS_UP = 2.0  # readings nearer than this leave in doubt the blocks on which they differ
 _CLEAR_LEAD = 12.0
+_FAULTS_OF_A_NOISY_LINE = 2
 _MAX_READINGS = 12
 _MAX_PENDING = 12
 
@@ -67,8 +69,8 @@ Settled = list[tuple[Arrival, Place]]
 
 
 class Alignment:
-    def __init__(self, layout: Layout, both_halves_matter: bool) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, likeness: Likeness, both_halves_matter: bool) -> None:
+        self._layout, self._likeness = layout, likeness
         skip, modulus = layout.message.skip, layout.modulus
         frames = modulus // math.gcd(skip, modulus)
         self.cycle = frames * layout.halves
@@ -76,9 +78,8 @@ class Alignment:
             (layout.first_count + frame * skip) % modulus: frame * layout.halves + layout.counter_half
             for frame in range(frames)
         }
-        # After one half of a frame, a gap of whole frames may lie before the next block or after it, and
-        # nothing tells which. Unless a measurement depends on it, take the block to be the other half.
-        self._bare_gaps = {0, 1, 2} if both_halves_matter else {0, 1}
+        self._both_halves_matter = both_halves_matter
+        self._line_faults = 0
         self.next_slot = 0
         self.pending: list[Arrival] = []
         self._readings = [_Reading(0.0, 0)]
@@ -86,9 +87,12 @@ class Alignment:
     def add(self, arrival: Arrival) -> Settled:
         """The blocks whose places this one settles."""
         self.pending.append(arrival)
+        self._line_faults += arrival.loss.damaged
         if in_step := self._in_step():
             return self._settle(in_step, len(self.pending))
-        self._readings = _best([new for old in self._readings for new in self._extend(old, arrival)])
+        if len(self.pending) == 1 and not self.is_counted(self.next_slot) and not arrival.loss.damaged:
+            return []  # the next block will most likely be in step, and spare the search
+        self._search()
         best, *others = self._readings
         confirmed = (
             best.places[-1].kind is Kind.COUNTED and not best.confirmations_due and not arrival.suspect
@@ -101,6 +105,7 @@ class Alignment:
 
     def finish(self, at_last_block: bool) -> Settled:
         """Settle the rest. The block that ends a tape is the last of its frame."""
+        self._search()
         halves = self._layout.halves
         readings = [
             reading._replace(cost=reading.cost + _LOST_COST * (at_last_block and reading.next_slot % halves))
@@ -116,7 +121,8 @@ class Alignment:
 
     @property
     def likeliest_next_slot(self) -> int:
-        return self._readings[0].next_slot
+        best = self._readings[0]
+        return best.next_slot + len(self.pending) - len(best.places)
 
     def gap_before(self, data: Data) -> int | None:
         """How many slots lie between the likeliest next one and this block, if it has a counter."""
@@ -145,18 +151,30 @@ class Alignment:
         places = (*(Place(slot - 1, 0, Kind.UNCOUNTED) for _ in before), Place(slot, 0, Kind.COUNTED))
         return _Reading(0.0, slot + 1, places)
 
-    def _extend(self, old: _Reading, arrival: Arrival) -> Iterator[_Reading]:
+    def _search(self) -> None:
+        for arrival in self.pending[len(self._readings[0].places) :]:
+            bits = self._likeness.first_half_bits(arrival.data.values)
+            half_costs = max(-bits, 0.0), max(bits, 0.0)
+            self._readings = _best(
+                [new for old in self._readings for new in self._extend(old, arrival, half_costs)]
+            )
+
+    def _extend(self, old: _Reading, arrival: Arrival, half_costs: tuple[float, float]) -> Iterator[_Reading]:
         def placed(gap: int, kind: Kind, cost: float) -> _Reading:
             gap_cost = self._gap_cost(gap, arrival.loss)
             # Two counters may be garbled alike, so a gap needs two more that agree with it.
             due = 2 if gap_cost else max(old.confirmations_due - (kind is Kind.COUNTED), 0)
             place = Place(old.next_slot + gap, gap, kind)
-            return _Reading(old.cost + gap_cost + cost, place.slot + 1, (*old.places, place), due)
+            cost += gap_cost + half_costs[place.slot % self._layout.halves]
+            return _Reading(old.cost + cost, place.slot + 1, (*old.places, place), due)
 
         if (slot := self._first_slot.get(arrival.data.count)) is not None:
             yield placed((slot - old.next_slot) % self.cycle, Kind.COUNTED, 0.0)
         seen = arrival.loss.blocks % self.cycle
-        for gap in sorted(self._bare_gaps | {seen, seen + 1}):
+        # Two blocks missing after a frame may be the next frame, or this one's second half and the next one's
+        # first. On a clean line the frame was most likely never punched; on a noisy one it is a toss-up.
+        wary = self._both_halves_matter or self._line_faults >= _FAULTS_OF_A_NOISY_LINE
+        for gap in sorted({0, 1, 2 * wary, seen, seen + 1}):
             if not self.is_counted(old.next_slot + gap):
                 yield placed(gap, Kind.UNCOUNTED, _UNCOUNTED_COST)
             elif arrival.data.count != self.count_at(old.next_slot + gap):

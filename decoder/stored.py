@@ -10,6 +10,7 @@ from decoder.assembler import Assembler
 from decoder.blocks import Damage, Interruption
 from decoder.calibration import Words
 from decoder.layout import Clock, Data, Layout, Run, leading
+from decoder.likeness import Likeness
 from decoder.losses import NO_LOSS, Debris, Loss
 from decoder.output import Output
 
@@ -29,6 +30,7 @@ class _Stored(Assembler):
         self._spliced = False
         self._first_half: tuple[int, bytes] | None = None
         self._timed = True
+        self._likeness = Likeness(layout.counter_column)
 
     def add(self, item: Data | Clock | Damage | Interruption) -> None:
         if isinstance(item, Damage):
@@ -53,21 +55,26 @@ class _Stored(Assembler):
         first, self._first_half = self._first_half, None
         if half == 0 and self.layout.halves == 2:
             self._first_half = slot, values
-        elif half == 0 or (first and first[0] == slot - 1):
-            message = self.layout.message
-            self.output.frame(
-                message.time_of_day_ms + frame * message.step_ms, (first[1] if first else b"") + values
-            )
+        elif half == 0:
+            self._give(frame, _one_row(values))
+        elif first and first[0] == slot - 1:
+            self._give(frame, _one_row(first[1] + values))
+
+    def _give(self, first_frame: int, values: Words) -> None:
+        message = self.layout.message
+        frames = np.arange(first_frame, first_frame + len(values))
+        self.output.frames(message.time_of_day_ms + frames * message.step_ms, values)
+        if self.layout.halves == 2:
+            self._likeness.remember(values.tobytes())
 
     def _put_run(self, slot: int, values: Words) -> None:
-        halves, message = self.layout.halves, self.layout.message
+        halves = self.layout.halves
         head = -slot % halves
         frames = (len(values) - head) // halves
         tail = head + frames * halves
         if head:
             self._put(slot, values[0].tobytes())
-        times = message.time_of_day_ms + ((slot + head) // halves + np.arange(frames)) * message.step_ms
-        self.output.frames(times, values[head:tail].reshape(frames, halves * values.shape[1]))
+        self._give((slot + head) // halves, values[head:tail].reshape(frames, halves * values.shape[1]))
         if tail < len(values):
             self._put(slot + tail, values[tail].tobytes())
 
@@ -108,7 +115,7 @@ class StoredByPlace(_Stored):
 class StoredByCounter(_Stored):
     def __init__(self, layout: Layout, output: Output, offset: int, both_halves_matter: bool) -> None:
         super().__init__(layout, output, offset)
-        self._alignment = Alignment(layout, both_halves_matter)
+        self._alignment = Alignment(layout, self._likeness, both_halves_matter)
         self._wrapped_slots = 0
         self._gap, self._loss = 0, NO_LOSS  # since the last block with a good counter
         self._recent = b""
@@ -195,3 +202,7 @@ class StoredByCounter(_Stored):
         if self.layout.halves == 2 and blocks == place.gap and blocks % 2 == 0 and place.slot % 2 == 0:
             reason += "; W16 to W31 of the frame before may be those of a lost one"
         return reason
+
+
+def _one_row(values: bytes) -> Words:
+    return np.frombuffer(values, dtype=np.uint8)[None]

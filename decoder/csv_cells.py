@@ -1,0 +1,168 @@
+"""Times and numbers as spreadsheets and people write them. What could mean two things is refused."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from decoder.errors import InputError
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_BLANKS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\u2013", "\u2014"})
+_ZONE_HOURS = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "jst": 9}
+
+_CLOCK = re.compile(
+    r"(?P<date>.+?)(?:,?\s+|t|_)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc?|gmt|jst)?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SPACED_THOUSANDS = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))")
+
+
+class Cell(NamedTuple):
+    line: int
+    column: str
+    text: str
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"line {self.line}: {self.column} {self.text!r:.50} {problem}")
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
+def decimal_mark(cells: Sequence[Cell]) -> str | None:
+    """The decimal mark that the cells prove, or None if none does: 1,234 and 1.234 prove nothing."""
+    proofs: dict[str, Cell] = {}
+    for cell in cells:
+        at = max(cell.text.rfind("."), cell.text.rfind(","))
+        if at >= 0 and cell.text[at] not in proofs and not _GROUPED[cell.text[at]].fullmatch(cell.text):
+            proofs[cell.text[at]] = cell
+    if len(proofs) == 2:
+        raise proofs[","].error(f"has a decimal comma, but line {proofs['.'].line} has a decimal point")
+    return next(iter(proofs), None)
+
+
+def read_number(cell: Cell, mark: str | None) -> float:
+    """NaN for a blank cell. With no known decimal mark, a point is one and a comma is refused."""
+    if is_blank(cell.text):
+        return math.nan
+    text = cell.text.lower().replace("\u2212", "-")
+    if mark == "," or not _PLAIN_NUMBER.fullmatch(text):
+        text = _SPACED_THOUSANDS.sub("", text)
+        if mark is None and _GROUPED[","].fullmatch(text):
+            raise cell.error(
+                "may have a decimal comma or a thousands separator; write it with a point or neither"
+            )
+        decimal, grouping = (",", ".") if mark == "," else (".", ",")
+        whole, point, fraction = text.partition(decimal)
+        if _GROUPED[grouping].fullmatch(whole):
+            whole = whole.replace(grouping, "")
+        text = f"{whole}.{fraction}" if point else whole
+        if not _PLAIN_NUMBER.fullmatch(text):
+            raise cell.error("is not a number")
+    if not math.isfinite(value := float(text)):
+        raise cell.error("is too large")
+    return value
+
+
+def read_times(cells: Sequence[Cell]) -> list[float]:
+    """POSIX seconds. A time with no zone is UTC. One date such as 13/02/1975 settles the order of all."""
+    parsed = [_iso_time(cell.text) or _split_time(cell) for cell in cells]
+    open_dates = [item for item in parsed if isinstance(item, _Written) and not item.settled]
+    day_first = next((item for item in open_dates if item.month > 12), None)
+    month_first = next((item for item in open_dates if item.day > 12), None)
+    if day_first and month_first:
+        raise month_first.cell.error(f"has the month first, but line {day_first.cell.line} has the day first")
+    if not (day_first or month_first):
+        for item in open_dates:
+            if item.month != item.day:
+                raise item.cell.error("may be day/month or month/day; write dates as 1975-02-01")
+    return [
+        (item if isinstance(item, datetime) else item.moment(bool(day_first))).timestamp() for item in parsed
+    ]
+
+
+class _Written(NamedTuple):
+    """Unless `settled`, `month` and `day` are merely the first number and the second."""
+
+    cell: Cell
+    year: int
+    month: int
+    day: int
+    settled: bool
+    since_midnight: timedelta
+
+    def moment(self, day_first: bool) -> datetime:
+        month, day = (self.day, self.month) if day_first and not self.settled else (self.month, self.day)
+        try:
+            return datetime(self.year, month, day, tzinfo=UTC) + self.since_midnight
+        except (ValueError, OverflowError):
+            raise self.cell.error("is not a date in the calendar") from None
+
+
+def _iso_time(text: str) -> datetime | None:
+    if not re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}", text):
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _split_time(cell: Cell) -> _Written:
+    match = _CLOCK.fullmatch(cell.text.lower())
+    if match is None:
+        raise cell.error("is not a date with a time of day; write it as 1975-06-01T21:30:00Z")
+    hour, minute = int(match["hour"]), int(match["minute"])
+    second = float((match["second"] or "0").replace(",", "."))
+    if hour > (12 if match["half"] else 23) or minute > 59 or second >= 61:
+        raise cell.error("is not a time of day")
+    if match["half"]:
+        hour = hour % 12 + 12 * match["half"].startswith("p")
+    ahead = timedelta(hours=_ZONE_HOURS[match["zone"] or "z"])
+    if match["offset"]:
+        digits = match["offset"][1:].replace(":", "")
+        hours, minutes = (int(digits[:-2]), int(digits[-2:])) if len(digits) > 2 else (int(digits), 0)
+        ahead = timedelta(hours=hours, minutes=minutes) * (-1 if match["offset"][0] == "-" else 1)
+    return _with_date(cell, match["date"], timedelta(hours=hour, minutes=minute, seconds=second) - ahead)
+
+
+def _with_date(cell: Cell, text: str, clock: timedelta) -> _Written:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text))
+    parts = re.findall(r"[0-9]+|[a-z]+", text)
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    numbers = [part for part in parts if part.isdigit()]
+    named = [
+        at + 1
+        for part in parts
+        for at, month in enumerate(_MONTHS)
+        if len(part) > 2 and month.startswith(part)
+    ]
+    sizes = [len(number) if len(number) > 2 else 2 for number in numbers]
+    values = [int(number[:4]) for number in numbers]
+    if len(parts) == 2 and sizes == [4, 3]:
+        if not 1 <= values[1] <= 365 + (values[0] % 4 == 0):
+            raise cell.error("is not a date in the calendar")
+        return _Written(cell, values[0], 1, 1, True, clock + timedelta(days=values[1] - 1))
+    if len(parts) == 3 and named and sorted(sizes) == [2, 4]:
+        return _Written(cell, values[sizes.index(4)], named[0], values[sizes.index(2)], True, clock)
+    if len(parts) == 3 and sizes == [4, 2, 2]:
+        return _Written(cell, values[0], values[1], values[2], True, clock)
+    if len(parts) == 3 and sizes == [2, 2, 4]:
+        # Only day-first countries write dates with points.
+        if "." in text:
+            return _Written(cell, values[2], values[1], values[0], True, clock)
+        return _Written(cell, values[2], values[0], values[1], False, clock)
+    if len(parts) == 3 and set(sizes) == {2}:
+        raise cell.error("has a two-digit year; write dates as 1975-06-01")
+    raise cell.error("is not a date with a time of day; write it as 1975-06-01T21:30:00Z")
