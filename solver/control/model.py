@@ -73,7 +73,9 @@ def _tick_s(profile: Profile, peak_t: float, spin_rpm: float) -> int:
     rpm_per_a_m2_s = peak_t / (profile.body.spin_inertia_kg_m2 * dynamics.RAD_S_PER_RPM)
     turn_rad_s = (abs(axial_a_m2) + spin_a_m2) * rpm_per_a_m2_s / spin_rpm
     share_per_s = max(turn_rad_s / _MAX_TURN_RAD, spin_a_m2 * rpm_per_a_m2_s / _MAX_CHANGE_RPM)
-    return next((tick_s for tick_s in _TICKS_S if tick_s * share_per_s <= 1), 1)
+    if share_per_s > 1:
+        raise PlanRefused(f"at {spin_rpm:g} rpm these coils act too fast for steps on whole seconds")
+    return next(tick_s for tick_s in _TICKS_S if tick_s * share_per_s <= 1)
 
 
 def vectors(array: Floats) -> list[Vector]:

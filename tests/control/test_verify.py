@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from decoder.measurements import Measurements
+from solver.control.verify import MonitorCheck, axis_miss_deg, compare_monitors
+from solver.dynamics import Step
+
+STEPS = [Step(1000, "MAC", 1), Step(1000, "KP", -24), Step(2000, "MAC", -1), Step(3000, "MAC", 0)]
+TIME_S = np.arange(50.0, 6000, 100)
+
+
+def mac(time_s):
+    return np.select([time_s < 1000, time_s < 2000, time_s < 3000], [-1, 1, -1], 0)
+
+
+def test_monitors_that_follow_the_plan():
+    seen = Measurements.of(
+        TIME_S, mac_setting=mac(TIME_S), kp_level=np.full(60, -24), msc_setting=np.ones(60)
+    )
+    assert compare_monitors(STEPS, seen) == MonitorCheck(26 + 6, 0, None)
+    assert compare_monitors(STEPS, seen, until_s=5000) == MonitorCheck(40 + 40, 0, None)
+
+
+def test_a_load_that_never_ran_is_named_by_its_first_reading():
+    seen = Measurements.of(TIME_S, mac_setting=np.where(TIME_S < 1200, np.nan, 0), kp_level=np.zeros(60))
+    first = "KP read 0 at 1970-01-01T00:17:30.000Z, where the plan has -24"
+    assert compare_monitors(STEPS, seen) == MonitorCheck(24 + 6, 18 + 6, first)
+
+
+@pytest.mark.parametrize("late_s, mismatched", [(8, 0), (-8, 0), (30, 3)])
+def test_a_timer_a_little_off_is_tolerated(late_s, mismatched):
+    time_s = np.add.outer([1000, 2000, 3000], [-20, -4, 4, 20]).ravel()
+    seen = Measurements.of(time_s, mac_setting=mac(time_s - late_s))
+    assert compare_monitors(STEPS, seen).mismatched == mismatched
+
+
+def test_nothing_to_compare_checks_nothing():
+    assert compare_monitors(STEPS, Measurements.of(TIME_S)) == MonitorCheck(0, 0, None)
+    assert compare_monitors(STEPS, Measurements.of([])) == MonitorCheck(0, 0, None)
+    assert compare_monitors([], Measurements.of(TIME_S, mac_setting=mac(TIME_S))) == MonitorCheck(0, 0, None)
+
+
+def test_the_miss_is_measured_between_track_points_and_across_ra_zero():
+    track = [
+        {"time": "1970-01-01T00:00:00Z", "ra_deg": 359.0, "dec_deg": 0.0},
+        {"time": "1970-01-01T00:10:00Z", "ra_deg": 3.0, "dec_deg": 0.0},
+    ]
+    assert axis_miss_deg(track, 300, 1.0, 0.5) == pytest.approx(0.5)
+    assert axis_miss_deg(track, 601, 3.0, 0.0) is None
+    assert axis_miss_deg([], 300, 1.0, 0.0) is None
