@@ -13,3 +13,4 @@ class Limits(Section):
     attitude_age_days: PositiveFloat = 3.0
     damaged_fraction: float = Field(0.02, gt=0, le=1)
     line_silence_s: PositiveFloat = 60.0
+    plan_miss_deg: PositiveFloat = 2.0

@@ -1,0 +1,1 @@
+"""Tables, queries, the job queue and the life of a command. Internal: use the REST API."""

@@ -1,0 +1,117 @@
+"""Connections, transactions and advisory locks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Any
+
+import psycopg
+from sqlalchemy import URL, Connection, create_engine, exc, make_url, text
+
+from decoder.errors import InputError
+
+Json = dict[str, Any]
+
+# What a database that is down, restarting or out of disk raises. Callers wait and try again.
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
+
+# Keepalives, so that a host that vanished is noticed and its locks are freed.
+_CONNECTION_DEFAULTS = {
+    "connect_timeout": "5",
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "keepalives_count": "3",
+    "client_encoding": "utf8",
+}
+
+
+class Lock(IntEnum):
+    """The first half of an advisory lock's key. The numbers are shared by every running version."""
+
+    SCHEMA = 1
+    ARCHIVE = 2  # tapes, revolutions, frames and orbits
+    EVENTS = 3
+    PLANS = 4  # plans and commands
+    TELETYPE = 5
+    SENDING = 6
+    HOUSEKEEPING = 7
+    RELAY = 8
+
+
+class Store:
+    def __init__(self, url: str) -> None:
+        self.url = _parse(url)
+        self.engine = create_engine(self.url, pool_pre_ping=True, pool_size=8, max_overflow=8)
+        self._reader = create_engine(
+            self.url, pool_pre_ping=True, pool_size=8, max_overflow=8, isolation_level="AUTOCOMMIT"
+        )
+
+    @contextmanager
+    def begin(self) -> Iterator[Connection]:
+        """A transaction. The events emitted in it are written last, and only if it commits."""
+        with self.engine.begin() as db:
+            pending = db.info["events"] = []
+            yield db
+            if pending:
+                # Held to the commit, so that ids appear in order and a reader's cursor skips none.
+                lock(db, Lock.EVENTS)
+                db.execute(_INSERT_EVENT, pending)
+
+    def read(self) -> Connection:
+        """A connection with no transaction, for queries that stand alone."""
+        return self._reader.connect()
+
+    @contextmanager
+    def session(self) -> Iterator[Connection]:
+        """A connection that never returns to the pool, so that its session locks end with it."""
+        with self.read() as db:
+            try:
+                yield db
+            finally:
+                db.invalidate()
+
+    @property
+    def conninfo(self) -> str:
+        return self.url.set(drivername="postgresql").render_as_string(hide_password=False)
+
+    def close(self) -> None:
+        self.engine.dispose()
+        self._reader.dispose()
+
+
+_INSERT_EVENT = text(
+    "INSERT INTO events (kind, spacecraft, data) VALUES (:kind, :spacecraft, CAST(:data AS jsonb))"
+)
+
+
+def _parse(url: str) -> URL:
+    try:
+        parsed = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        raise InputError("the database URL must look like postgresql://user:password@host/name") from None
+    if parsed.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError(f"the store must be PostgreSQL, not {parsed.get_backend_name()}")
+    return parsed.set(drivername="postgresql+psycopg", query={**_CONNECTION_DEFAULTS, **parsed.query})
+
+
+def lock(db: Connection, kind: Lock) -> None:
+    """Wait for a lock that lasts to the end of the transaction."""
+    db.exec_driver_sql(f"SELECT pg_advisory_xact_lock({kind.value}, 0)")
+
+
+def try_session_lock(db: Connection, kind: Lock, name: str = "") -> bool:
+    """Take a lock that lasts as long as the connection, if nobody holds it."""
+    query = text("SELECT pg_try_advisory_lock(:kind, hashtext(:name))")
+    return bool(db.scalar(query, {"kind": kind.value, "name": name}))
+
+
+def driver(db: Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection underneath, for COPY."""
+    connection = db.connection.driver_connection
+    assert isinstance(connection, psycopg.Connection)
+    return connection
+
+
+def cause(error: BaseException) -> str:
+    """A database error's first line, without the SQL."""
+    return (str(getattr(error, "orig", None) or error).strip().splitlines() or [type(error).__name__])[0]

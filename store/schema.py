@@ -1,0 +1,41 @@
+"""Bringing a database up to this version's schema."""
+
+from importlib.resources import files
+
+from sqlalchemy import Connection, text
+
+from decoder.errors import InputError
+from store import spacecraft
+from store.database import Lock, Store, lock
+
+# Stated here so that a start with nothing to migrate need not load Alembic. A test keeps it true.
+HEAD = "0002"
+
+
+def revision(db: Connection) -> str | None:
+    if db.scalar(text("SELECT to_regclass('alembic_version')")) is None:
+        return None
+    found: str | None = db.scalar(text("SELECT version_num FROM alembic_version"))
+    return found
+
+
+def upgrade(db: Connection, target: str = HEAD) -> None:
+    from alembic import command
+    from alembic.config import Config
+    from alembic.util import CommandError
+
+    config = Config(attributes={"connection": db})
+    config.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    try:
+        command.upgrade(config, target)
+    except CommandError as error:
+        raise InputError(f"the data were written by a later version of taiyo; upgrade ({error})") from None
+
+
+def migrate(store: Store) -> None:
+    """Apply what is missing. Any number of processes may call this at once."""
+    with store.begin() as db:
+        lock(db, Lock.SCHEMA)
+        if revision(db) != HEAD:
+            upgrade(db)
+            spacecraft.add_default(db)
