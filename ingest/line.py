@@ -1,0 +1,58 @@
+"""One line: a thread that keeps it open and copies it to its spool. It needs no database."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from ingest.ports import PORT_ERRORS, LineSpec, Port
+from ingest.spool import MAX_HELD_BYTES, Spool
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 0.5
+
+
+class Line:
+    def __init__(self, spec: LineSpec, spool: Spool, on_data: Callable[[bytes], None]) -> None:
+        self.spec = spec
+        self.spool = spool
+        self.tried = False
+        self.problem: str | None = None
+        # A new object for each connection: a sender that holds one cannot carry on over a later one.
+        self.port: Port | None = None
+        # Held while writing and closing, lest a write go to a descriptor that another file has taken.
+        self.port_mutex = threading.Lock()
+        self._on_data = on_data
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                self.port = Port(self.spec)
+                self.problem, self.tried = None, True
+                log.info("line %s is up", self.spec.name)
+                self._copy(self.port, stop)
+            except PORT_ERRORS as error:
+                if str(error) != self.problem:
+                    log.warning(
+                        "line %s is down, and will be tried until it is back: %s", self.spec.name, error
+                    )
+                self.problem, self.tried = str(error), True
+            finally:
+                with self.port_mutex:
+                    port, self.port = self.port, None
+                if port:
+                    port.close()
+            self.spool.append(b"")
+            stop.wait(_RETRY_S)
+
+    def _copy(self, port: Port, stop: threading.Event) -> None:
+        while not stop.is_set():
+            if self.spool.held_bytes >= MAX_HELD_BYTES:
+                # Leave the rest to the sender's flow control: running out of memory would lose what is held.
+                stop.wait(_RETRY_S)
+                data = b""
+            else:
+                data = port.read()
+            self.spool.append(data)
+            if data:
+                self._on_data(data)

@@ -1,0 +1,177 @@
+"""The ingest role: a thread for each line, one for the teletype, and one loop that records them all."""
+
+import contextlib
+import logging
+import socket
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from decoder.errors import InputError
+from decoder.profile import Profile
+from ingest.line import Line
+from ingest.ports import LineSpec
+from ingest.recorder import Recorder
+from ingest.sender import run_sender
+from ingest.spool import Spool, SpoolBusy, folder_for
+from store import lines, spacecraft
+from store.database import UNAVAILABLE, Store, cause
+
+log = logging.getLogger(__name__)
+
+_RECORD_EVERY_S = 1.0
+_SHORTEST_PAUSE_S = 0.05
+_REPORT_EVERY_S = 3.0
+_RETRY_FAILED_S = 5.0
+_START_UP_S = 10.0
+_PREDECESSOR_WAIT_S = 10.0
+_ETX = (b"\x03", b"\x83")
+
+
+class Ingest:
+    def __init__(
+        self,
+        store: Store,
+        spool_root: Path,
+        specs: Sequence[LineSpec],
+        teletype: str | None,
+        run_id: str,
+        prepare: Callable[[], None],
+    ) -> None:
+        """`prepare` readies the store. It is tried until it succeeds, and the lines do not wait for it."""
+        self._prepare, self._prepared = prepare, threading.Event()
+        self._store, self._teletype, self._run_id = store, teletype, run_id
+        self._owner = f"{socket.gethostname()}:{spool_root.resolve()}"
+        self._wake = threading.Event()
+        self._lines = [Line(spec, _open_spool(spool_root, spec), self._heard) for spec in specs]
+        self._spools = [line.spool for line in self._lines]
+        # A line that is no longer configured may have left bytes behind.
+        for folder in set(spool_root.glob("*/")) - {spool.folder for spool in self._spools}:
+            with contextlib.suppress(SpoolBusy):
+                self._spools.append(Spool(folder))
+        self._profiles: dict[int, Profile] = {}
+        self._recorders: dict[Spool, Recorder] = {}
+        self._retry_at_s: dict[Spool, float] = {}
+        self._reported: list[tuple[str, str, bool]] | None = None
+        self._reported_at_s = 0.0
+
+    def _heard(self, data: bytes) -> None:
+        if any(etx in data for etx in _ETX):
+            self._wake.set()
+
+    def run(self, stop: threading.Event) -> None:
+        threads = [threading.Thread(target=line.run, args=(stop,)) for line in self._lines]
+        threads += [
+            threading.Thread(target=self._send, args=(line, stop), daemon=True)
+            for line in self._lines
+            if line.spec.name == self._teletype
+        ]
+        threads.append(threading.Thread(target=self._record_for_ever, args=(stop,), daemon=True))
+        for thread in threads:
+            thread.start()
+        while not stop.wait(0.5) and all(thread.is_alive() for thread in threads):
+            pass
+        stop.set()
+        self._wake.set()
+        for thread in threads:
+            thread.join(3)
+        for spool in self._spools:
+            spool.close()
+            if spool.held_bytes:
+                log.error(
+                    "%d bytes of %s never reached the disk: %s",
+                    spool.held_bytes,
+                    spool.line_name,
+                    spool.error,
+                )
+
+    def _send(self, line: Line, stop: threading.Event) -> None:
+        while not self._prepared.wait(0.1):
+            if stop.is_set():
+                return
+        run_sender(self._store, line, stop)
+
+    def _record_for_ever(self, stop: threading.Event) -> None:
+        ready, outage, started_s = False, False, time.monotonic()
+        while not stop.is_set():
+            behind = False
+            try:
+                if not ready:
+                    self._prepare()
+                    with self._store.begin() as db:
+                        lines.forget_others(db, self._owner, [line.spec.name for line in self._lines])
+                    ready = True
+                    self._prepared.set()
+                behind = self._record()
+                self._report()
+                if outage:
+                    log.info("the store is back")
+                outage = False
+            except (*UNAVAILABLE, InputError) as error:
+                ready = False
+                if not outage and (self._prepared.is_set() or time.monotonic() - started_s > _START_UP_S):
+                    log.warning("the store is unavailable, so bytes wait in the spool: %s", cause(error))
+                    outage = True
+            except Exception:
+                log.exception("recording failed, so bytes wait in the spool")
+                stop.wait(_RETRY_FAILED_S)
+            if not behind:
+                stop.wait(_SHORTEST_PAUSE_S)
+                settled = ready and len(self._reported or ()) == len(self._lines)
+                self._wake.wait(_RECORD_EVERY_S if settled else 0.1)
+                self._wake.clear()
+
+    def _record(self) -> bool:
+        """Give each spool one turn. Returns whether any has much more waiting."""
+        with self._store.read() as db:
+            # In place: the readers hold this mapping, and take a changed profile at their next tape.
+            self._profiles.update(spacecraft.profiles(db))
+        behind = False
+        for spool in self._spools:
+            if time.monotonic() < self._retry_at_s.get(spool, 0):
+                continue
+            try:
+                recorder = self._recorders.pop(spool, None) or Recorder(self._store, spool, self._profiles)
+                end_offset = spool.end_offset
+                behind |= recorder.step() and recorder.stored_offset < end_offset
+                spool.prune(recorder.stored_offset)
+                self._recorders[spool] = recorder
+            except UNAVAILABLE:
+                raise
+            except Exception:
+                log.exception("could not record %s; its bytes wait in the spool", spool.line_name)
+                self._retry_at_s[spool] = time.monotonic() + _RETRY_FAILED_S
+        return behind
+
+    def _report(self) -> None:
+        reports = [
+            lines.LineReport(
+                name=line.spec.name,
+                state="up" if line.problem is None else "down",
+                detail=line.problem or line.spool.error,
+                teletype=line.spec.name == self._teletype,
+                spooled_bytes=line.spool.end_offset,
+                held_bytes=line.spool.held_bytes if line.spool.error else 0,
+            )
+            for line in self._lines
+            if line.tried
+        ]
+        summary = [(report.name, report.state, bool(report.held_bytes)) for report in reports]
+        if summary != self._reported or time.monotonic() - self._reported_at_s >= _REPORT_EVERY_S:
+            with self._store.begin() as db:
+                for report in reports:
+                    lines.report(db, report, self._owner, self._run_id)
+            self._reported, self._reported_at_s = summary, time.monotonic()
+
+
+def _open_spool(root: Path, spec: LineSpec) -> Spool:
+    """A process that is being replaced may hold the spool for a moment longer."""
+    deadline_s = time.monotonic() + _PREDECESSOR_WAIT_S
+    while True:
+        try:
+            return Spool(folder_for(root, spec.name), spec.name, spec.chars_per_s)
+        except SpoolBusy:
+            if time.monotonic() > deadline_s:
+                raise
+            time.sleep(0.1)
