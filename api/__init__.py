@@ -1,0 +1,1 @@
+"""REST, live events and the console. Internal: the public surface is the routes."""

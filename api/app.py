@@ -1,0 +1,63 @@
+"""The web application."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from api import problems
+from api.context import Context
+from api.gate import PREFIX, Gate
+from api.routes import attitudes, commands, downloads, events, spacecraft, station, tapes
+from store.solving import software_version
+
+_ERRORS = {
+    "400": "The body cannot be read.",
+    "401": "No token, or one that is unknown or revoked.",
+    "403": "The token's role, or the rule that the approver is not the author, forbids it.",
+    "404": "No such thing.",
+    "409": "What is stored rules it out.",
+    "413": "The body is too large.",
+    "422": "The input is at fault; `detail` says how.",
+    "503": "The store is unavailable.",
+}
+
+
+def create_app(context: Context) -> FastAPI:
+    app = FastAPIOffline(
+        title="Taiyo station",
+        version=software_version(),
+        description="Telemetry, attitudes and commands of spin-stabilised satellites. Times are UTC; directions are J2000.",
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.context = context
+    app.add_middleware(Gate, context=context)
+    problems.install(app)
+    for module in (attitudes, spacecraft, tapes, commands, events, downloads, station):
+        app.include_router(module.router, prefix=PREFIX)
+    # Where Prometheus looks unless told otherwise.
+    app.add_api_route("/metrics", station.read_metrics, include_in_schema=False)
+    generate = app.openapi
+    app.openapi = cache(lambda: _with_gate(generate()))  # type: ignore[method-assign]
+    return app
+
+
+def _with_gate(document: dict[str, Any]) -> dict[str, Any]:
+    """Describe what the gate and the error handlers add to every route."""
+    components = document["components"]
+    components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    components["schemas"]["Problem"] = problems.Problem.model_json_schema()
+    for unused in ("HTTPValidationError", "ValidationError"):
+        components["schemas"].pop(unused, None)
+    content = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            statuses = [status for status in _ERRORS if method != "get" or status not in ("400", "413")]
+            if path == f"{PREFIX}/health":
+                statuses = ["503"]
+            else:
+                operation["security"] = [{"token": []}]
+            operation["responses"] |= {s: {"description": _ERRORS[s], "content": content} for s in statuses}
+    return document

@@ -1,0 +1,81 @@
+"""What the routes share, and the parameters that recur among them."""
+
+import threading
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import Depends, Path, Query, Request
+
+from api.requests import MAX_ID, TimeText
+from decoder.times import parse_time, to_datetime
+from store.database import Store
+from store.errors import Forbidden
+from store.paging import CURSOR_PATTERN, Window
+from store.tokens import Person, Role
+
+MAX_PAGE = 5000
+
+
+@dataclass
+class Context:
+    store: Store
+    stop: threading.Event
+    run_id: str = ""
+    awaited_lines: int = 0
+    prepared: threading.Event = field(default_factory=threading.Event)
+    # Plans, plots and exports take seconds and tens of megabytes each, so they queue.
+    heavy: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(2))
+
+
+# The dependencies are async only so that FastAPI does not hand each to a thread.
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+def _having(role: Role) -> Callable[[Request], Awaitable[Person]]:
+    async def check(request: Request) -> Person:
+        person: Person = request.state.person
+        if not person.may(role):
+            raise Forbidden(f"this needs the role {role}, and your token has {person.role}")
+        return person
+
+    return check
+
+
+async def _window(
+    limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
+    cursor: Annotated[
+        str | None, Query(pattern=CURSOR_PATTERN, description="The last page's `next`.")
+    ] = None,
+    order: Literal["oldest", "newest"] = "oldest",
+) -> Window:
+    return Window(limit, cursor, order == "newest")
+
+
+@dataclass(frozen=True)
+class TimeSpan:
+    start: datetime | None
+    end: datetime | None
+
+
+async def _span(
+    start: Annotated[TimeText | None, Query(description="From this time.")] = None,
+    end: Annotated[TimeText | None, Query(description="Up to, and not including, this time.")] = None,
+) -> TimeSpan:
+    return TimeSpan(*(to_datetime(parse_time(text)) if text else None for text in (start, end)))
+
+
+Station = Annotated[Context, Depends(_context)]
+Viewer = Annotated[Person, Depends(_having(Role.VIEWER))]
+Operator = Annotated[Person, Depends(_having(Role.OPERATOR))]
+Approver = Annotated[Person, Depends(_having(Role.APPROVER))]
+Paging = Annotated[Window, Depends(_window)]
+Span = Annotated[TimeSpan, Depends(_span)]
+Code = Annotated[int, Path(ge=0, le=99, description="The satellite code on the tape. Taiyo is 3.")]
+Id = Annotated[int, Path(ge=0, le=MAX_ID)]
+IdFilter = Annotated[int | None, Query(ge=0, le=MAX_ID)]
+CodeFilter = Annotated[int | None, Query(alias="spacecraft", ge=0, le=99)]
+RevFilter = Annotated[int | None, Query(ge=0, le=MAX_ID, description="The revolution's number, which wraps.")]

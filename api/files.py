@@ -1,0 +1,27 @@
+"""Routes whose body or answer is a file and not JSON."""
+
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+
+TAKES_FILE: dict[str, Any] = {
+    "requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}
+}
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+FileBody = Annotated[bytes, Depends(_body)]
+
+
+def gives(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"description": "The file.", "content": {media_type: {} for media_type in media_types}}}
+
+
+def attachment(filename: str) -> dict[str, str]:
+    """`filename` is always built from numbers and our own words."""
+    return {"Content-Disposition": f'attachment; filename="{filename}"', "X-Content-Type-Options": "nosniff"}

@@ -1,0 +1,57 @@
+"""Every error as an RFC 9457 problem."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from decoder.errors import InputError
+from store.database import UNAVAILABLE
+from store.errors import Conflict, Forbidden, NotFound
+
+MEDIA_TYPE = "application/problem+json"
+_STATUSES = {NotFound: 404, Conflict: 409, Forbidden: 403}
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return Response(json.dumps(body), status, headers, MEDIA_TYPE)
+
+
+def unavailable(detail: str = "the store is unavailable; the lines are still being spooled") -> Response:
+    return problem(503, detail, {"Retry-After": "2"})
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, InputError):
+        return problem(_STATUSES.get(type(error), 422), str(error))
+    if isinstance(error, RequestValidationError):
+        faults = [f"{'.'.join(map(str, fault['loc']))}: {_plain(fault)}" for fault in error.errors()[:5]]
+        return problem(422, "; ".join(faults))
+    if isinstance(error, HTTPException):
+        return problem(error.status_code, error.detail, error.headers)
+    if isinstance(error, UNAVAILABLE):
+        return unavailable()
+    return problem(500, "the station failed to answer; its log has the cause")
+
+
+def _plain(fault: Mapping[str, object]) -> str:
+    if fault["type"] == "string_pattern_mismatch" and "(19|20|21)" in str(fault["msg"]):
+        return "write the time as 1975-06-01T21:30:00Z, in the years 1900 to 2199"
+    return str(fault["msg"])
+
+
+def install(app: FastAPI) -> None:
+    for kind in (InputError, RequestValidationError, HTTPException, *UNAVAILABLE, Exception):
+        app.add_exception_handler(kind, _answer)

@@ -1,0 +1,92 @@
+"""Attitudes and measurements as files for other programs."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Literal
+
+from fastapi import APIRouter, Response
+from fastapi.responses import StreamingResponse
+
+from api import exports
+from api.context import MAX_PAGE, Code, Id, IdFilter, Span, Station, TimeSpan
+from api.files import attachment, gives
+from decoder.errors import InputError
+from decoder.measurement_csv import write_measurements_csv
+from decoder.measurements import Measurements
+from decoder.profile import Profile
+from store import attitudes, frame_pages, spacecraft
+from store.database import Json
+from store.paging import Window
+
+router = APIRouter(tags=["exports"])
+
+MAX_EXPORTED_ATTITUDES = 30_000
+Form = Literal["kvn", "xml"]
+_MEDIA_TYPES = {"kvn": "text/plain", "xml": "application/xml"}
+
+
+def _attitudes(station: Station, code: int, span: TimeSpan) -> tuple[Profile, list[Json]]:
+    with station.store.read() as db:
+        profile = spacecraft.profile_of(db, code)
+        found = attitudes.series(db, code, span.start, span.end, MAX_EXPORTED_ATTITUDES + 1)
+    if len(found) > MAX_EXPORTED_ATTITUDES:
+        raise InputError(f"an export holds at most {MAX_EXPORTED_ATTITUDES} attitudes; narrow start and end")
+    return profile, found
+
+
+@router.get("/spacecraft/{code}/attitudes.csv", response_class=Response, responses=gives("text/csv"))
+def export_attitudes_csv(station: Station, code: Code, span: Span) -> Response:
+    with station.heavy:
+        text = exports.attitudes_csv(_attitudes(station, code, span)[1])
+    return Response(text, headers=attachment(f"attitudes-{code}.csv"), media_type="text/csv")
+
+
+@router.get(
+    "/spacecraft/{code}/attitudes.aem", response_class=Response, responses=gives(*_MEDIA_TYPES.values())
+)
+def export_aem(station: Station, code: Code, span: Span, form: Form = "kvn") -> Response:
+    """A CCSDS Attitude Ephemeris Message of the spin type. Ambiguous attitudes are left out."""
+    with station.heavy:
+        text = exports.attitudes_aem(*_attitudes(station, code, span), form)
+    return Response(text, headers=attachment(f"attitudes-{code}.aem"), media_type=_MEDIA_TYPES[form])
+
+
+@router.get("/attitudes/{id}/apm", response_class=Response, responses=gives(*_MEDIA_TYPES.values()))
+def export_apm(station: Station, id: Id, form: Form = "kvn") -> Response:
+    """A CCSDS Attitude Parameter Message of the spin type."""
+    with station.store.read() as db:
+        attitude = attitudes.get(db, id)
+        text = exports.attitude_apm(spacecraft.profile_of(db, attitude["spacecraft"]), attitude, form)
+    return Response(text, headers=attachment(f"attitude-{id}.apm"), media_type=_MEDIA_TYPES[form])
+
+
+@router.get("/spacecraft/{code}/measurements.csv", response_class=Response, responses=gives("text/csv"))
+def export_measurements_csv(
+    station: Station, code: Code, span: Span, revolution_id: IdFilter = None
+) -> Response:
+    """In the form that `taiyo solve` reads."""
+
+    def fetch(cursor: str | None) -> frame_pages.FramePage:
+        with station.store.read() as db:
+            return frame_pages.fetch(db, code, Window(MAX_PAGE, cursor), span.start, span.end, revolution_id)
+
+    def parts(page: frame_pages.FramePage) -> Iterator[str]:
+        yield _csv(page, profile)
+        while page.next:
+            page = fetch(page.next)
+            yield _csv(page, profile).partition("\n")[2]
+
+    with station.store.read() as db:
+        profile = spacecraft.profile_of(db, code)
+    headers = attachment(f"measurements-{code}.csv")
+    return StreamingResponse(parts(fetch(None)), headers=headers, media_type="text/csv")
+
+
+def _csv(page: frame_pages.FramePage, profile: Profile) -> str:
+    measurements, first = page.frames.measurements(profile), 0
+    groups: list[tuple[int | None, Measurements]] = []
+    for rev, run in groupby(page.revs):
+        count = len(list(run))
+        groups.append((rev, measurements.select(slice(first, first + count))))
+        first += count
+    return write_measurements_csv(groups or [(0, measurements)])

@@ -1,0 +1,94 @@
+"""Events, live and by page. Each client reads the log at its own pace, so a slow one holds up nobody."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterable
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request
+from fastapi.sse import EventSourceResponse, ServerSentEvent
+from starlette.concurrency import run_in_threadpool
+
+from api import responses as r
+from api.context import Context, Paging, Station
+from api.gate import bearer
+from store import events, tokens
+from store.database import UNAVAILABLE, Json
+
+router = APIRouter(tags=["events"])
+
+_POLL_S = 0.1
+_CHECK_TOKEN_EVERY_S = 2.0
+_LARGEST_ID = 2**62
+
+Kinds = Annotated[list[events.Kind] | None, Query(alias="kind", description="Only these. Repeatable.")]
+
+
+class _Newest:
+    """The newest id, asked of the store once a poll however many clients wait for it."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._id, self._asked_at_s = context, 0, 0.0
+
+    def _ask(self) -> int:
+        with self._context.store.read() as db:
+            return events.last_id(db)
+
+    async def get(self, fresh: bool = False) -> int:
+        if fresh or time.monotonic() - self._asked_at_s >= _POLL_S:
+            self._asked_at_s = time.monotonic()
+            self._id = await run_in_threadpool(self._ask)
+        return self._id
+
+
+def _read(context: Context, token: str, after: int, kinds: list[events.Kind] | None) -> list[Json] | None:
+    """None once the token is revoked."""
+    with context.store.read() as db:
+        return events.after(db, after, kinds=kinds) if tokens.holder(db, token) else None
+
+
+@router.get("/events", response_class=EventSourceResponse)
+async def stream_events(
+    request: Request,
+    station: Station,
+    kinds: Kinds = None,
+    last_event_id: Annotated[int | None, Header(ge=0, le=_LARGEST_ID)] = None,
+    after: Annotated[
+        int | None, Query(ge=0, le=_LARGEST_ID, description="If there is no Last-Event-ID.")
+    ] = None,
+    follow: Annotated[bool, Query(description="False ends the stream when it has caught up.")] = True,
+) -> AsyncIterable[ServerSentEvent]:
+    """Server-sent events, from now or from an id. `event` is the kind, and `data` an item of `/events/log`."""
+    if not hasattr(request.app.state, "newest"):
+        request.app.state.newest = _Newest(station)
+    newest: _Newest = request.app.state.newest
+    token, checked_at_s = bearer(request.headers), time.monotonic()
+    try:
+        now = await newest.get(fresh=True)
+        cursor = min(next(one for one in (last_event_id, after, now) if one is not None), now)
+        yield ServerSentEvent(comment="connected")
+        while not station.stop.is_set():
+            seen = await newest.get()
+            if seen > cursor or time.monotonic() - checked_at_s > _CHECK_TOKEN_EVERY_S:
+                batch, checked_at_s = (
+                    await run_in_threadpool(_read, station, token, cursor, kinds),
+                    time.monotonic(),
+                )
+                if batch is None:
+                    return
+                for event in batch:
+                    yield ServerSentEvent(id=str(event["id"]), event=event["kind"], data=event)
+                cursor = batch[-1]["id"] if batch else max(seen, cursor)
+            elif follow:
+                await asyncio.sleep(_POLL_S)
+            else:
+                return
+    except UNAVAILABLE:
+        # Ending the stream tells the client that what it shows is no longer live.
+        return
+
+
+@router.get("/events/log", response_model=r.Page[r.Event])
+def list_events(station: Station, window: Paging, kinds: Kinds = None) -> Json:
+    with station.store.read() as db:
+        return events.listing(db, window, kinds)
