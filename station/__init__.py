@@ -1,0 +1,1 @@
+"""The wiring: the `taiyo` command, settings, the processes, the embedded database and the demo."""

@@ -30,7 +30,9 @@ def missing_tool(reason):
 
 
 def taiyo(*args, timeout=120, **options):
-    return subprocess.run([*TAIYO, *map(str, args)], capture_output=True, text=True, timeout=timeout, **options)
+    return subprocess.run(
+        [*TAIYO, *map(str, args)], capture_output=True, text=True, timeout=timeout, **options
+    )
 
 
 def taiyo_json(*args):

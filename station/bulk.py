@@ -1,0 +1,141 @@
+"""Importing and reprocessing many tapes. Both commit as they go, and pick up where they were stopped."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from decoder.errors import InputError
+from decoder.profile import Profile
+from ingest import uploads
+from ingest.rederive import rederive
+from store import captures, jobs, orbits, settings, spacecraft, tapes
+from store.database import Json, Lock, Store, lock
+from store.sql import run
+
+# How long one transaction may keep a live pass waiting for the archive.
+_BATCH_S = 0.2
+TAPE_SUFFIXES = (".tape", ".cap", ".log", ".txt", ".bin", ".raw", ".dat", "")
+
+
+@dataclass
+class Imported:
+    files: int = 0
+    known: int = 0
+    tapes: int = 0
+    frames: int = 0
+    problems: list[str] = field(default_factory=list)
+
+
+def tape_files(paths: Sequence[Path]) -> list[Path]:
+    """Each file named, and from each folder the files whose names could be a tape's."""
+    found = []
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        if not path.is_dir():
+            found.append(path)
+        for folder, subfolders, names in os.walk(path):
+            subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+            wanted = (n for n in names if not n.startswith(".") and Path(n).suffix.lower() in TAPE_SUFFIXES)
+            found += [Path(folder, name) for name in sorted(wanted)]
+    if not found:
+        raise InputError(
+            f"no tapes there: a folder is searched for {', '.join(TAPE_SUFFIXES[:-1])} or no suffix"
+        )
+    return found
+
+
+def import_files(
+    store: Store, files: Sequence[Path], year: int | None, advance: Callable[[], None]
+) -> Imported:
+    total, waiting = Imported(), list(reversed(files))
+    while waiting:
+        with store.begin() as db:
+            lock(db, Lock.ARCHIVE)
+            profiles, changed, deadline_s = spacecraft.profiles(db), [], time.monotonic() + _BATCH_S
+            while waiting and time.monotonic() < deadline_s:
+                changed += _import_file(db, waiting.pop(), profiles, year, total)
+                advance()
+            jobs.request(db, changed, quiet=True)
+    with store.begin() as db:
+        # Statistics now, or the first queries are planned for empty tables.
+        run(db, "ANALYZE captures, chunks, revolutions, tapes, procrastinate_jobs")
+    return total
+
+
+def _import_file(
+    db: Connection, path: Path, profiles: dict[int, Profile], year: int | None, total: Imported
+) -> list[int]:
+    total.files += 1
+    name = os.fsencode(path).decode(errors="replace")
+    try:
+        with path.open("rb") as file:
+            data = file.read(min(os.fstat(file.fileno()).st_size, uploads.MAX_UPLOAD_BYTES) + 1)
+        if captures.find_file(db, "file", data, year) is not None:
+            total.known += 1
+            return []
+        gathered = uploads.decode(data, profiles)
+    except (InputError, OSError) as error:
+        total.problems.append(f"{name}: {getattr(error, 'strerror', error)}")
+        return []
+    upload = uploads.store_file(db, name, data, gathered, year)
+    total.tapes += len(upload.tape_ids)
+    total.frames += upload.added_frames
+    if upload.problem:
+        total.problems.append(f"{name}: {upload.problem} (kept as capture {upload.capture_id})")
+    return upload.revolution_ids
+
+
+def add_context(
+    store: Store, tomls: Sequence[str], orbit_files: Sequence[Path], code: int | None
+) -> list[str]:
+    """Store the profiles and orbits that the tapes need. Returns warnings."""
+    warnings = []
+    with store.begin() as db:
+        codes = [spacecraft.put(db, toml).code for toml in tomls] or list(spacecraft.profiles(db))
+        if orbit_files and code is None and len(codes) > 1:
+            raise InputError("say whose orbits these are with --spacecraft")
+        for path in orbit_files:
+            try:
+                warnings += orbits.add(db, codes[0] if code is None else code, path.read_bytes(), quiet=True)[
+                    "warnings"
+                ]
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+    return warnings
+
+
+def begin_reprocess(store: Store, changes: Json, selection: Json) -> tuple[int, bool]:
+    """Mark the chosen tapes. Returns how many wait, and whether this resumes an unfinished run of the same."""
+    with store.begin() as db:
+        lock(db, Lock.ARCHIVE)
+        unfinished = tapes.stale_count(db) + jobs.pending_count(db) > 0
+        resumed = unfinished and settings.get(db, "reprocess") == changes | selection
+        if not resumed:
+            if not tapes.mark_stale(db, **selection):
+                raise InputError("no stored tape matches")
+            settings.put(db, "reprocess", changes | selection)
+        return tapes.stale_count(db), resumed
+
+
+def end_reprocess(store: Store) -> None:
+    with store.begin() as db:
+        settings.put(db, "reprocess", None)
+
+
+def reprocess(store: Store) -> Iterator[int]:
+    """Decode the marked tapes again, yielding how many are left."""
+    while True:
+        with store.begin() as db:
+            lock(db, Lock.ARCHIVE)
+            deadline_s = time.monotonic() + _BATCH_S
+            while time.monotonic() < deadline_s and (tape := tapes.next_stale(db)):
+                rederive(db, tape, quiet=True)
+            left = tapes.stale_count(db)
+        yield left
+        if not left:
+            return

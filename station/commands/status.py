@@ -1,0 +1,52 @@
+"""`taiyo status`."""
+
+from typing import Any
+
+import typer
+
+from station import options as o
+from station.terminal import JsonOption, print_json, print_table
+
+app = typer.Typer()
+
+# Each table of the summary, and the fields that it shows.
+_TABLES = {
+    "lines": ("Lines", "name state teletype spooled_bytes detail"),
+    "arriving": ("Tapes arriving", "id spacecraft rev frame_count fault_count source reason"),
+    "attitudes": (
+        "Latest attitudes",
+        "spacecraft rev epoch ra_deg dec_deg sigma_deg spin_rpm quality provisional",
+    ),
+    "alarms": ("Open alarms", "id raised_at message cleared_at acknowledged_by"),
+    "failed": ("Solves that keep failing", "id spacecraft rev reason"),
+}
+
+
+@app.command()
+def status(
+    data_dir: o.DataDir = None, database_url: o.DatabaseUrl = None, as_json: JsonOption = False
+) -> None:
+    """Show the lines, the latest attitudes, the alarms and the work in hand."""
+    from station import database, settings
+    from store.status import summary
+
+    chosen = settings.load(data_dir=data_dir, database_url=database_url)
+    with database.opened(chosen, must_exist=True) as store, store.read() as db:
+        found = summary(db)
+    if as_json:
+        print_json(found)
+        return
+    print(f"Station time  {found['time']}{'  (set by --clock)' if found['clock_offset_s'] else ''}")
+    print(f"Workers       {found['workers']}")
+    print(f"Revolutions   {_tally(found['revolutions'])}")
+    print(f"Commands      {_tally(found['commands'])}\n")
+    for key, (title, names) in _TABLES.items():
+        if found[key]:
+            fields = names.split()
+            print_table(
+                [f.replace("_", " ") for f in fields], [[row[f] for f in fields] for row in found[key]], title
+            )
+
+
+def _tally(counts: dict[str, Any]) -> str:
+    return ", ".join(f"{count} {state}" for state, count in counts.items()) or "none"

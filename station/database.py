@@ -1,0 +1,77 @@
+"""Finding the station's database, and readying it."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from decoder.errors import InputError
+from decoder.profile import profile_text
+from decoder.times import parse_time
+from station.embedded import EmbeddedPostgres
+from station.settings import Settings
+from store import schema, spacecraft
+from store import settings as stored
+from store.database import UNAVAILABLE, Lock, Store, cause, lock
+
+_URL_FILE = "database-url"
+
+
+def remember_url(data_dir: Path, url: str | None) -> None:
+    """So that `--data-dir` alone leads the other commands to the database that `serve` uses."""
+    path = data_dir / _URL_FILE
+    if url is None:
+        path.unlink(missing_ok=True)
+    elif not path.exists() or path.read_text() != url:
+        with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(url)
+
+
+@contextmanager
+def connect(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
+    remembered = settings.data_dir / _URL_FILE
+    url = settings.database_url or (remembered.read_text() if remembered.exists() else None)
+    with ExitStack() as stack:
+        if url is None:
+            if must_exist and not (settings.data_dir / "postgres").exists():
+                raise InputError(f"{settings.data_dir} holds no station; give --data-dir or --database-url")
+            embedded = stack.enter_context(EmbeddedPostgres(settings.data_dir))
+            embedded.start()
+            url = embedded.url
+        store = Store(url)
+        stack.callback(store.close)
+        try:
+            yield store
+        except UNAVAILABLE as error:
+            raise InputError(f"the database is unavailable: {cause(error)}") from None
+
+
+@contextmanager
+def opened(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
+    """A store with this version's schema."""
+    with connect(settings, must_exist=must_exist) as store:
+        schema.migrate(store)
+        yield store
+
+
+def configure(store: Store, settings: Settings) -> None:
+    """Set what all processes share. Under `serve`, the first of a run to reach the store does it."""
+    with store.begin() as db:
+        lock(db, Lock.SCHEMA)
+        key = f"run of {socket.gethostname()}:{settings.data_dir.resolve()}"
+        if settings.run_id is not None:
+            if stored.get(db, key) == settings.run_id:
+                return
+            stored.put(db, key, settings.run_id)
+        stored.set_clock(db, parse_time(settings.clock) if settings.clock else None)
+        stored.put(db, "allow_self_approval", settings.allow_self_approval)
+        for name in settings.profiles:
+            spacecraft.put(db, profile_text(name))
+
+
+def prepare(store: Store, settings: Settings) -> None:
+    """What a role does before it uses the store. No sender may start on the clock of an earlier run."""
+    schema.migrate(store)
+    if settings.run_id is not None:
+        configure(store, settings)

@@ -1,0 +1,1 @@
+"""`taiyo demo`: a real station in a temporary folder, and a simulated satellite at the far end of a pty."""

@@ -1,0 +1,78 @@
+"""Starting and stopping the demo's station."""
+
+import os
+import tempfile
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from decoder.errors import InputError
+from decoder.profile import load_profile
+from station import process, supervisor
+from station.demo.client import Client, Stopped, wait_for
+from station.demo.satellite import Satellite
+from station.demo.tour import START, Tour, launch, say
+from station.player import Pty
+from station.settings import Settings
+from store import tokens
+from store.database import UNAVAILABLE, Store
+
+# Faster than a real teletype, so that the tour's command takes seconds to type.
+_TELETYPE_BAUD = 2400
+
+
+def run_demo(port: int, baud: int, *, stay: bool) -> None:
+    os.environ.setdefault("TAIYO_LOG_LEVEL", "WARNING")
+    stop, profile = process.begin("demo"), load_profile()
+    satellite = launch(profile)
+    say("Starting a station. Everything that it receives is simulated.")
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="taiyo-demo-")))
+        line = stack.enter_context(closing(Pty()))
+        threads = stack.enter_context(ThreadPoolExecutor(2))
+        stack.callback(stop.set)
+        # Not from the environment: the demo must never reach a real station's database, lines or broker.
+        settings = Settings.model_construct(
+            data_dir=folder, port=port, lines=[f"demo={line.path}"], baud=_TELETYPE_BAUD, clock=START
+        )
+        started: Future[tuple[str, str]] = Future()
+        serving = threads.submit(supervisor.serve, settings, stop, lambda *where: started.set_result(where))
+        threads.submit(_teletype, line, satellite, stop)
+        try:
+            wait_for("the station", lambda: started.done() or (serving.done() and serving.result()), stop)
+            address, url = started.result()
+            store = stack.enter_context(closing(Store(url)))
+            operator, approver = (_sign_in(store, address, role) for role in ("operator", "approver"))
+            wait_for("the station", operator.is_healthy, stop)
+            _show(Tour(store, profile.code, satellite, line, operator, approver, stop), address, baud, stay)
+        except (Stopped, InputError, OSError, *UNAVAILABLE):
+            if not stop.is_set():
+                raise
+
+
+def _show(tour: Tour, address: str, baud: int, stay: bool) -> None:
+    tour.history()
+    say(f"\nWatch it in the console: {tour.operator.link}")
+    tour.receive_pass()
+    tour.close_the_loop()
+    if not stay:
+        return
+    say(
+        f"\nThe station stays up, and passes keep coming at {baud} baud. Ctrl-C stops it and deletes its data.\n"
+        f"  As the operator: {tour.operator.link}\n"
+        f"  As the approver: {tour.approver.link}\n"
+        f"  The API's docs:  {address}/docs"
+    )
+    while not tour.stop.is_set():
+        tour.receive_pass(baud / 10)
+
+
+def _sign_in(store: Store, address: str, role: str) -> Client:
+    with store.begin() as db:
+        return Client(address, tokens.create(db, f"demo-{role}", tokens.Role(role)))
+
+
+def _teletype(line: Pty, satellite: Satellite, stop: threading.Event) -> None:
+    while not stop.is_set():
+        satellite.hear(line.read(0.1))

@@ -1,0 +1,70 @@
+"""What must happen as time passes, whichever process has died."""
+
+import logging
+import threading
+import time
+
+from sqlalchemy import Connection
+
+from ingest.rederive import rederive
+from store import commands, events, jobs, lines, spacecraft, tapes
+from store.database import UNAVAILABLE, Lock, Store, lock, try_session_lock
+from store.sql import run
+
+log = logging.getLogger(__name__)
+
+_EVERY_S = 1.0
+# A recorder closes its own silent tapes. One that has not, this long after, is gone.
+_RECORDER_GRACE_S = 30.0
+
+
+def _rescue_jobs(db: Connection) -> None:
+    lock(db, Lock.ARCHIVE)
+    jobs.rescue(db)
+
+
+def _close_abandoned_tapes(db: Connection) -> None:
+    longest_s = max(profile.limits.line_silence_s for profile in spacecraft.profiles(db).values())
+    if tapes.abandoned(db, longest_s + _RECORDER_GRACE_S):
+        lock(db, Lock.ARCHIVE)
+        for tape in tapes.abandoned(db, longest_s + _RECORDER_GRACE_S):
+            tapes.stop_waiting(db, tape)
+
+
+def _finish_reprocessing(db: Connection) -> None:
+    if tapes.next_stale(db):
+        lock(db, Lock.ARCHIVE)
+        # A stale tape of a pending revolution is its job's to handle, with that job's urgency.
+        if tape := tapes.next_stale(db, unclaimed=True):
+            rederive(db, tape, quiet=True)
+
+
+# Each chore, and the seconds between two runs of it.
+_CHORES = {
+    commands.tidy: 1,
+    _rescue_jobs: 2,
+    lines.mark_unattended: 2,
+    _close_abandoned_tapes: 5,
+    _finish_reprocessing: 1,
+    events.prune: 3600,
+}
+
+
+def keep_house(store: Store, stop: threading.Event) -> None:
+    due_s = dict.fromkeys(_CHORES, 0.0)
+    while not stop.wait(_EVERY_S):
+        try:
+            with store.session() as session:
+                leading = try_session_lock(session, Lock.HOUSEKEEPING)
+                while leading and not stop.is_set():
+                    run(session, "SELECT")
+                    for chore, every_s in _CHORES.items():
+                        if time.monotonic() >= due_s[chore]:
+                            due_s[chore] = time.monotonic() + every_s
+                            with store.begin() as db:
+                                chore(db)
+                    stop.wait(_EVERY_S)
+        except UNAVAILABLE:
+            continue
+        except Exception:
+            log.exception("a housekeeping chore failed")

@@ -1,0 +1,59 @@
+"""What every long-running process does: log, stop on a signal, and wait for the store."""
+
+import contextlib
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+from store.database import UNAVAILABLE, cause
+
+log = logging.getLogger(__name__)
+
+_ORPHAN_GRACE_S = 4.0
+
+
+def begin(role: str, *, supervised: bool = False) -> threading.Event:
+    """Returns the event that says to stop."""
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(format=f"%(asctime)s {role}: %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
+    for package in ("station", "ingest", "api"):
+        logging.getLogger(package).setLevel(os.environ.get("TAIYO_LOG_LEVEL", "INFO").upper())
+    # An outage is reported once, by us, and not at each of their retries.
+    for library in ("psycopg", "procrastinate", "mqtt", "sqlalchemy.pool"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            # From a thread: the handler may interrupt the main one while that holds the event's lock.
+            signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    if supervised:
+        threading.Thread(target=_follow_parent, args=(stop,), daemon=True).start()
+    return stop
+
+
+def _follow_parent(stop: threading.Event) -> None:
+    """Standard input is a pipe from `serve`, which closes however `serve` ends."""
+    with contextlib.suppress(OSError):
+        os.read(0, 1)
+    stop.set()
+    time.sleep(_ORPHAN_GRACE_S)
+    os._exit(1)
+
+
+def when_store_is_up(action: Callable[[], None], stop: threading.Event) -> bool:
+    """Repeat `action` until the store lets it finish. Returns False if told to stop first."""
+    started_s, warned = time.monotonic(), False
+    while not stop.is_set():
+        try:
+            action()
+        except UNAVAILABLE as error:
+            if not warned and time.monotonic() - started_s > 5:
+                log.warning("waiting for the store: %s", cause(error))
+                warned = True
+            stop.wait(0.2)
+        else:
+            return True
+    return False

@@ -1,0 +1,94 @@
+"""The worker role: procrastinate runs the solves, and a thread beside it keeps house."""
+
+import asyncio
+import logging
+import threading
+from functools import partial
+
+import procrastinate
+import psycopg_pool
+
+from ingest.rederive import rederive
+from station import database
+from station.housekeeping import keep_house
+from station.process import when_store_is_up
+from station.settings import Settings
+from store import jobs, revolutions, solving, tapes
+from store.database import UNAVAILABLE, Lock, Store, cause, lock
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.2
+
+
+def solve_revolution(store: Store, revolution_id: int) -> None:
+    try:
+        _solve(store, revolution_id)
+    except UNAVAILABLE as error:
+        # The revolution stays pending, so housekeeping gives it a new job.
+        log.warning("revolution %d waits for the store: %s", revolution_id, cause(error))
+    except Exception as error:
+        log.exception("solving revolution %d failed", revolution_id)
+        with store.begin() as db:
+            lock(db, Lock.ARCHIVE)
+            jobs.record_failure(db, revolution_id, f"{type(error).__name__}: {cause(error)}")
+
+
+def _solve(store: Store, revolution_id: int) -> None:
+    with store.read() as db:
+        revolution = revolutions.find(db, revolution_id)
+        if revolution is None or revolution.state != "pending":
+            return
+        stale = tapes.next_stale(db, revolution_id)
+        outcome = None if stale else solving.attempt(db, revolution, revolution.guidance)
+    with store.begin() as db:
+        lock(db, Lock.ARCHIVE)
+        if outcome:
+            solving.commit(db, outcome)
+        elif stale := tapes.next_stale(db, revolution_id):
+            rederive(db, stale, quiet=revolution.quiet)
+
+
+def run_worker(store: Store, settings: Settings, stop: threading.Event) -> None:
+    prepare = partial(database.prepare, store, settings)
+    if not when_store_is_up(prepare, stop):
+        return
+    threading.Thread(target=keep_house, args=(store, stop), daemon=True).start()
+    while when_store_is_up(prepare, stop):
+        try:
+            asyncio.run(_work(store, stop))
+        except (
+            procrastinate.exceptions.ProcrastinateException,
+            psycopg_pool.PoolTimeout,
+            *UNAVAILABLE,
+        ) as error:
+            log.warning("the worker lost the store, and waits for it: %s", cause(error.__cause__ or error))
+        stop.wait(0.5)
+
+
+async def _work(store: Store, stop: threading.Event) -> None:
+    # A short timeout: starting afresh is quicker than the pool's own growing delays.
+    connector = procrastinate.PsycopgConnector(conninfo=store.conninfo, min_size=1, max_size=3, timeout=3)
+    app = procrastinate.App(connector=connector)
+
+    @app.task(name=jobs.TASK)
+    def solve(revolution_id: int) -> None:
+        solve_revolution(store, revolution_id)
+
+    async with app.open_async():
+        worker = asyncio.create_task(
+            app.run_worker_async(
+                install_signal_handlers=False,
+                delete_jobs="always",
+                fetch_job_polling_interval=_POLL_S,
+                update_heartbeat_interval=jobs.HEARTBEAT_S,
+                # Never prune a worker that is merely slow: it could then fetch no more jobs.
+                stalled_worker_timeout=86400,
+            )
+        )
+        while not worker.done() and not stop.is_set():
+            await asyncio.wait([worker], timeout=0.2)
+        worker.cancel()
+        await asyncio.wait([worker])
+        if not worker.cancelled():
+            worker.result()

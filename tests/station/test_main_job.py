@@ -1,0 +1,104 @@
+"""A tape on a line becomes an attitude over REST."""
+
+import csv
+import socket
+import stat
+
+import psutil
+
+from decoder.times import parse_time
+from solver.frames import angle_deg, unit_vector
+from station.embedded import EmbeddedPostgres
+from tests.harness import Client, error_deg, eventually, orbit, sound_frames, tape
+from tests.support import outside_data, taiyo
+
+
+def test_a_tape_on_a_pty_becomes_an_attitude_with_the_embedded_database(stations, cable):
+    station = stations(
+        embedded=True, name="a folder with spaces, and a name too long for a socket's path " * 2
+    )
+    made = taiyo("token", "create", "ops", "--role", "operator", "--data-dir", station.data_dir)
+    assert made.stdout.count("\n") == 1, made.stderr
+    assert EmbeddedPostgres(station.data_dir).server() is None
+    station.start("--line", cable.url)
+    data = tape("rough-wheel")
+
+    with Client(station.address, made.stdout.strip()) as api:
+        api.ok("/spacecraft/3/orbits", orbit("rough-wheel"))
+        cable.write(data[: len(data) // 4])
+        early = api.attitude(1176, provisional=True)
+        assert early["quality"] == "ambiguous" or error_deg("rough-wheel", early) < 1
+        (arriving,) = api.items("/tapes")
+        assert arriving["arriving"] and not arriving["complete"] and 400 < len(api.frames()) < 460
+
+        cable.write(data[len(data) // 4 :])
+        final = api.attitude(1176)
+        assert error_deg("rough-wheel", final) < 0.3 and final["quality"] == "good"
+        assert final["inputs"]["frame_count"] == 1800
+        api.await_spooled(len(data))
+        (whole,) = api.items("/tapes")
+        assert (whole["rev"], whole["complete"], whole["frame_count"]) == (1176, True, 1800)
+        assert api.ok(f"/tapes/{whole['id']}/raw") == data
+        assert api.items("/spacecraft/3/attitudes", superseded=True) == [final]
+        assert api.ok("/spacecraft/3/attitudes/latest") == final
+
+    assert "1176" in taiyo("status", "--data-dir", station.data_dir).stdout
+    second = taiyo("serve", "--data-dir", station.data_dir, "--port", 0)
+    assert second.returncode == 1 and "another taiyo serve" in second.stderr
+    assert stat.S_IMODE(station.data_dir.stat().st_mode) == 0o700
+    family = psutil.Process(station.process.popen.pid).children(recursive=True)
+    assert station.stop() == 0
+    assert not psutil.wait_procs(family, timeout=30)[1]
+    assert cable.heard == b""
+
+
+def test_tapes_that_follow_each_other_on_a_socket_keep_their_own_bytes(stations):
+    names = ["clean-realtime", "noisy-line", "clean-realtime-selected", "noisy-all-words"]
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        station = stations().start("--line", f"socket://127.0.0.1:{server.getsockname()[1]}", wait=False)
+        # Sent the moment that the station connects, and followed at once by a close.
+        with server.accept()[0] as peer:
+            peer.sendall(b"".join(map(tape, names)))
+    api = station.await_health().operator
+    api.await_spooled(sum(len(tape(name)) for name in names))
+    assert all(one["year_source"] == "clock" for one in api.items("/tapes"))
+    waiting = eventually(lambda: (first := api.items("/tapes")[0])["state"] == "waiting" and first)
+    assert "no orbit" in waiting["reason"] and "no orbit" in api.get("/spacecraft/3/attitudes/latest").text
+
+    for name in names:
+        api.ok("/spacecraft/3/orbits", orbit(name))
+    api.settle()
+    stored = api.items("/tapes")
+    assert [(one["year"], one["complete"]) for one in stored] == [(1975, True)] * 3 + [(1975, False)]
+    for name, one in zip(names, stored, strict=True):
+        assert api.ok(f"/tapes/{one['id']}/raw") == tape(name)
+        found, expected = api.frames(revolution_id=one["revolution_id"]), sound_frames(name)
+        # The last tape has no ETX, so the reader may still hold its last frames back.
+        assert found == expected if one["complete"] else found == expected[: len(found)] > expected[:-8]
+    assert len(api.items("/spacecraft/3/revolutions")) == 4
+    assert error_deg("noisy-line", api.attitude(1237)) < 0.3
+    faults = api.items(f"/tapes/{stored[1]['id']}/faults")
+    assert len(faults) == stored[1]["fault_count"] > 50
+    assert all(0 < fault["offset"] < len(tape("noisy-line")) and fault["reason"] for fault in faults)
+    assert api.alarms("noisy_line") and api.alarms("lost_line")
+
+
+def test_real_elfin_tapes_go_through_line_store_and_worker(stations, cable):
+    day = outside_data("flight/elfin-2022-01-12")
+    with (day / "published_attitude.csv").open() as file:
+        published = list(csv.DictReader(file))
+    api = stations().start("--line", cable.url).operator
+    assert "43617" in api.ok("/spacecraft/3/orbits", (day / "orbit.tle").read_bytes())["warnings"][0]
+    tapes = [path.read_bytes() for path in sorted((day / "tapes").iterdir())]
+    cable.write(b"".join(tapes))
+    api.attitude(12)
+    api.settle()
+
+    assert [api.ok(f"/tapes/{one['id']}/raw") for one in api.items("/tapes")] == tapes
+    attitudes = api.items("/spacecraft/3/attitudes")
+    assert [one["rev"] for one in attitudes] == list(range(1, 13))
+    for one in attitudes:
+        row = min(published, key=lambda row: abs(parse_time(row["time"]) - parse_time(one["epoch"])))
+        theirs = unit_vector(float(row["ra_deg"]), float(row["dec_deg"]))
+        candidates = [one, one["alternate"]] if one["quality"] == "ambiguous" else [one]
+        assert min(angle_deg(theirs, unit_vector(c["ra_deg"], c["dec_deg"])) for c in candidates) < 1.5
