@@ -19,8 +19,8 @@ _UNCOUNTED_COST = 8.0  # where the counter would be, such a block may hold any o
 _LOST_COST = 8.0
 _REPEAT_COST = 11.0
 _EXTRA_COST = 24.0
-# By whether the line has parity, and whether one wrong digit explains it.
-_GARBLED_COST = {(False, True): 13.0, (False, False): 20.0, (True, True): 20.0, (True, False): 22.0}
+_ONE_DIGIT_COST, _GARBLED_COST = 14.0, 20.0
+_STEP_BACK_COST = 8.0  # a gap of most of a cycle is more often the return from a garbled counter
 _TOSS_UP = 2.0  # readings nearer than this leave in doubt the blocks on which they differ
 _CLEAR_LEAD = 12.0
 _FAULTS_OF_A_NOISY_LINE = 2
@@ -88,10 +88,13 @@ class Alignment:
         """The blocks whose places this one settles."""
         self.pending.append(arrival)
         self._line_faults += arrival.loss.damaged
-        if in_step := self._in_step():
-            return self._settle(in_step, len(self.pending))
-        if len(self.pending) == 1 and not self.is_counted(self.next_slot) and not arrival.loss.damaged:
-            return []  # the next block will most likely be in step, and spare the search
+        if self._all_in_step():
+            # A block with no counter that holds the next counter's value may be that counter's block.
+            *before, last = (waiting.data.count for waiting in self.pending[-self._layout.halves :])
+            if self.is_counted(self.next_slot + len(self.pending) - 1) and last not in before:
+                return self._settle_in_step()
+            if len(self.pending) < _MAX_PENDING:
+                return []
         self._search()
         best, *others = self._readings
         confirmed = (
@@ -136,20 +139,22 @@ class Alignment:
     def is_counted(self, slot: int) -> bool:
         return slot % self._layout.halves == self._layout.counter_half
 
-    def _in_step(self) -> _Reading | None:
-        """The plain case, which needs no search: the counter reads as expected and nothing came between."""
-        *before, last = self.pending
-        slot = self.next_slot + len(before)
-        if (
-            len(self.pending) > self._layout.halves
-            or not self.is_counted(slot)
-            or last.data.count != self.count_at(slot)
-            or any(arrival.loss.damaged or arrival.suspect for arrival in self.pending)
-            or any(arrival.data.count == last.data.count for arrival in before)
-        ):
-            return None
-        places = (*(Place(slot - 1, 0, Kind.UNCOUNTED) for _ in before), Place(slot, 0, Kind.COUNTED))
-        return _Reading(0.0, slot + 1, places)
+    def _all_in_step(self) -> bool:
+        """The plain case, which needs no search: the counters read as expected and nothing came between."""
+        return not self._readings[0].places and all(
+            not (arrival.loss.damaged or arrival.suspect)
+            and (not self.is_counted(slot) or arrival.data.count == self.count_at(slot))
+            for slot, arrival in enumerate(self.pending, self.next_slot)
+        )
+
+    def _settle_in_step(self) -> Settled:
+        settled = [
+            (arrival, Place(slot, 0, Kind.COUNTED if self.is_counted(slot) else Kind.UNCOUNTED))
+            for slot, arrival in enumerate(self.pending, self.next_slot)
+        ]
+        self.pending = []
+        self.advance(len(settled))
+        return settled
 
     def _search(self) -> None:
         for arrival in self.pending[len(self._readings[0].places) :]:
@@ -185,12 +190,16 @@ class Alignment:
         yield old._replace(cost=old.cost + cost, places=(*old.places, Place(old.next_slot - 1, 0, kind)))
 
     def _gap_cost(self, gap: int, loss: Loss) -> float:
-        if not loss.damaged:
-            return _LOST_COST + 2 * math.log2(gap) if gap else 0.0
+        surplus = gap - (loss.blocks % self.cycle if loss.certain else loss.room)
         if not loss.certain:
-            return 3.0 + 2 * math.log2(max(gap - loss.room, 1))
-        surplus = gap - loss.blocks % self.cycle
-        return (4.0 if surplus > 0 else 6.0) + 2 * math.log2(abs(surplus)) if surplus else 0.0
+            base, surplus = 3.0, max(surplus, 1)
+        elif not surplus:
+            return 0.0
+        elif loss.damaged:
+            base = 4.0 if surplus > 0 else 6.0
+        else:
+            base = _LOST_COST
+        return base + 2 * math.log2(abs(surplus)) + _STEP_BACK_COST * (surplus > self.cycle / 2)
 
     def _garbled_cost(self, data: Data, slot: int) -> float:
         layout = self._layout
@@ -198,7 +207,7 @@ class Alignment:
         read, due = data.values[layout.counter_column], layout.counter.word_for(self.count_at(slot))
         radix = layout.radix
         wrong_digits = sum(read // unit % radix != due // unit % radix for unit in (1, radix, radix**2))
-        return _GARBLED_COST[layout.parity, wrong_digits == 1]
+        return _ONE_DIGIT_COST if wrong_digits == 1 else _GARBLED_COST
 
     def _settle(self, best: _Reading, count: int) -> Settled:
         settled = [(self.pending[index], self._checked(best.places, index)) for index in range(count)]

@@ -151,7 +151,8 @@ def _raw_counts(channel: Channel, values: Floats) -> Counts:
         lowest = -channel.size // 2 if channel.coding == "signed" else 0
         nearest = np.rint(values / channel.scale + channel.zero)
         counts = np.clip(nearest, lowest, lowest + channel.size - 1).astype(np.int64) % channel.size
-    return counts ^ (counts >> 1) if channel.coding == "gray" else counts
+    raw: Counts = counts ^ (counts >> 1) if channel.coding == "gray" else counts
+    return raw
 
 
 def _joined(field: BitField, words: Words) -> Counts:
@@ -162,8 +163,7 @@ def _joined(field: BitField, words: Words) -> Counts:
 
 
 def _field(field: BitField, words: Words) -> Counts:
-    counts: Counts = _joined(field, words) >> field.low_bit & (field.size - 1)
-    return counts
+    return _joined(field, words) >> field.low_bit & (field.size - 1)
 
 
 def _written(words: Words, field: BitField, raw: Counts | int) -> Words:

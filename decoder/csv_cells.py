@@ -38,12 +38,12 @@ def is_blank(text: str) -> bool:
     return text.lower() in _BLANKS
 
 
-def decimal_mark(cells: Sequence[Cell]) -> str | None:
-    """The decimal mark that the cells prove, or None if none does: 1,234 and 1.234 prove nothing."""
+def decimal_mark(cells: Sequence[Cell], reaches_thousands: bool) -> str | None:
+    """The decimal mark that the cells prove, if any. Of a large quantity, 1,234 and 1.234 prove nothing."""
     proofs: dict[str, Cell] = {}
     for cell in cells:
         at = max(cell.text.rfind("."), cell.text.rfind(","))
-        if at >= 0 and cell.text[at] not in proofs and not _GROUPED[cell.text[at]].fullmatch(cell.text):
+        if at >= 0 and cell.text[at] not in proofs and not (reaches_thousands and _is_grouped(cell.text)):
             proofs[cell.text[at]] = cell
     if len(proofs) == 2:
         raise proofs[","].error(f"has a decimal comma, but line {proofs['.'].line} has a decimal point")
@@ -51,16 +51,14 @@ def decimal_mark(cells: Sequence[Cell]) -> str | None:
 
 
 def read_number(cell: Cell, mark: str | None) -> float:
-    """NaN for a blank cell. With no known decimal mark, a point is one and a comma is refused."""
+    """NaN for a blank cell. `mark` is the decimal mark, if that is known."""
     if is_blank(cell.text):
         return math.nan
-    text = cell.text.lower().replace("\u2212", "-")
+    if mark is None and _is_grouped(cell.text):
+        raise cell.error("may have a decimal mark or a thousands separator; write it as 1234 or 1.2340")
+    text = cell.text.lower()
     if mark == "," or not _PLAIN_NUMBER.fullmatch(text):
         text = _SPACED_THOUSANDS.sub("", text)
-        if mark is None and _GROUPED[","].fullmatch(text):
-            raise cell.error(
-                "may have a decimal comma or a thousands separator; write it with a point or neither"
-            )
         decimal, grouping = (",", ".") if mark == "," else (".", ",")
         whole, point, fraction = text.partition(decimal)
         if _GROUPED[grouping].fullmatch(whole):
@@ -88,6 +86,10 @@ def read_times(cells: Sequence[Cell]) -> list[float]:
     return [
         (item if isinstance(item, datetime) else item.moment(bool(day_first))).timestamp() for item in parsed
     ]
+
+
+def _is_grouped(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _GROUPED.values())
 
 
 class _Written(NamedTuple):

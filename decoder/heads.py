@@ -8,7 +8,7 @@ from decoder.errors import InputError
 from decoder.message import MESSAGE_DIGITS, Message, format_message, parse_message
 
 # Losing its message costs a whole tape, so one whose STX or ETB alone was hit is still read.
-_UNFRAMED = re.compile(rb"\D?(\d{%d})([\r\n]+)\D?" % MESSAGE_DIGITS)
+_UNFRAMED = re.compile(rb"\D?(\d{%d})([\r\n]{1,8})\D?" % MESSAGE_DIGITS)
 
 
 def is_dummy(token: Token) -> bool:
@@ -28,17 +28,16 @@ def read_head(token: Block | Damage) -> tuple[Message, Block] | Damage | None:
 
 def resembles_message(token: Block | Damage, current: Message | None) -> bool:
     """Whether this is the wreck of a message block rather than of data blocks."""
-    text = token.text
+    digits = re.sub(rb"\D", b"", token.text)
     # Unused slots are 99s, and data never has more than two 9s together.
-    if b"999999" in text:
-        return True
-    if current is None:
+    padded = b"999999" in digits[20:]
+    if not 40 <= len(digits) <= 75:
         return False
-    digits = re.sub(rb"\D", b"", text)
+    if current is None:
+        return padded
     known = format_message(current)
-    same_selection = len(current.selected_words) > 4 and (known[27:39] in digits or known[47:59] in digits)
-    same_start = digits[:2] == known[:2] or digits[22:27] == known[22:27]
-    return same_selection or (abs(len(digits) - MESSAGE_DIGITS) <= 2 and same_start)
+    same_head = digits[:2] == known[:2] or known[22:27] in digits[17:36]
+    return same_head and (padded or abs(len(digits) - MESSAGE_DIGITS) <= 2)
 
 
 def _reframed(damage: Damage) -> Block | None:

@@ -13,8 +13,8 @@ _FRAMES_REMEMBERED = 32
 _FEWEST_FRAMES = 8
 _NEAR_COUNTS = 3
 _NEAR_BY_CHANCE = (2 * _NEAR_COUNTS + 1) / 256
-_SLOW_WORD = 0.2  # a word tells something if this share of its values lie near one another
-_SUDDEN_CHANGE = 0.1
+_SLOW_WORD = 0.12  # a word tells something if this share of its values lie near one another
+_SUDDEN_CHANGE = 0.05
 _MOST_BITS = 12.0
 
 

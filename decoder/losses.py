@@ -69,9 +69,8 @@ class Debris:
         by_marks = sorted((self.starts, self.line_ends, self.ends))[1]
         width = 3 * layout.block_words
         # A few digits may be doubled ones, or part of a burst of noise.
-        spare_digits = 2 + min(
-            2 * max(self.chars - self.digits - 4 * by_marks, 0), width // 2 * by_marks + self.chars // 5
-        )
+        junk = max(self.chars - self.digits - 4 * by_marks, 0)
+        spare_digits = 2 * max(by_marks, 1) + min(2 * junk, width // 2 * by_marks + self.chars // 5)
         blocks = max(by_marks, math.ceil((self.digits - spare_digits) / width))
         certain = self.chars - blocks * layout.block_chars < max(layout.block_chars - 2, 12) * max(
             by_marks, 1

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.csv_cells import Cell, decimal_mark, is_blank, read_number, read_times
+from decoder.dating import FIRST_YEAR, LAST_YEAR
 from decoder.errors import InputError
 from decoder.measurements import CHANNELS, Floats, Measurements
 from decoder.text import decode_text
-from decoder.times import format_time
+from decoder.times import format_time, parse_time
 
 Group = tuple[int | None, Measurements]
 _Row = tuple[int, list[str]]
@@ -24,7 +25,11 @@ COLUMNS = ("time", "rev", *CHANNELS)
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 100
-_BY_LETTERS = {name.replace("_", ""): name for name in COLUMNS} | {"timeutc": "time", "revolution": "rev"}
+_EARLIEST_S, _LATEST_S = parse_time(f"{FIRST_YEAR}-01-01"), parse_time(f"{LAST_YEAR + 1}-01-01")
+_BY_LETTERS = {name.replace("_", ""): name for name in (*COLUMNS, "date")} | {
+    "timeutc": "time",
+    "revolution": "rev",
+}
 # Wide enough for any spinner in Earth orbit: these catch wrong units and fill values, not bad readings.
 _RANGES = {
     "rev": (0, 1e9),
@@ -50,7 +55,7 @@ def read_measurements_csv(data: bytes, warn: Callable[[str], None] = lambda _: N
     time_cells = cells.pop("time")
     if not time_cells:
         raise InputError(f"there are no rows below the header on line {header_line}")
-    time_s = np.array(read_times(time_cells))
+    time_s = _times(time_cells, cells.pop("date", []))
     columns = _numbers(cells)
     revs = _revs(columns.pop("rev"), cells["rev"]) if "rev" in columns else np.full(len(time_s), -1.0)
     table = Measurements.of(time_s, **columns)
@@ -70,7 +75,7 @@ def write_measurements_csv(groups: Iterable[Group]) -> str:
         rev_cell = ["" if rev is None else str(rev)] if with_rev else []
         columns = (getattr(measurements, name).tolist() for name in CHANNELS)
         for time_s, *values in zip(measurements.time_s.tolist(), *columns, strict=True):
-            cells = ("" if math.isnan(value) else repr(value).removesuffix(".0") for value in values)
+            cells = map(_written, CHANNELS, values)
             lines.append(",".join([format_time(time_s), *rev_cell, *cells]))
     return "\n".join(lines) + "\n"
 
@@ -80,6 +85,16 @@ def spreadsheet_safe(text: str) -> str:
     # NFKC, because Japanese spreadsheets accept full-width signs too.
     first = unicodedata.normalize("NFKC", text).lstrip()[:1]
     return f"'{text}" if first in ("=", "+", "-", "@") or text[:1] in ("\t", "\r", "\n") else text
+
+
+def _written(name: str, value: float) -> str:
+    text = "" if math.isnan(value) else repr(value).removesuffix(".0")
+    # 123.456 could be read back as thousands; 123.4560 cannot.
+    return text + "0" if _reaches_thousands(name) and text[-4:-3] == "." and "e" not in text else text
+
+
+def _reaches_thousands(name: str) -> bool:
+    return name == "rev" or name.endswith("_nt")
 
 
 def _rows(text: str) -> Iterator[_Row]:
@@ -95,7 +110,7 @@ def _rows(text: str) -> Iterator[_Row]:
         for row in reader:
             if any(cell.count("\n") > 5 for cell in row):
                 raise csv.Error("a quotation mark is never closed")
-            yield line, [cell.strip().removeprefix("'") for cell in row]
+            yield line, [cell.strip().removeprefix("'").replace("\u2212", "-") for cell in row]
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line} is not CSV: {error}") from None
@@ -132,7 +147,7 @@ def _places(line: int, header: list[str], warn: Callable[[str], None]) -> dict[s
         if name:
             places[name] = place
     unknown = [heading for heading in header if heading and not _known(heading)]
-    absent = {letters: name for letters, name in _BY_LETTERS.items() if name not in places}
+    absent = {letters: name for letters, name in _BY_LETTERS.items() if name not in (*places, "date")}
     for heading in unknown:
         if near := difflib.get_close_matches(_letters(heading), absent, n=1, cutoff=0.75):
             raise InputError(f"line {line}: unknown column {heading!r:.50} (did you mean {absent[near[0]]}?)")
@@ -141,9 +156,8 @@ def _places(line: int, header: list[str], warn: Callable[[str], None]) -> dict[s
     if not places.keys() & set(CHANNELS):
         raise InputError(f"line {line}: no column holds measurements; expected any of {', '.join(CHANNELS)}")
     if unknown:
-        warn(
-            f"ignored the column{'s' * (len(unknown) > 1)} {', '.join(f'{name!r:.50}' for name in unknown[:10])}"
-        )
+        names = ", ".join(f"{heading!r:.50}" for heading in unknown[:10])
+        warn(f"ignored the column{'s' * (len(unknown) > 1)} {names}")
     return places
 
 
@@ -170,8 +184,20 @@ def _data_rows(
             yield line, row
 
 
+def _times(time_cells: list[Cell], date_cells: list[Cell]) -> Floats:
+    if date_cells:
+        time_cells = [
+            cell._replace(text=f"{date.text} {cell.text}") if re.match(r"\d\d?:", cell.text) else cell
+            for cell, date in zip(time_cells, date_cells, strict=True)
+        ]
+    time_s = np.array(read_times(time_cells))
+    if len(outside := np.flatnonzero((time_s < _EARLIEST_S) | (time_s >= _LATEST_S))):
+        raise time_cells[outside[0]].error(f"is not within the years {FIRST_YEAR} to {LAST_YEAR}")
+    return time_s
+
+
 def _numbers(cells: dict[str, list[Cell]]) -> dict[str, Floats]:
-    marks = {name: decimal_mark(column) for name, column in cells.items()}
+    marks = {name: decimal_mark(column, _reaches_thousands(name)) for name, column in cells.items()}
     proven = set(marks.values()) - {None}
     usual = proven.pop() if len(proven) == 1 else None
     columns = {}

@@ -15,7 +15,7 @@ from decoder.profile_control import Body, Coils, GroundStation
 from decoder.profile_limits import Limits
 from decoder.profile_sensors import Sensors
 from decoder.profile_telemetry import Telemetry
-from decoder.text import decode_text
+from decoder.text import decode_text, is_unicode
 
 _ERRORS_SHOWN = 3
 
@@ -55,7 +55,14 @@ def profile_text(name_or_path: str | Path = "taiyo") -> str:
             f"no profile {name!r}{_suggestion(name, bundled)}: "
             f"give a TOML file or a bundled name ({', '.join(sorted(bundled))})"
         )
-    return decode_text(Path(name).read_bytes(), f"profile {name}")
+    data = Path(name).read_bytes()
+    text = decode_text(data, f"profile {name}")
+    # A code page can only be guessed, which does no harm in a comment but would garble a name.
+    if not is_unicode(data):
+        for number, line in enumerate(text.split("\n"), 1):
+            if not line.partition("#")[0].isascii():
+                raise InputError(f"profile {name}: line {number} is not UTF-8; save the file as UTF-8")
+    return text
 
 
 def parse_profile(text: str, what: str = "the profile") -> Profile:

@@ -23,7 +23,7 @@ STRAY_TEXT = "text outside any tape"
 STRAY_BLOCKS = "blocks with no message block before them"
 
 _PLAIN_TEXT = re.compile(rb"[^\x00-\x06\x0e-\x19\x1c-\x1f]*")
-_BLOCKS_TO_CONTINUE = 5
+_BLOCKS_TO_CONTINUE = 7
 _MAX_KEPT_BACK = 256
 
 
@@ -115,7 +115,8 @@ class TapeReader:
     def _weigh_kept_back(self, tape: OpenTape) -> None:
         tokens = [token for token in self._kept_back if isinstance(token, Block | Damage)]
         after_leader = not (self._after_etx or any(map(is_dummy, tokens)))
-        if tokens and tape.continued_by(tokens, after_leader):
+        last_frame = after_leader and 0 < len(tokens) <= 2 and _ends_tape(tokens[-1])
+        if last_frame or (tokens and tape.continued_by(tokens, after_leader)):
             if self._after_etx:
                 self._output.fault(tape.end - 1, "ETX in the middle of the tape")
             kept, self._kept_back, self._after_etx = self._kept_back, [], False
@@ -186,4 +187,5 @@ def _ends_tape(token: Block | Damage) -> bool:
     """No tape ends on a time block or a dummy block, or in the middle of noise."""
     if isinstance(token, Block):
         return token.last and token.text[-1:].isdigit()
-    return token.last and re.search(rb"\d{3}", token.text) is not None and b"@\r" not in token.text
+    text = token.text
+    return token.last and b"@\r" not in text and 3 * len(re.findall(rb"\d", text)) >= max(len(text), 6)

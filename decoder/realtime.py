@@ -37,8 +37,7 @@ class RealTime(Assembler):
     def continues(self, items: Sequence[Data | Clock | Damage], after_leader: bool) -> bool:
         item = items[-1]
         if not isinstance(item, Clock):
-            # The rest of a frame is no evidence, but a tape's last frame has nothing after it.
-            return after_leader and len(items) == 1 and self._wants_data() and isinstance(item, Data)
+            return False
         elapsed = elapsed_ms(self._timeline.last.time_ms, item.time_of_day_ms)
         return 0 < elapsed <= LONGEST_PASS_MS + self.layout.message.step_ms
 
@@ -56,9 +55,7 @@ class RealTime(Assembler):
         # The last frame is left: only the next time block shows that a frame has no more data blocks.
         values = run.values[:-1]
         counts = layout.counts[values[:, layout.counter_half * layout.block_words + layout.counter_column]]
-        taken = self._timeline.add_run(run.time_of_day_ms[:-1], counts, values)
-        self._reported &= not taken
-        return taken
+        return self._timeline.add_run(run.time_of_day_ms[:-1], counts, values)
 
     def _wants_data(self) -> bool:
         return self._clock is not None and len(self._blocks) < self.layout.halves

@@ -136,13 +136,16 @@ class StoredByCounter(_Stored):
             self.output.fault(self._end, "the last frame has no second half")
 
     def continues(self, items: Sequence[Data | Clock | Damage], after_leader: bool) -> bool:
-        data = items[-1]
-        if not isinstance(data, Data) or (gap := self._alignment.gap_before(data)) is None:
+        halves = self.layout.halves
+        gaps = [self._alignment.gap_before(item) if isinstance(item, Data) else None for item in items]
+        if (gap := gaps[-1]) is None:
             return False
         seen = self._debris.loss(self.layout).blocks + len(items) - 1
-        room = (data.offset - self._end) / self.layout.block_chars
-        spare = (_FRAMES_LOST_IN_LEADER if after_leader else 1) * self.layout.halves
-        return gap <= seen + spare or (after_leader and abs(gap - room % self._alignment.cycle) <= 1)
+        if after_leader and gap == seen:
+            return True
+        room = (items[-1].offset - self._end) / self.layout.block_chars % self._alignment.cycle
+        near = gap <= seen + (_FRAMES_LOST_IN_LEADER * halves if after_leader else 0)
+        return gap - halves in gaps[:-1] and (near or (after_leader and abs(gap - room) <= 1))
 
     @property
     def steady(self) -> bool:
@@ -161,10 +164,12 @@ class StoredByCounter(_Stored):
         )
         first_due = alignment.count_at(alignment.next_slot + layout.halves - 1)
         due = (first_due + np.arange(steps) * layout.message.skip) % layout.modulus
-        in_step = counts[:, -1] == due
+        steps = leading(counts[:, -1] == due)
         if layout.halves == 2:
-            in_step &= counts[:, 0] != due
-        values = run.values[: leading(in_step) * layout.halves]
+            # A block that looks like the next counter's waits for a plain frame after it, as in `Alignment`.
+            plain = counts[:steps, 0] != due[:steps]
+            steps = leading(plain | np.append(plain[1:], False))
+        values = run.values[: steps * layout.halves]
         if len(values):
             self._put_run(alignment.next_slot + self._wrapped_slots, values)
             alignment.advance(len(values))

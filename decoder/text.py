@@ -33,6 +33,11 @@ def marked_encoding(data: bytes) -> tuple[str | None, int]:
     return None, 0
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether `decode_text` can read this without guessing a code page."""
+    return marked_encoding(data)[0] is not None or _decode(data, ["utf-8"]) is not None
+
+
 def decode_text(data: bytes, what: str) -> str:
     """The text of a file, with LF line ends. `what` names the file in an error.
 

@@ -17,6 +17,7 @@ from decoder.output import Output
 LONGEST_PASS_MS = 30 * 60_000
 
 _LONG_JUMP_MS = 30_000
+_MAX_FRAMES_AHEAD = 4
 _OFF_BEAT = "time block or frame counter is out of step with the frames round it"
 _OUT_OF_ORDER = "time block is out of order with the frames round it"
 _SPLIT = "the blocks of this frame may belong to different frames"
@@ -106,7 +107,7 @@ class Timeline:
             return _KEEP
         if trusted and not on_beat and (verdict := self._judge_by_beat(frame, later, final)):
             return verdict
-        return self._judge_by_order(elapsed, [self._since_last(other) for other in later], final)
+        return self._judge_by_order(elapsed, [self._since_last(other) for other in later[:2]], final)
 
     def _judge_by_beat(self, frame: Frame, later: list[Frame], final: bool) -> str | None:
         near = [
@@ -120,12 +121,10 @@ class Timeline:
         starts_new_beat = any(self._on_beat(frame, other) for other in later)
         if keeps_old_beat and (self._counted or not starts_new_beat):
             return _OFF_BEAT
-        if len(later) < 2 and not final:
-            return _WAIT
-        if self._counted and not starts_new_beat and self._beats >= self._beats_to_trust:
-            self._beats = self._beats if final else 0
-            return _OFF_BEAT
-        return None
+        alone = self._counted and not starts_new_beat
+        if not final:
+            return _WAIT if len(later) < (_MAX_FRAMES_AHEAD if alone else 2) else None
+        return _OFF_BEAT if alone and self._beats >= self._beats_to_trust else None
 
     def _judge_by_order(self, elapsed: int, later: list[int], final: bool) -> str:
         """All times are since the last frame kept."""
