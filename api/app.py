@@ -9,7 +9,7 @@ from fastapi_offline import FastAPIOffline
 from api import problems
 from api.context import Context
 from api.gate import PREFIX, Gate
-from api.routes import attitudes, commands, downloads, events, spacecraft, station, tapes
+from api.routes import attitudes, commands, console, downloads, events, plots, spacecraft, station, tapes
 from store.solving import software_version
 
 _ERRORS = {
@@ -35,8 +35,9 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     app.add_middleware(Gate, context=context)
     problems.install(app)
-    for module in (attitudes, spacecraft, tapes, commands, events, downloads, station):
+    for module in (attitudes, spacecraft, tapes, commands, events, downloads, plots, station):
         app.include_router(module.router, prefix=PREFIX)
+    app.include_router(console.router)
     # Where Prometheus looks unless told otherwise.
     app.add_api_route("/metrics", station.read_metrics, include_in_schema=False)
     generate = app.openapi

@@ -1,0 +1,227 @@
+"""`taiyo plot`: the console's pictures as PNG or SVG, from files or from a station's store."""
+
+import math
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decoder.errors import InputError
+from station import options as o
+from station.terminal import parse_direction, warn
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from api.plots import Form, Kind, Picture
+    from decoder.profile import Profile
+    from solver.determine import Guidance
+
+app = typer.Typer()
+_FILES, _STORE = "From files", "From a station's store"
+_FORMS: dict[str, "Form"] = {".png": "png", ".svg": "svg"}
+Span = tuple[float | None, float | None]
+
+
+class What(StrEnum):
+    sensors = "sensors"
+    branches = "branches"
+    history = "history"
+    spin = "spin"
+    plan = "plan"
+
+
+@app.command()
+def plot(
+    what: Annotated[What, typer.Argument(metavar="KIND", help="sensors, branches, history, spin or plan.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Tapes or CSV; for plan, the output of taiyo plan --json."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .png or .svg file. Default: KIND.png.")
+    ] = None,
+    rev: Annotated[
+        int | None, typer.Option(min=0, max=2**31 - 1, help="For sensors and branches. Default: the newest.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="For history and spin.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="For history and spin.")] = None,
+    orbit: Annotated[
+        Path | None, typer.Option(help="A TLE, an OMM, or mean elements in TOML.", rich_help_panel=_FILES)
+    ] = None,
+    method: Annotated[str | None, typer.Option(help="As for solve.", rich_help_panel=_FILES)] = None,
+    prior: Annotated[
+        str | None, typer.Option(metavar="RA,DEC", help="As for solve.", rich_help_panel=_FILES)
+    ] = None,
+    year: Annotated[
+        int | None, typer.Option(min=1, max=9998, help="As for solve.", rich_help_panel=_FILES)
+    ] = None,
+    profile: Annotated[str | None, typer.Option(help="Default: taiyo.", rich_help_panel=_FILES)] = None,
+    data_dir: o.DataDir = None,
+    database_url: o.DatabaseUrl = None,
+    spacecraft: Annotated[
+        int | None,
+        typer.Option(min=0, max=99, help="Its code, if there are several.", rich_help_panel=_STORE),
+    ] = None,
+    plan: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**31 - 1, help="Its id. Default: the newest.", rich_help_panel=_STORE),
+    ] = None,
+) -> None:
+    """Plot a revolution's sensors or branches, the history of the axis or the spin, or a plan's track."""
+    from decoder.times import parse_time
+
+    kind: Kind = what.value
+    output = output or Path(f"{kind}.png")
+    if (form := _FORMS.get(output.suffix.lower())) is None:
+        raise InputError(f"--output must end in .png or .svg, and {output.name!r} does not")
+    if kind not in ("sensors", "branches"):
+        _refuse(f"a plot of {kind}", rev=rev)
+    if kind not in ("history", "spin"):
+        _refuse(f"a plot of {kind}", start=start, end=end)
+    span = (parse_time(start) if start else None, parse_time(end) if end else None)
+
+    if files:
+        from decoder.profile import load_profile
+        from solver.determine import Guidance
+
+        _refuse(
+            "a plot from files",
+            data_dir=data_dir,
+            database_url=database_url,
+            spacecraft=spacecraft,
+            plan=plan,
+        )
+        craft = load_profile(profile or "taiyo")
+        if kind == "plan":
+            picture = _of_plan_file(files, craft)
+        elif orbit is None:
+            raise InputError("a plot from files needs --orbit")
+        else:
+            guidance = Guidance(prior=None if prior is None else parse_direction(prior, "--prior"))
+            picture = _of_files(
+                kind, files, orbit, craft, year, (method or "fit").lower(), guidance, rev, span
+            )
+    else:
+        from station import database, settings
+
+        _refuse("a plot with no FILE", orbit=orbit, method=method, prior=prior, year=year, profile=profile)
+        if kind != "plan":
+            _refuse(f"a plot of {kind}", plan=plan)
+        chosen = settings.load(data_dir=data_dir, database_url=database_url)
+        with database.opened(chosen, must_exist=True) as store, store.read() as db:
+            picture = _of_store(db, kind, spacecraft, rev, plan, span)
+
+    from api.plots.render import render
+
+    output.write_bytes(render(picture, form))
+    print(output)
+
+
+def _refuse(case: str, **options: object) -> None:
+    """An option that was silently ignored would give another picture than the one asked for."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {case}")
+
+
+def _of_plan_file(files: Sequence[Path], profile: "Profile") -> "Picture":
+    from pydantic import ValidationError
+
+    from api.plots import Picture
+    from api.responses import PlanPreview
+    from decoder.text import decode_text
+
+    if len(files) > 1:
+        raise InputError("a plot of plan takes one file")
+    try:
+        plan = PlanPreview.model_validate_json(decode_text(files[0].read_bytes(), "the plan"))
+    except ValidationError:
+        raise InputError(f"{files[0]} is not the output of taiyo plan --json") from None
+    return Picture("plan", profile, "", plan.model_dump())
+
+
+def _of_files(
+    kind: "Kind",
+    files: Sequence[Path],
+    orbit_path: Path,
+    profile: "Profile",
+    year: int | None,
+    method: str,
+    guidance: "Guidance",
+    rev: int | None,
+    span: Span,
+) -> "Picture":
+    from api.plots import Picture, unsolved
+    from decoder.inputs import read_arcs
+    from solver.determine import Attitude, require_method
+    from solver.orbit import nearest_orbit
+    from solver.orbit_files import orbits_for, read_orbits
+    from solver.review import review
+    from solver.revolutions import determine_each
+    from solver.trends import summarise
+
+    require_method(method)
+    orbits, warnings = orbits_for(read_orbits(orbit_path.read_bytes()), profile.norad_id)
+    arcs = read_arcs(files, profile, year=year, near_time_s=max(each.epoch_s for each in orbits))
+    for message in (*warnings, *(message for arc in arcs for message in arc.warnings)):
+        warn(message)
+    arcs = sorted(
+        (arc for arc in arcs if len(arc.measurements)), key=lambda arc: arc.measurements.time_s.max()
+    )
+    if not arcs:
+        raise InputError("the files hold no measurements")
+    if rev is not None and rev not in [arc.rev for arc in arcs]:
+        raise InputError(f"the files hold no rev {rev}")
+    # All of them, even for a plot of one: its neighbours may settle its branch.
+    results = determine_each([(arc.rev, arc.measurements) for arc in arcs], orbits, profile, method, guidance)
+    solved = list(zip(arcs, results, strict=True))
+
+    if kind in ("history", "spin"):
+        for arc, result in solved:
+            if not isinstance(result, Attitude):
+                warn(f"rev {arc.rev} has no attitude: {result}")
+        start_s, end_s = -math.inf if span[0] is None else span[0], math.inf if span[1] is None else span[1]
+        found = [
+            one.to_json() for one in results if isinstance(one, Attitude) and start_s <= one.epoch_s < end_s
+        ]
+        spin = [{"time": one["epoch"], "spin_rpm": one["spin_rpm"]} for one in found if one["spin_rpm"]]
+        return Picture(kind, profile, "", summarise(found, orbits, profile) | {"spin": spin})
+
+    arc, result = [(arc, result) for arc, result in solved if rev in (None, arc.rev)][-1]
+    subject = "" if arc.rev is None else f"rev {arc.rev}"
+    if not isinstance(result, Attitude):
+        warn(f"no attitude: {result}")
+        return Picture(kind, profile, subject, unsolved(arc.measurements, str(result)))
+    attitude = result.to_json()
+    detail = review(arc.measurements, nearest_orbit(orbits, result.epoch_s), profile, attitude)
+    return Picture(kind, profile, subject, {"attitude": attitude, **detail})
+
+
+def _of_store(
+    db: "Connection", kind: "Kind", code: int | None, rev: int | None, plan_id: int | None, span: Span
+) -> "Picture":
+    from api.plots import stored
+    from decoder.times import to_datetime
+    from store import plans, revolutions, spacecraft
+    from store.paging import Window
+
+    if plan_id is not None:
+        return stored.of_plan(db, plan_id)
+    if code is None:
+        if len(codes := list(spacecraft.profiles(db))) != 1:
+            raise InputError(f"give --spacecraft; the station has the codes {', '.join(map(str, codes))}")
+        code = codes[0]
+    name, newest = spacecraft.profile_of(db, code).name, Window(1, newest_first=True)
+    if kind in ("history", "spin"):
+        start, end = (None if time_s is None else to_datetime(time_s) for time_s in span)
+        return stored.of_spacecraft(db, kind, code, start, end)
+    if kind == "plan":
+        if not (found := plans.listing(db, code, newest)["items"]):
+            raise InputError(f"{name} has no plan")
+        return stored.of_plan(db, found[0]["id"])
+    if not (found := revolutions.listing(db, newest, code, rev)["items"]):
+        raise InputError(f"{name} has no revolution" if rev is None else f"{name} has no rev {rev}")
+    return stored.of_revolution(db, kind, found[0]["id"])
