@@ -3,7 +3,7 @@
 import re
 
 from decoder.blocks import Block, Damage, Token
-from decoder.characters import EVEN_PARITY
+from decoder.characters import EVEN_PARITY, NOT_DIGITS
 from decoder.errors import InputError
 from decoder.message import MESSAGE_DIGITS, Message, format_message, parse_message
 
@@ -28,7 +28,7 @@ def read_head(token: Block | Damage) -> tuple[Message, Block] | Damage | None:
 
 def resembles_message(token: Block | Damage, current: Message | None) -> bool:
     """Whether this is the wreck of a message block rather than of data blocks."""
-    digits = re.sub(rb"\D", b"", token.text)
+    digits = token.text.translate(None, NOT_DIGITS)
     # Unused slots are 99s, and data never has more than two 9s together.
     padded = b"999999" in digits[20:]
     if not 40 <= len(digits) <= 75:

@@ -51,6 +51,8 @@ class Layout:
         self.block_words = min(len(message.words), BLOCK_WORDS)
         self.halves = len(message.words) // self.block_words
         self.block_chars = 3 * self.block_words + _FRAMING_CHARS
+        clock_chars = len(_CLOCK_TEXT) + _FRAMING_CHARS if message.real_time else 0
+        self.frame_chars = clock_chars + self.halves * self.block_chars
         counter = telemetry.counter
         self.counter = counter if counter and counter.word in message.words else None
         place = message.words.index(self.counter.word) if self.counter else 0

@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass
 
 from decoder.blocks import Damage
-from decoder.characters import ETB, STX
+from decoder.characters import ETB, NOT_DIGITS, STX
 from decoder.layout import Layout
-
-_NOT_DIGITS = bytes(code for code in range(256) if code not in b"0123456789")
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,10 +37,14 @@ class Loss:
         if self.certain and self.blocks and turns >= 0 and abs(gap + turns * cycle - self.blocks) <= 1:
             return turns
         tolerance = cycle // 8
-        if gap == 0 or self.unseen + self.room + (tolerance if self.room else 0) < gap + cycle:
+        if self.unseen + self.room + (tolerance if self.room else 0) < gap + cycle:
             return 0
+        # Noise either overwrote blocks, so that its length is the gap's, or was added and cost at most one.
         turns = round((self.room - gap) / cycle)
-        return turns if not self.unseen and abs(gap + turns * cycle - self.room) <= tolerance else None
+        misfit = abs(gap + turns * cycle - self.room)
+        if gap <= (self.damaged and not self.unseen):
+            return None if turns > 0 and misfit <= 1 else 0
+        return turns if not self.unseen and misfit <= tolerance else None
 
 
 NO_LOSS = Loss()
@@ -57,7 +59,7 @@ class Debris:
     def add(self, damage: Damage) -> None:
         text = damage.text
         self.chars += len(text)
-        self.digits += len(text.translate(None, _NOT_DIGITS))
+        self.digits += len(text.translate(None, NOT_DIGITS))
         self.starts += text.count(STX)
         self.line_ends += text.count(b"\n") or text.count(b"\r")
         self.ends += text.count(ETB)

@@ -4,6 +4,7 @@ import math
 
 from decoder.assembler import Assembler
 from decoder.blocks import Block, Damage, Interruption
+from decoder.characters import SEVEN_BITS
 from decoder.layout import Clock, Data, Layout
 from decoder.message import BLOCK_WORDS, Message
 from decoder.output import Output
@@ -22,6 +23,7 @@ class OpenTape:
     def __init__(self, message: Message, head: Block, telemetry: Telemetry | None, output: Output) -> None:
         self.message = message
         self.end = self.sound_end = head.end
+        self._line_end = head.line_end.translate(SEVEN_BITS)
         self._output = output
         self._assembler = _assembler(message, head, telemetry, output) if telemetry else None
         self._scan_units = _SHORTEST_SCAN
@@ -52,6 +54,9 @@ class OpenTape:
                 break
             self._scan_units = min(32 * self._scan_units, _LONGEST_SCAN)
         return position
+
+    def ends_lines_like(self, block: Block) -> bool:
+        return block.line_end.translate(SEVEN_BITS) == self._line_end
 
     def continued_by(self, tokens: list[Block | Damage], after_leader: bool) -> bool:
         if self._assembler is None:

@@ -11,6 +11,7 @@ import re
 from collections.abc import Mapping
 
 from decoder.blocks import Block, Damage, Interruption, Leader, Splitter, Token
+from decoder.characters import NOT_DIGITS
 from decoder.events import Event, Fault, TapeEnd, TapeStart
 from decoder.heads import is_dummy, read_head, resembles_message
 from decoder.message import Message
@@ -76,6 +77,14 @@ class TapeReader:
             if self._tape:
                 self._take_in_tape(self._tape, token)
             return
+        if (
+            self._tape
+            and isinstance(token, Block)
+            and not token.text
+            and not self._tape.ends_lines_like(token)
+        ):
+            # Noise can make an STX, a line end and an ETB; seldom with the tape's own line end.
+            token = token.damaged("block is empty")
         head = read_head(token)
         if isinstance(head, tuple):
             self._start_tape(*head, token)
@@ -188,4 +197,6 @@ def _ends_tape(token: Block | Damage) -> bool:
     if isinstance(token, Block):
         return token.last and token.text[-1:].isdigit()
     text = token.text
-    return token.last and b"@\r" not in text and 3 * len(re.findall(rb"\d", text)) >= max(len(text), 6)
+    return (
+        token.last and b"@\r" not in text and 3 * len(text.translate(None, NOT_DIGITS)) >= max(len(text), 6)
+    )

@@ -89,7 +89,11 @@ class RealTime(Assembler):
         else:
             values = b"".join(block.values for block in blocks[:halves])
             count = blocks[self.layout.counter_half].count
-            self._timeline.add(Frame(clock.offset, clock.time_of_day_ms, count, values, self._suspect))
+            # NULs inside a frame carry nothing, unless they took the place of whole frames.
+            stretched = blocks[halves - 1].end - clock.offset >= 2 * self.layout.frame_chars
+            self._timeline.add(
+                Frame(clock.offset, clock.time_of_day_ms, count, values, self._suspect or stretched)
+            )
             if len(blocks) > halves:
                 self._report(blocks[halves].offset, "data block has no time block before it")
 

@@ -124,7 +124,9 @@ class StoredByCounter(_Stored):
     def _add_data(self, data: Data, loss: Loss) -> None:
         # The halves of a frame are not joined across noise or a silence on trust.
         mid_frame = self._alignment.likeliest_next_slot % self.layout.halves == 1
-        suspect = self._spliced or (mid_frame and not loss.blocks and (loss.damaged or loss.unseen > 0))
+        parted = mid_frame and not loss.blocks and (loss.damaged or loss.unseen + loss.room > 0)
+        # NULs inside a block carry nothing, unless they took the place of whole blocks.
+        suspect = parted or self._spliced or data.end - data.offset >= 2 * self.layout.block_chars
         width = len(data.values)
         repeat = any(self._recent.startswith(data.values, at) for at in range(0, len(self._recent), width))
         self._recent = (self._recent + data.values)[-self._recent_bytes :]

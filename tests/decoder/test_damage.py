@@ -68,7 +68,17 @@ def test_merged_blocks(words):
 
 
 @pytest.mark.parametrize(
-    "noise", [b"#", b"\x02", b"\x03", b"line noise", b"\x02" + b"9" * 3000, bytes(50), b"\x7f" * 50]
+    "noise",
+    [
+        b"#",
+        b"\x02",
+        b"\x03",
+        b"line noise",
+        b"\x02\n\x17junk",
+        b"\x02" + b"9" * 3000,
+        bytes(50),
+        b"\x7f" * 50,
+    ],
 )
 @pytest.mark.parametrize("mode", MODES)
 def test_noise_between_frames_costs_nothing(mode, noise):
@@ -242,3 +252,19 @@ def test_with_no_counter_noise_that_may_hide_blocks_ends_the_timing():
     result = read(tape.data())
     assert result.frames == tape.frames[:10]
     assert "cannot be timed" in result.reasons
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_nuls_in_the_place_of_whole_frames_join_no_two(mode):
+    tape = sample(mode, skip=2)
+    data, size = tape.data(), len(b"".join(tape.blocks[10]))
+    cut = data.index(b"".join(tape.blocks[10])) + size - 9
+    result = read(data[:cut] + bytes(3 * size) + data[cut + 3 * size :])
+    assert set(tape.without(10, 11, 12, 13)) <= set(result.frames) <= set(tape.frames)
+
+
+@pytest.mark.parametrize("blocks", [20, 30, 36, 61])
+def test_noise_added_in_mid_block_is_not_taken_for_a_wrap(blocks):
+    tape = sample(3, skip=8)
+    tape.blocks[10][0] = tape.blocks[10][0][:9] + b"~" * 22 * blocks + tape.blocks[10][0][9:]
+    assert read(tape.data()).frames == tape.without(10)
