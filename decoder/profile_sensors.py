@@ -27,10 +27,10 @@ class Magnetometer(Section):
 
 
 class HorizonSensors(Section):
-    mount1_deg: float = Field(45.0, gt=0, lt=180)
-    mount2_deg: float = Field(135.0, gt=0, lt=180)
+    mount1_deg: float = Field(default=45.0, gt=0, lt=180)
+    mount2_deg: float = Field(default=135.0, gt=0, lt=180)
     mount_sigma_deg: PositiveFloat = 0.1
-    height_km: float = Field(25.0, ge=0, le=200)
+    height_km: float = Field(default=25.0, ge=0, le=200)
     height_sigma_km: PositiveFloat = 10.0
     height_wander_km: PositiveFloat = 1.5
     noise_deg: PositiveFloat = 0.4  # of spin phase, over a whole chord

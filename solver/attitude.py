@@ -63,6 +63,7 @@ class Candidate:
     points: int
     track_time_s: Floats
     track_axis: Floats
+    covariance_deg2: Floats | None = None  # of the axis, 3 x 3
     doubts: tuple[str, ...] = ()  # each makes the result degraded
     set_aside: tuple[str, ...] = ()
     biases: Json = field(default_factory=dict)

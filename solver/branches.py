@@ -8,15 +8,16 @@ import numpy as np
 from decoder.measurements import Floats
 from decoder.profile import Profile
 from solver.attitude import Candidate, Guidance, Neighbour
-from solver.frames import DAY_S, angle_deg, unit_vector
+from solver.frames import DAY_S, angle_deg, normalised, tangent_basis, unit_vector
 
 # In -2 log likelihood. Odds of 20,000 to 1 on paper, because the error model is itself only a model.
 DECISIVE = 20.0
 
 _MEAN_FIELD_T = 20_000e-9  # across the axis, over an orbit, and in the direction that helps
 _QUIET_DEG_PER_HOUR = 0.3
+_FIRM_DEG = 0.45
 _NEIGHBOURHOOD_S = 2 * DAY_S
-_MOST_NEIGHBOURS = 12
+MOST_NEIGHBOURS = 12
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,20 @@ def choose(
     return choice(min(rivals, key=lambda candidate: _guess(candidate, guidance, profile, normal)), None)
 
 
+def until_firm(choice: Choice) -> Choice:
+    """Give a loose axis a rival: the axis two sigmas along the direction in which it is least fixed."""
+    chosen = choice.chosen
+    if choice.ambiguous or chosen.sigma_deg <= _FIRM_DEG:
+        return choice
+    loosest = tangent_basis(chosen.axis)[0]
+    if chosen.covariance_deg2 is not None:
+        loosest = np.linalg.eigh(chosen.covariance_deg2)[1][:, -1]
+    rival = replace(chosen, axis=normalised(chosen.axis + np.radians(2 * chosen.sigma_deg) * loosest))
+    return Choice(chosen, rival, None, choice.warnings)
+
+
 def _plausible(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that the data do not rule out, best first. Any within the errors of a better one widen that one."""
+    """Those that the data allow, best first. One within the errors of a better one only widens that one."""
     ordered = sorted(candidates, key=lambda candidate: candidate.cost)
     kept: list[Candidate] = []
     for candidate in ordered:
@@ -102,7 +115,7 @@ def _by_prior(rivals: Sequence[Candidate], guidance: Guidance) -> Candidate | No
 def _nearest(neighbours: Sequence[Neighbour], epoch_s: float) -> list[Neighbour]:
     # An attitude of these same minutes is an earlier solution of this arc, and no evidence.
     near = [other for other in neighbours if 120 < abs(other.epoch_s - epoch_s) < _NEIGHBOURHOOD_S]
-    return sorted(near, key=lambda other: abs(other.epoch_s - epoch_s))[:_MOST_NEIGHBOURS]
+    return sorted(near, key=lambda other: abs(other.epoch_s - epoch_s))[:MOST_NEIGHBOURS]
 
 
 def _miss(candidate: Candidate, other: Neighbour, deg_per_hour: float) -> float:

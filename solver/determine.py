@@ -10,7 +10,7 @@ from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
-from solver.branches import Choice, choose
+from solver.branches import Choice, choose, until_firm
 from solver.fit.motion import last_settings
 from solver.fit.solve import fit_candidates
 from solver.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
@@ -51,13 +51,14 @@ def determine(
     guidance: Guidance = Guidance(),  # noqa: B008 (frozen)
     neighbours: Sequence[Neighbour] = (),
     coils: "CoilState | None" = None,
+    provisional: bool = False,
 ) -> Attitude:
     """The spin axis at the middle of the arc. Raises NoSolution, with the reason, rather than guess.
 
-    `coils` is the state to assume for any coil whose monitor the measurements do not show.
+    `coils` is the state to assume for any coil whose monitor the measurements do not show. While a
+    tape is still arriving, `provisional` also calls the result ambiguous if it could be a degree off.
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
+    require_method(method)
     usable = usable_readings(measurements, guidance.exclude)
     _require_an_arc(usable)
     scene, spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
@@ -67,6 +68,8 @@ def determine(
     else:
         candidates = paper_candidates(method, solutions)
     choice = choose(candidates, guidance, neighbours, profile, orbit.normal(candidates[0].epoch_s)[0])
+    if provisional:
+        choice = until_firm(choice)
     chosen = choice.chosen
     if not chosen.sigma_deg < _USELESS_SIGMA_DEG:
         raise NoSolution("too little data: the references move too little in this arc to fix the axis")
@@ -106,6 +109,11 @@ def determine(
     )
 
 
+def require_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
+
+
 def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, float]] = ()) -> Measurements:
     """The rows in time order, with NaN for impossible and excluded readings. Coil monitors always stay."""
     finite = np.flatnonzero(np.isfinite(measurements.time_s))
@@ -126,16 +134,15 @@ def _require_an_arc(usable: Measurements) -> None:
         raise NoSolution("too little data: there is no Sun angle, field or horizon chord to use")
     days = (usable.time_s[-1] - usable.time_s[0]) / DAY_S
     if days > _LONGEST_ARC_DAYS:
-        raise NoSolution(
-            f"the measurements span {days:.0f} days, and one arc may span {_LONGEST_ARC_DAYS}; split them by rev"
-        )
+        raise NoSolution(f"one arc may span {_LONGEST_ARC_DAYS} days, not {days:.0f}; add a rev column")
 
 
 def _notes(choice: Choice, usable: Measurements, orbit: Orbit, profile: Profile, spin: Spin) -> list[str]:
     """Warnings that leave the quality as it is, because sigma or `quality` already allows for them."""
     notes = []
     if choice.rival:
-        apart = f"another axis, {angle_deg(choice.chosen.axis, choice.rival.axis):.0f} degrees away, fits about as well"
+        apart_deg = angle_deg(choice.chosen.axis, choice.rival.axis)
+        apart = f"another axis, {apart_deg:.1f} degrees away, fits about as well"
         judges = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
         notes.append(f"{apart}; settled by {judges[choice.settled_by]}" if choice.settled_by else apart)
     age_days = abs(choice.chosen.epoch_s - orbit.epoch_s) / DAY_S

@@ -89,7 +89,7 @@ def _model() -> tuple[Floats, Complexes]:
     for n in range(1, _DEGREE + 1):
         for m in range(n + 1):
             if m == 0:
-                term = coefficients[n, 0].astype(np.complex128)
+                term = coefficients[n, 0] + 0j
                 weights[:, :2, _slot(n + 1, 1)] += np.outer(term, [1, -1j])
             else:
                 schmidt = sqrt(2 * factorial(n - m) / factorial(n + m))

@@ -95,7 +95,7 @@ def _rough_biases(rng: np.random.Generator) -> Biases:
 
 def _with_noise(exact: Measurements, profile: Profile, rng: np.random.Generator) -> Measurements:
     sensors, period_s = profile.sensors, exact.spin_period_s
-    sigmas = {
+    sigmas: dict[str, float | Floats] = {
         "sun_angle_deg": sensors.sun.noise_deg,
         "b_axial_nt": sensors.magnetometer.noise_nt,
         "b_transverse_nt": sensors.magnetometer.noise_nt,

@@ -1,6 +1,6 @@
-"""Many revolutions at once, as in the paper's section 5: the axis about the normal, its drift, and the spin."""
+"""Many revolutions at once (the paper's section 5): the axis about the normal, its drift, and the spin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +60,7 @@ def summarise(attitudes: Sequence[Mapping[str, Any]], orbits: Sequence[Orbit], p
     Ambiguous attitudes count only toward the spin.
     """
     certain = _History.of([attitude for attitude in attitudes if attitude.get("quality") != "ambiguous"])
-    parts = {
+    parts: dict[str, Callable[[], object]] = {
         "from_normal": lambda: _from_normal(certain, orbits, profile),
         "trend": lambda: _trend(certain.latest(_TREND_SPAN_S), orbits),
         "moment": lambda: _moment(certain.latest(_MOMENT_SPAN_S), orbits, profile),

@@ -1,12 +1,13 @@
 """What an estimate says about the health of the sensors and the orbit, and its report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import hypot
 
 import numpy as np
 
 from solver.attitude import Candidate, Json
-from solver.fit.evidence import MOTION, SHAPE, TIMING
+from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, TIMING, bias_source
 from solver.fit.problem import Points
 from solver.fit.refine import Estimate
 from solver.frames import normalised
@@ -38,66 +39,69 @@ class Complaint:
     channel: str
     severity: float  # 1 or more is a failure
     reason: str
+    smooth: bool  # as a wrong orbit or time would be, and noise is not
 
 
 def complaints(estimate: Estimate) -> list[Complaint]:
     """The worst sign of trouble in each channel, worst first."""
-    worst = [max(_signs(estimate, points), key=lambda sign: sign.severity) for points in estimate.points]
-    return sorted(worst, key=lambda sign: -sign.severity)
+    return sorted((_complaint(estimate, points) for points in estimate.points), key=lambda c: -c.severity)
 
 
-def _signs(estimate: Estimate, points: Points) -> list[Complaint]:
-    name, level, rejected = points.name, estimate.level(points.name), 1 - float(points.used.mean())
-    signs = [
+def _complaint(estimate: Estimate, points: Points) -> Complaint:
+    name, problem, noisy = points.name, estimate.problem, points.noise_ratio
+    if noisy >= _FAILED_NOISE_RATIO:
+        return Complaint(
+            name, noisy / _FAILED_NOISE_RATIO, f"it is {noisy:.0f} times too noisy", smooth=False
+        )
+    level, rejected = estimate.level(name), 1 - float(points.used.mean())
+    sigmas = {bias: float(estimate.unknowns[problem.bias_index(bias)]) for bias in points.biases}
+    bias = max(sigmas, key=lambda bias: abs(sigmas[bias]))
+    value = sigmas[bias] * problem.bias_sigmas[bias]
+    severity, reason = max(
         (level / _FAILED_LEVEL, f"it wanders about {level:.0f} times as far as it should"),
-        (
-            points.noise_ratio / _FAILED_NOISE_RATIO,
-            f"it is {points.noise_ratio:.0f} times as noisy as it should be",
-        ),
-        (rejected / _FAILED_SHARE_REJECTED, f"{rejected:.0%} of its readings are wild"),
-    ]
-    for bias in points.biases:
-        sigmas = float(estimate.unknowns[estimate.problem.bias_index(bias)])
-        value = sigmas * estimate.problem.bias_sigmas[bias]
-        signs.append(
-            (abs(sigmas) / _FAILED_BIAS_SIGMAS, f"its {bias} is {value:.3g}, {abs(sigmas):.0f} sigma out")
-        )
-    return [Complaint(name, severity, reason) for severity, reason in signs]
+        (rejected / _FAILED_SHARE_REJECTED, f"{rejected:.0%} of its readings do not fit"),
+        (hypot(*sigmas.values()) / _FAILED_BIAS_SIGMAS, f"it would need {bias} = {value:.4g}"),
+    )
+    return Complaint(name, severity, reason, smooth=True)
 
 
-def doubts(estimate: Estimate) -> list[str]:
-    """Signs that the model is not the whole truth, short of a failed channel."""
+def model_doubts(estimate: Estimate) -> list[str]:
+    """Signs that the orbit, the times or the torques are not what they are said to be."""
     found = []
-    for points in estimate.points:
-        if estimate.level(points.name) >= _STRAINED_LEVEL:
-            found.append(f"{LABELS[points.name]} ({points.name}) fits poorly")
-        if points.stray.mean() >= _STRAYING_SHARE:
-            found.append(
-                f"{points.stray.mean():.0%} of {LABELS[points.name]} ({points.name}) lies in stretches that do "
-                "not fit, and was left out; check the tape's times"
-            )
     if estimate.level(TIMING) > _STRAINED_LEVEL:
-        side = "ahead of" if estimate.ahead_s > 0 else "behind"
-        found.append(
-            f"the spacecraft is {abs(estimate.ahead_s):.1f} s {side} its orbit; check the orbit and the times"
-        )
-    if estimate.level(SHAPE) > _STRAINED_LEVEL:
-        found.append(
-            "the data fit only if the orbit is much less accurate than its age suggests; check the orbit"
-        )
-    if estimate.level(MOTION) > 2 * _STRAINED_LEVEL:
+        lead = f"{abs(estimate.ahead_s):.1f} s {'ahead of' if estimate.ahead_s > 0 else 'behind'}"
+        found.append(f"the spacecraft is {lead} its orbit; check the orbit and the tape's times")
+    if max(estimate.level(SHAPE), estimate.level(PLANE)) > _STRAINED_LEVEL:
+        found.append("the data fit only if the orbit is far worse than its age suggests; check the orbit")
+    if max(estimate.level(MOMENT), estimate.level(DRIFT)) > 2 * _STRAINED_LEVEL:
         found.append("the axis moves in a way that the coil monitors do not explain")
     if not estimate.converged:
         found.append("the fit did not settle")
     return found
 
 
-def to_candidate(estimate: Estimate, set_aside: Mapping[str, str], counts: Mapping[str, int]) -> Candidate:
-    """`set_aside` gives each failed channel's reason, and `counts` every channel's number of readings."""
-    problem, own = estimate.problem, doubts(estimate)
+def channel_doubts(estimate: Estimate) -> list[str]:
+    """Signs of trouble in a channel, short of failure."""
+    found = []
+    for points in estimate.points:
+        label = f"{LABELS[points.name]} ({points.name})"
+        if max(estimate.level(points.name), estimate.level(bias_source(points.name))) >= _STRAINED_LEVEL:
+            found.append(f"{label} fits poorly")
+        if points.stray.mean() >= _STRAYING_SHARE:
+            found.append(
+                f"{points.stray.mean():.0%} of {label} does not fit, and was left out; check the times"
+            )
+    return found
+
+
+def to_candidate(
+    estimate: Estimate, failed: Sequence[Complaint], counts: Mapping[str, int], rival_causes_deg: float
+) -> Candidate:
+    """`counts` has every channel's number of readings."""
+    problem, own = estimate.problem, [*channel_doubts(estimate), *model_doubts(estimate)]
     failures = [
-        f"{LABELS[name]} ({name}) disagrees with the rest and was set aside: {why}"
-        for name, why in set_aside.items()
+        f"{LABELS[each.channel]} ({each.channel}) disagrees with the rest and was set aside: {each.reason}"
+        for each in failed
     ]
     time_s = np.concatenate([series.channel.scene.time_s[[0, -1]] for series in problem.series])
     track_s = np.linspace(time_s.min(), time_s.max(), _TRACK_POINTS)
@@ -106,14 +110,15 @@ def to_candidate(estimate: Estimate, set_aside: Mapping[str, str], counts: Mappi
     return Candidate(
         epoch_s=problem.motion.grid.epoch_s,
         axis=estimate.axis,
-        # The covariance takes the sources of error as independent. Once the model is in doubt they may not be.
-        sigma_deg=estimate.sigma_deg * (2 if own else 1.5 if failures else 1),
+        # The covariance takes the sources of error as independent. In a strained fit they may not be.
+        sigma_deg=max(estimate.sigma_deg * (2 if own else 1.5 if failed else 1), rival_causes_deg),
+        covariance_deg2=estimate.covariance_deg2,
         cost=estimate.step.cost,
         points=sum(used.values()),
         track_time_s=track_s,
         track_axis=normalised(problem.motion.grid.sampler(track_s)(path)),
         doubts=(*failures, *own),
-        set_aside=tuple(set_aside),
+        set_aside=tuple(complaint.channel for complaint in failed),
         biases=_biases(estimate),
         residuals={points.name: _residuals(estimate, points) for points in estimate.points},
         rejected={name: count - used.get(name, 0) for name, count in counts.items()},

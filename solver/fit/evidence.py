@@ -1,27 +1,35 @@
 """The linear step, and how large the errors must be for the data to make sense.
 
-Each source of error (a channel's wander, irregular motion, the orbit's timing, its shape) has a level:
-a factor of at least 1 on its expected size. The levels are those of greatest marginal likelihood, so a
-poor fit widens the covariance through whichever source explains it best.
+Each source of error (a channel's wander or biases, a changing torque, the orbit's timing, shape or plane)
+has a level: a factor of at least 1 on its expected size. The levels are those of greatest marginal
+likelihood, so a poor fit widens the covariance through whichever source explains it best.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.measurements import Floats
 from solver.fit.problem import Points, Problem
 
-LEVELS = np.array([1, 1.5, 2.2, 3.3, 5, 8, 14, 30, 80, 300])
-MOTION, TIMING, SHAPE = "motion", "timing", "shape"
-_LEVEL_COST = 3 * np.log(LEVELS)  # a heavy-tailed prior: the chance of a level falls as its power 1.5
+LEVELS = np.array([1, 1.5, 2.2, 3.3, 5, 8, 14, 30, 100, 500])
+MOMENT, DRIFT, TIMING, SHAPE, PLANE = "moment", "drift", "timing", "shape", "plane"
+
+# -2 log of each level's prior chance. The tails are flat: once a thing is broken, it may be by any amount.
+_LEVEL_COST = np.minimum(3 * np.log(LEVELS), 10)
+_BIAS_LEVEL_COST = np.minimum(7 * np.log(LEVELS), 13)
 _STRAY_COST = 6.0
+_WORTHWHILE = 0.3
+_SHARED_BIASES = ("horizon_height_km", "spin_period_gain")
+
+Levels = dict[str, int]  # indices into LEVELS
 
 
 @dataclass(frozen=True)
 class Source:
-    """What one source adds at each level to the normal equations, bordered by the residual, and to the cost."""
+    """What a source adds at each level to the cost, and to the normal matrix bordered by the residual."""
 
     normal: Floats
     cost: Floats
@@ -32,56 +40,85 @@ class Step:
     change: Floats
     covariance: Floats
     cost: float  # -2 log marginal likelihood
-    levels: dict[str, int]  # indices into LEVELS
+    levels: Levels
 
 
-def solve_step(
-    problem: Problem, points: Sequence[Points], unknowns: Floats, levels: Mapping[str, int], *, retune: bool
-) -> Step:
-    motion, orbit = problem.motion_terms, problem.orbit_terms
-    groups = {
-        TIMING: np.arange(orbit.start, orbit.start + 1),
-        MOTION: np.arange(motion.stop - problem.motion.irregular, motion.stop),
-        SHAPE: np.arange(orbit.start + 1, orbit.stop),
-    }
-    fixed = np.ones(problem.size)
-    sources = {channel.name: _channel_source(channel) for channel in points}
-    for name, members in groups.items():
-        chosen = np.zeros(problem.size)
-        chosen[members], fixed[members] = 1, 0
-        normal = _prior(chosen, unknowns) / LEVELS[:, None, None] ** 2
-        sources[name] = Source(normal, 2 * len(members) * np.log(LEVELS) + _LEVEL_COST)
-
-    base = _prior(fixed, unknowns)
-    levels = {name: levels.get(name, 0) for name in sources}
-    while retune and _improve(base, sources, levels):
-        pass
-    normal = base + sum(source.normal[levels[name]] for name, source in sources.items())
-    cost = _cost(normal) + sum(source.cost[levels[name]] for name, source in sources.items())
-    covariance = np.linalg.inv(normal[:-1, :-1])
-    return Step(covariance @ normal[:-1, -1], covariance, float(cost), levels)
+def bias_source(channel: str) -> str:
+    return f"{channel} biases"
 
 
-def _improve(base: Floats, sources: Mapping[str, Source], levels: dict[str, int]) -> bool:
-    """Make the one change of level that gains most. Taken in turn, the first source would get all blame."""
-    normal = base + sum(source.normal[levels[name]] for name, source in sources.items())
-    best_gain, best = 0.3, None
-    for name, source in sources.items():
+class Evidence:
+    """The problem linearised about one estimate, at any levels."""
+
+    def __init__(self, problem: Problem, points: Sequence[Points], unknowns: Floats) -> None:
+        index = np.arange(problem.size)
+        motion, orbit = index[problem.motion_terms], index[problem.orbit_terms]
+        groups = {
+            TIMING: (orbit[:1], _LEVEL_COST),
+            SHAPE: (orbit[1:-2], _LEVEL_COST),
+            PLANE: (orbit[-2:], _LEVEL_COST),
+            MOMENT: (motion[problem.motion.changing_moment], _LEVEL_COST),
+            DRIFT: (motion[problem.motion.changing_drift], _LEVEL_COST),
+        }
+        for channel in points:
+            own = [problem.bias_index(name) for name in channel.biases if name not in _SHARED_BIASES]
+            groups[bias_source(channel.name)] = (np.array(own), _BIAS_LEVEL_COST)
+        self._channels = [channel.name for channel in points]
+        self._sources = {channel.name: _channel_source(channel) for channel in points}
+        for name, (members, level_cost) in groups.items():
+            normal = _prior(np.isin(index, members), unknowns) / LEVELS[:, None, None] ** 2
+            self._sources[name] = Source(normal, 2 * len(members) * np.log(LEVELS) + level_cost)
+        self._base = _prior(
+            ~np.isin(index, np.concatenate([members for members, _ in groups.values()])), unknowns
+        )
+
+    def step(self, levels: Mapping[str, int]) -> Step:
+        chosen = self._complete(levels)
+        normal = self._normal(chosen)
+        cost = _cost(normal) + sum(source.cost[chosen[name]] for name, source in self._sources.items())
+        covariance = np.linalg.inv(normal[:-1, :-1])
+        return Step(covariance @ normal[:-1, -1], covariance, float(cost), chosen)
+
+    def tuned(self, levels: Mapping[str, int]) -> Step:
+        """Change whichever level gains most, until none does. In turn, the first would get all the blame."""
+        chosen = self._complete(levels)
+        while True:
+            normal = self._normal(chosen)
+            gain, level, name = max((*self._best_level(normal, chosen, name), name) for name in chosen)
+            if gain < _WORTHWHILE:
+                return self.step(chosen)
+            chosen[name] = level
+
+    def explanations(self) -> list[Step]:
+        """The best levels from each start at which one suspect takes all the blame, without repeats."""
+        suspects = [(name, bias_source(name)) for name in self._channels]
+        found = {}
+        for suspect in (*suspects, (TIMING, SHAPE), (PLANE, TIMING), (MOMENT, DRIFT)):
+            chosen = self._complete(dict.fromkeys(suspect, len(LEVELS) - 2))
+            for name in [name for name in chosen if name not in suspect] + [*suspect, *chosen]:
+                chosen[name] = self._best_level(self._normal(chosen), chosen, name)[1]
+            found[tuple(chosen.values())] = chosen
+        return [self.step(levels) for levels in found.values()]
+
+    def _complete(self, levels: Mapping[str, int]) -> Levels:
+        return {name: levels.get(name, 0) for name in self._sources}
+
+    def _normal(self, levels: Levels) -> Floats:
+        return sum((source.normal[levels[name]] for name, source in self._sources.items()), self._base)
+
+    def _best_level(self, normal: Floats, levels: Levels, name: str) -> tuple[float, int]:
+        """The gain from moving one source to its best level, and that level."""
+        source = self._sources[name]
         costs = _cost(normal - source.normal[levels[name]] + source.normal) + source.cost
-        gain = costs[levels[name]] - costs.min()
-        if gain > best_gain:
-            best_gain, best = gain, (name, int(costs.argmin()))
-    if best:
-        levels[best[0]] = best[1]
-    return best is not None
+        return float(costs[levels[name]] - costs.min()), int(costs.argmin())
 
 
 def _cost(normal: Floats) -> Floats:
     """Least chi-square plus log determinant: the last pivot of the bordered matrix, and the others."""
-    size = normal.shape[-1]
-    # The loading keeps rounding from making a pivot negative when the data fit exactly.
-    loading = np.eye(size) * (1e-13 * normal.diagonal(axis1=-2, axis2=-1)[..., None, :] + 1e-9)
-    pivots = np.linalg.cholesky(normal + loading).diagonal(axis1=-2, axis2=-1)
+    loaded = normal.copy()
+    diagonal = np.einsum("...ii->...i", loaded)
+    diagonal += 1e-13 * diagonal + 1e-9  # so that rounding makes no pivot negative when the data fit exactly
+    pivots = np.linalg.cholesky(loaded).diagonal(axis1=-2, axis2=-1)
     cost: Floats = pivots[..., -1] ** 2 + 2 * np.log(pivots[..., :-1]).sum(axis=-1)
     return cost
 
@@ -96,8 +133,8 @@ def _channel_source(points: Points) -> Source:
     return Source((rows.T / variances[:, None, :]) @ rows, cost + _LEVEL_COST)
 
 
-def _prior(chosen: Floats, unknowns: Floats) -> Floats:
+def _prior(chosen: NDArray[np.bool_], unknowns: Floats) -> Floats:
     """The bordered normal matrix that draws the chosen unknowns to zero, with unit variance."""
     normal = np.diag(np.append(chosen, chosen @ unknowns**2))
-    normal[-1, :-1] = normal[:-1, -1] = -chosen * unknowns
+    normal[-1, :-1] = normal[:-1, -1] = -unknowns * chosen
     return normal

@@ -32,7 +32,7 @@ class Grid:
     @classmethod
     def over(cls, start_s: float, epoch_s: float, end_s: float) -> "Grid":
         first, last = floor((start_s - epoch_s) / STEP_S), max(ceil((end_s - epoch_s) / STEP_S), 1)
-        return cls(epoch_s + STEP_S * np.arange(first, last + 1), -first)
+        return cls(epoch_s + STEP_S * np.arange(first, last + 1, dtype=np.float64), -first)
 
     @property
     def epoch_s(self) -> float:

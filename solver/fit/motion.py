@@ -12,14 +12,15 @@ import numpy as np
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from solver.fit.grid import STEP_S, Grid
-from solver.frames import DAY_S, cross, dot, normalised, running_rotations
+from solver.frames import DAY_S, cross, dot, length, normalised, running_rotations
 
 MONITORS = {"mac": "mac_setting", "kp": "kp_level", "msc": "msc_setting"}
 
 _REFERENCE_FIELD_T = 30_000e-9
 _MOST_SWITCHES = 10
-_KNOT_SPACING_S = 1200.0
-_MOST_KNOTS = 7
+# The spacing in seconds, and the most knots in an arc.
+_WIDE_KNOTS = (1800.0, 5)
+_CLOSE_KNOTS = (240.0, 30)
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class Motion:
 
     grid: Grid
     known: Floats
-    unknown: Floats  # (intervals, 3, terms), each at one sigma; the last `irregular` terms come and go
-    irregular: int
+    unknown: Floats  # (intervals, 3, terms), each at one sigma
+    changing_moment: slice  # the terms that come and go
+    changing_drift: slice
     per_moment: Floats  # for 1 A m^2 along the axis
     spin_moment_a_m2: Floats  # MSC's, averaged over a spin
 
@@ -64,11 +66,46 @@ def model_motion(
     momentum = profile.body.spin_inertia_kg_m2 * 2 * np.pi / period_s
     per_node = -1e-9 * field_nt / momentum[:, None]
     per_moment = (per_node[:-1] + per_node[1:]) / 2
+    intervals = len(per_moment)
 
-    moment = np.full(len(per_moment), profile.body.residual_a_m2)
+    moment, switches, unseen_sigma = _axial_moment(grid, measurements, profile, assumed)
     precession_rad_s = np.radians(disturbances.precession_sigma_deg_per_day) / DAY_S
-    residual_sigma = precession_rad_s * float(momentum.mean()) / _REFERENCE_FIELD_T
-    steady_sigma, switches = residual_sigma, []
+    own_sigma = precession_rad_s * float(momentum.mean()) / _REFERENCE_FIELD_T
+    steady = [
+        disturbances.coil_gain_sigma * moment,
+        np.full(intervals, np.hypot(own_sigma, unseen_sigma)),
+        *switches,
+    ]
+    # A coil that is not monitored may switch at any time, which takes close knots to follow.
+    moment_knots = _knots(intervals, *(_CLOSE_KNOTS if unseen_sigma else _WIDE_KNOTS))
+    drift = np.eye(3) * np.radians(disturbances.drift_sigma_deg_per_day) / DAY_S
+    blocks = [
+        per_moment[:, :, None] * np.transpose(steady)[:, None, :],
+        np.broadcast_to(drift, (intervals, 3, 3)),
+        per_moment[:, :, None] * moment_knots[:, None, :] * np.hypot(own_sigma / 2, unseen_sigma / 20),
+        (drift[:, :, None] / 2 * _knots(intervals, *_WIDE_KNOTS)[:, None, None, :]).reshape(intervals, 3, -1),
+    ]
+    ends = np.cumsum([block.shape[2] for block in blocks]).tolist()
+    spin_a_m2 = coils.msc_a_m2 * 2 / np.pi
+    unmonitored = assumed.get("msc") or _setting_from_spin(momentum, field_nt, spin_a_m2)
+    msc = _schedule(grid, *_monitor(measurements, "msc"), unmonitored)
+    return Motion(
+        grid=grid,
+        known=per_moment * moment[:, None],
+        unknown=np.concatenate(blocks, axis=2),
+        changing_moment=slice(ends[1], ends[2]),
+        changing_drift=slice(ends[2], ends[3]),
+        per_moment=per_moment,
+        spin_moment_a_m2=msc * spin_a_m2,
+    )
+
+
+def _axial_moment(
+    grid: Grid, measurements: Measurements, profile: Profile, assumed: Mapping[str, int]
+) -> tuple[Floats, list[Floats], float]:
+    """In A m^2: the moment in each interval, its doubt at each switch, and one sigma of the unseen coils."""
+    coils = profile.coils
+    moment, switches, unseen_sigma = np.full(len(grid.time_s) - 1, profile.body.residual_a_m2), [], 0.0
     for coil, unit, usual in (
         ("mac", coils.mac_a_m2, 0.7),
         ("kp", coils.kp_a_m2_per_level, coils.kp_max_level / 3),
@@ -77,21 +114,15 @@ def model_motion(
         moment += unit * _schedule(grid, time_s, settings, assumed.get(coil, 0))
         switches += [unit * doubt for doubt in _switch_doubts(grid, time_s, settings)]
         if not len(time_s):
-            steady_sigma = float(np.hypot(steady_sigma, unit * usual * (0.5 if coil in assumed else 1)))
+            unseen_sigma = float(np.hypot(unseen_sigma, unit * usual * (0.5 if coil in assumed else 1)))
+    return moment, _pooled(switches), unseen_sigma
 
-    knots = _knots(grid)
-    steady = [disturbances.coil_gain_sigma * moment, np.full(len(moment), steady_sigma), *_pooled(switches)]
-    drift = np.eye(3) * np.radians(disturbances.drift_sigma_deg_per_day) / DAY_S
-    terms = [
-        per_moment[:, :, None] * np.transpose(steady)[:, None, :],
-        np.broadcast_to(drift, (len(moment), 3, 3)),
-        per_moment[:, :, None] * knots[:, None, :] * (residual_sigma + steady_sigma / 20) / 2,
-        (drift[None, :, :, None] * knots[:, None, None, :] / 2).reshape(len(moment), 3, -1),
-    ]
-    msc = _schedule(grid, *_monitor(measurements, "msc"), assumed.get("msc", 0)) * coils.msc_a_m2 * 2 / np.pi
-    return Motion(
-        grid, per_moment * moment[:, None], np.concatenate(terms, axis=2), 4 * knots.shape[1], per_moment, msc
-    )
+
+def _setting_from_spin(momentum: Floats, field_nt: Floats, spin_a_m2: float) -> float:
+    """MSC's mean setting, as the change of spin shows it. About 0.8 of the field lies across the axis."""
+    full = spin_a_m2 * 0.8e-9 * float(length(field_nt[1:]).sum()) * STEP_S
+    share = float(momentum[-1] - momentum[0]) / full if full else 0.0
+    return float(np.clip(share, -1, 1)) if abs(share) > 0.15 else 0.0
 
 
 def last_settings(measurements: Measurements) -> dict[str, int | None]:
@@ -105,8 +136,8 @@ def _monitor(measurements: Measurements, coil: str) -> tuple[Floats, Floats]:
     return measurements.time_s[present], settings[present]
 
 
-def _schedule(grid: Grid, time_s: Floats, settings: Floats, otherwise: int) -> Floats:
-    """The expected mean setting in each interval: a switch is equally likely anywhere between two readings."""
+def _schedule(grid: Grid, time_s: Floats, settings: Floats, otherwise: float) -> Floats:
+    """The mean setting in each interval. A switch is equally likely anywhere between two readings."""
     if not len(time_s):
         return np.full(len(grid.time_s) - 1, float(otherwise))
     within_s = grid.time_s[:-1, None] + STEP_S * (np.arange(12) + 0.5) / 12
@@ -130,10 +161,9 @@ def _pooled(switches: list[Floats]) -> list[Floats]:
     return [np.abs(group).sum(axis=0) for group in np.array_split(np.array(switches), _MOST_SWITCHES)]
 
 
-def _knots(grid: Grid) -> Floats:
+def _knots(intervals: int, spacing_s: float, most: int) -> Floats:
     """Hat functions that sum to 1 over the arc, shape (intervals, knots)."""
-    intervals = len(grid.time_s) - 1
-    count = int(np.clip(1 + intervals * STEP_S // _KNOT_SPACING_S, 2, _MOST_KNOTS))
+    count = int(np.clip(1 + intervals * STEP_S // spacing_s, 2, most))
     place = (np.arange(intervals) + 0.5) / intervals * (count - 1)
     hats: Floats = np.maximum(1 - np.abs(place[:, None] - np.arange(count)), 0)
     return hats

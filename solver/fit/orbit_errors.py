@@ -19,7 +19,8 @@ from solver.orbit import Orbit
 class OrbitErrors:
     """The change of position and of field for one sigma of each term, shape (nodes, 3, terms).
 
-    The first term is the spacecraft running ahead of its elements by `ahead_sigma_s`.
+    The first term is the spacecraft running ahead of its elements by `ahead_sigma_s`. The last two tilt
+    the orbit's plane.
     """
 
     position_km: Floats
@@ -34,7 +35,7 @@ def expected_error_km(orbit: Orbit, time_s: float) -> tuple[float, float, float]
     track. Mean elements get more, because their file does not say which theory they were fitted with.
     """
     days = abs(time_s - orbit.epoch_s) / DAY_S
-    factor = 2.0 if orbit.kind == "mean" else 1.0
+    factor = 1.5 if orbit.kind == "mean" else 1.0
     return factor * (0.4 + 0.1 * days), factor * (1 + 2 * days + 0.5 * days**2), factor * (0.5 + 0.2 * days)
 
 

@@ -4,7 +4,7 @@ Every unknown but the axis is measured in sigmas of its prior. The order is: two
 axis, the terms of its motion, the orbit's errors, and the biases.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -103,8 +103,8 @@ class Problem:
         unknowns[self.orbit_terms.start] = self.ahead_s / self.orbit_errors.ahead_sigma_s
         return unknowns
 
-    def without(self, name: str) -> "Problem":
-        return replace(self, series=tuple(s for s in self.series if s.channel.name != name))
+    def without(self, names: Collection[str]) -> "Problem":
+        return replace(self, series=tuple(s for s in self.series if s.channel.name not in names))
 
     def linearise(self, axis: Floats, unknowns: Floats) -> list[Points]:
         rotations = self.motion.rotations(unknowns[self.motion_terms], axis)

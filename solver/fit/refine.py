@@ -1,17 +1,19 @@
 """Differential correction from one starting axis."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from decoder.measurements import Floats
-from solver.fit.evidence import LEVELS, Step, solve_step
+from solver.fit.evidence import LEVELS, Evidence, Levels, Step
 from solver.fit.problem import AXIS_UNIT_RAD, Points, Problem
 from solver.frames import angle_deg, cross, normalised, tangent_basis
 
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS = 16
 _LONGEST_STEP_DEG = 12.0
+_BROKEN_LEVEL = 6  # an index into LEVELS
+HOPELESS = 80.0  # cost above a fit already found, four times what rules a candidate out
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,14 @@ class Estimate:
     step: Step
     points: Sequence[Points]
     converged: bool
+    rival_causes_deg: float = 0.0  # the rms error if every likely cause of a poor fit is allowed for
+
+    @property
+    def covariance_deg2(self) -> Floats:
+        """Of the axis, as a 3 x 3 matrix."""
+        moves = cross(tangent_basis(self.axis), self.axis) * np.degrees(AXIS_UNIT_RAD)
+        covariance: Floats = moves.T @ self.step.covariance[:2, :2] @ moves
+        return covariance
 
     @property
     def sigma_deg(self) -> float:
@@ -37,33 +47,54 @@ class Estimate:
 
 
 def refine(problem: Problem, axis: Floats, found: Sequence[Estimate] = ()) -> Estimate | None:
-    """The nearest best fit, or None if the start leads to one already found."""
-    unknowns, levels = problem.start(), dict[str, int]()
-    damping, last_move, retune = 1.0, np.zeros(3), True
-    for _ in range(_MOST_ITERATIONS):
-        points = problem.linearise(axis, unknowns)
-        step = solve_step(problem, points, unknowns, levels, retune=retune)
-        move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)
-        move_deg = float(np.degrees(np.linalg.norm(move)))
-        sigmas = float(np.max(np.abs(step.change) / np.sqrt(step.covariance.diagonal())))
-        if move @ last_move < -0.5 * (last_move @ last_move):
-            damping /= 2  # where two cones barely touch, full steps swing from side to side
-        share = damping * min(1.0, _LONGEST_STEP_DEG / max(move_deg, 1e-9))
-        axis, last_move = normalised(axis + share * move), move
-        unknowns = unknowns + share * step.change
-        unknowns[:2] = 0
-        settled = sigmas * damping < 0.2
-        estimate = Estimate(problem, axis, unknowns, step, points, converged=sigmas < 1.5)
-        if any(_leads_to(estimate, other) for other in found):
-            return None
-        if settled and retune:
-            break
-        # Choosing the levels is the dear part, and can wait while they hold still.
-        retune = settled or sigmas < 3 or step.levels != levels and bool(levels) or any(step.levels.values())
-        levels = step.levels
+    """The nearest best fit, or None if the start leads to one already found or to nothing as good."""
+    for count, estimate in enumerate(_iterate(problem, axis, problem.start(), {})):
+        for other in found:
+            excess = estimate.step.cost - other.step.cost
+            near = angle_deg(estimate.axis, other.axis) < max(0.5 * other.sigma_deg, 0.1)
+            if (near and excess > -2) or (count >= 2 and excess > HOPELESS):
+                return None
+        if count >= 4 and sum(level >= _BROKEN_LEVEL for level in estimate.step.levels.values()) >= 4:
+            break  # nothing fits here, and polishing would take seconds
     return estimate
 
 
-def _leads_to(estimate: Estimate, other: Estimate) -> bool:
-    near = angle_deg(estimate.axis, other.axis) < max(0.5 * other.sigma_deg, 0.1)
-    return bool(near and estimate.step.cost > other.step.cost - 2)
+def reconsider(estimate: Estimate) -> Estimate:
+    """When the fit needs raised levels, see whether another cause explains the data as well, or better."""
+    if max(estimate.step.levels.values()) < 2:
+        return estimate
+    problem = estimate.problem
+    evidence = Evidence(problem, problem.linearise(estimate.axis, estimate.unknowns), estimate.unknowns)
+    own = evidence.step(estimate.step.levels)
+    steps = sorted(
+        [own, *(s for s in evidence.explanations() if s.levels != own.levels)], key=lambda step: step.cost
+    )
+    # The square root of the odds, because the errors of a broken system follow no model closely.
+    weights = np.exp([(steps[0].cost - step.cost) / 4 for step in steps])
+    squares = [np.trace(s.covariance[:2, :2]) + np.sum((s.change - steps[0].change)[:2] ** 2) for s in steps]
+    if steps[0].cost < own.cost - 1:
+        *_, estimate = _iterate(problem, estimate.axis, estimate.unknowns, steps[0].levels)
+    mixed_deg = np.degrees(AXIS_UNIT_RAD * np.sqrt(np.average(squares, weights=weights)))
+    return replace(estimate, rival_causes_deg=float(mixed_deg))
+
+
+def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -> Iterator[Estimate]:
+    damping, last_move, retune = 1.0, np.zeros(3), True
+    for _ in range(_MOST_ITERATIONS):
+        points = problem.linearise(axis, unknowns)
+        evidence = Evidence(problem, points, unknowns)
+        step = evidence.tuned(levels) if retune else evidence.step(levels)
+        move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)
+        sigmas = float(np.max(np.abs(step.change) / np.sqrt(step.covariance.diagonal())))
+        if move @ last_move < -0.5 * (last_move @ last_move):
+            damping /= 2  # where two cones barely touch, full steps swing from side to side
+        share = damping * min(1.0, _LONGEST_STEP_DEG / max(float(np.degrees(np.linalg.norm(move))), 1e-9))
+        axis, last_move, levels = normalised(axis + share * move), move, step.levels
+        unknowns = unknowns + share * step.change
+        unknowns[:2] = 0
+        yield Estimate(problem, axis, unknowns, step, points, converged=sigmas < 1.5)
+        settled = sigmas * damping < 0.2
+        if settled and retune:
+            return
+        # Choosing the levels is the dear part. While none is raised, it can wait for the last steps.
+        retune = settled or sigmas < 3 or any(levels.values())

@@ -71,7 +71,7 @@ class Search:
             for k in range(len(sky)):
                 others = self._samples[:k] + self._samples[k + 1 :]
                 starts += _valleys(others, sky.sum(axis=0) - sky[k])[:2]
-        return _distinct(starts)
+        return _distinct(starts)[: _MOST_STARTS + 4]
 
     def reflection(self, axis: Floats) -> Floats | None:
         """The mirror image in the plane nearest to all the references, if it fits at all.
@@ -109,7 +109,8 @@ def _sample(series: Series, rotations: Floats, problem: Problem) -> Sample:
 
 
 def _cost(samples: Sequence[Sample], axes: Floats) -> Floats:
-    return np.sum([sample.cost(axes) for sample in samples], axis=0)
+    total: Floats = np.sum([sample.cost(axes) for sample in samples], axis=0)
+    return total
 
 
 def _valleys(samples: Sequence[Sample], sky_cost: Floats) -> list[Floats]:

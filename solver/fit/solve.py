@@ -1,23 +1,26 @@
 """From measurements to the axes that fit them, with failed channels set aside."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 
-from decoder.measurements import Measurements
+from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from solver.attitude import Candidate, NoSolution
-from solver.fit.diagnosis import LABELS, complaints, to_candidate
+from solver.fit.diagnosis import LABELS, Complaint, channel_doubts, complaints, model_doubts, to_candidate
 from solver.fit.problem import FEWEST_READINGS, Problem, build_problem
-from solver.fit.refine import Estimate, refine
+from solver.fit.refine import HOPELESS, Estimate, reconsider, refine
 from solver.fit.search import Search
 from solver.orbit import Orbit
 from solver.sensors import ATTITUDE_CHANNELS, Scene
 from solver.spin import Spin
 
 _FEWEST_IN_ALL = 10
+_SUSPECT = 0.4  # of the severity at which a channel has failed
 _LINEAR_AHEAD_S = 8.0  # beyond this, moving along the orbit is not a straight line
-_MISFIT = "the data do not fit this orbit at any attitude; check the orbit, the year and the tape's times"
+_ADVICE = "check the orbit, the year and the tape's times"
+_MISFIT = f"the data do not fit this orbit at any attitude; {_ADVICE}"
 
 
 def fit_candidates(
@@ -29,54 +32,98 @@ def fit_candidates(
     assumed_coils: Mapping[str, int],
 ) -> list[Candidate]:
     """Every distinct axis that fits, best first."""
-    problem = build_problem(measurements, scene, orbit, profile, spin, assumed_coils)
-    _require_enough(problem)
-    estimates = _explore(problem)
-    for _ in range(3):
-        ahead_s = estimates[0].ahead_s
-        if not _LINEAR_AHEAD_S < abs(ahead_s - problem.ahead_s) < orbit.period_s / 4:
-            break
-        moved = Scene.of(orbit, measurements.time_s, ahead_s)
-        problem = build_problem(measurements, moved, orbit, profile, spin, assumed_coils, ahead_s)
-        estimates = _explore(problem)
 
-    set_aside: dict[str, str] = {}
-    spare = len(problem.series) // 2  # the channels that are believed must not be a minority
-    while (worst := complaints(estimates[0])[0]).severity >= 1:
-        if len(set_aside) == spare:
-            raise NoSolution(_MISFIT)
-        set_aside[worst.channel] = worst.reason
-        problem = problem.without(worst.channel)
-        if problem.names == ["sun_angle_deg"]:
-            raise NoSolution(
-                f"{LABELS[worst.channel]} does not fit ({worst.reason}), and the Sun alone gives no axis"
-            )
-        estimates = _explore(problem)
+    @cache
+    def whole(ahead_s: float) -> Problem:
+        moved = Scene.of(orbit, measurements.time_s, ahead_s) if ahead_s else scene
+        return build_problem(measurements, moved, orbit, profile, spin, assumed_coils, ahead_s)
+
+    @cache
+    def fit_without(*names: str) -> list[Estimate]:
+        return _retimed(lambda ahead_s: whole(ahead_s).without(names), orbit)
+
+    _require_enough(whole(0.0))
+    failed, rival_causes_deg = list[Complaint](), 0.0
+    while True:
+        names = [complaint.channel for complaint in failed]
+        estimates = fit_without(*names)
+        culprit = _culprit(estimates[0], partial(fit_without, *names))
+        if not (culprit and model_doubts(estimates[0])):
+            rival_causes_deg = max(rival_causes_deg, estimates[0].rival_causes_deg)
+        if not culprit:
+            break
+        failed.append(culprit)
+        _require_witnesses(whole(0.0).without([*names, culprit.channel]), failed, orbit)
+    # A wrong orbit also spoils some channels first. Others that then fit only under strain prove nothing.
+    if any(complaint.smooth for complaint in failed) and model_doubts(estimates[0]):
+        raise NoSolution(_MISFIT)
 
     counts = {name: int(np.isfinite(getattr(measurements, name)).sum()) for name in ATTITUDE_CHANNELS}
     present = {name: count for name, count in counts.items() if count}
-    return [to_candidate(estimate, set_aside, present) for estimate in estimates]
+    return [to_candidate(estimate, failed, present, rival_causes_deg) for estimate in estimates]
 
 
 def _require_enough(problem: Problem) -> None:
-    count = sum(len(series.channel.values) for series in problem.series)
-    if count < _FEWEST_IN_ALL:
+    if sum(len(series.channel.values) for series in problem.series) < _FEWEST_IN_ALL:
         raise NoSolution(
-            f"too little data: a fit needs {_FEWEST_IN_ALL} readings, in channels of at least {FEWEST_READINGS}"
+            f"too little data: a fit needs {_FEWEST_IN_ALL} readings, {FEWEST_READINGS} or more to a channel"
         )
     if problem.names == ["sun_angle_deg"]:
         raise NoSolution("too little data: the Sun angle alone gives a cone, not an axis")
 
 
-def _explore(problem: Problem) -> list[Estimate]:
+def _culprit(best: Estimate, fit_without: Callable[[str], list[Estimate]]) -> Complaint | None:
+    """The channel to set aside next, if any. One fault that explains everything beats several that might."""
+    suspects = [complaint for complaint in complaints(best) if complaint.severity > _SUSPECT]
+    failures = [complaint for complaint in suspects if complaint.severity >= 1]
+    if len(failures) > max(2, len(best.points) - 2):
+        raise NoSolution(_MISFIT)
+    if len(best.points) > 1 and (len(failures) > 1 or (channel_doubts(best) and model_doubts(best))):
+        for suspect in suspects[:2]:
+            if best.problem.without([suspect.channel]).names != ["sun_angle_deg"]:
+                rest = fit_without(suspect.channel)[0]
+                if complaints(rest)[0].severity < 1 and not (channel_doubts(rest) or model_doubts(rest)):
+                    return suspect
+    return failures[0] if failures else None
+
+
+def _require_witnesses(rest: Problem, failed: Sequence[Complaint], orbit: Orbit) -> None:
+    """The channels that are believed must be no minority, and must be able to show a wrong orbit."""
+    if len(rest.series) < len(failed):
+        raise NoSolution(_MISFIT)
+    seen_s = max(float(np.ptp(series.channel.scene.time_s)) for series in rest.series)
+    smooth = sum(complaint.smooth for complaint in failed)
+    if rest.names == ["sun_angle_deg"] or (seen_s < orbit.period_s / 4 and len(rest.series) < 2 * smooth):
+        names = " and ".join(LABELS[complaint.channel] for complaint in failed)
+        raise NoSolution(f"without {names}, which did not fit, too little is left to trust; {_ADVICE}")
+
+
+def _retimed(problem_at: Callable[[float], Problem], orbit: Orbit) -> list[Estimate]:
+    """Move the spacecraft along its orbit if the data ask for it, and every channel then fits."""
+    first = estimates = _explore(problem_at(0.0))
+    for _ in range(3):
+        best = estimates[0]
+        if not _LINEAR_AHEAD_S < abs(best.ahead_s - best.problem.ahead_s) < orbit.period_s / 4:
+            break
+        estimates = _explore(problem_at(best.ahead_s), [estimate.axis for estimate in estimates[:2]])
+    return estimates if complaints(estimates[0])[0].severity < 1 else first
+
+
+def _explore(problem: Problem, starts: Sequence[Floats] = ()) -> list[Estimate]:
     search, found = Search(problem), list[Estimate]()
+
+    def cost(estimate: Estimate) -> float:
+        return estimate.step.cost
+
     try:
-        for start in search.starts():
+        for start in starts or search.starts():
             if estimate := refine(problem, start, found):
                 found.append(estimate)
-        mirror = search.reflection(min(found, key=lambda estimate: estimate.step.cost).axis)
+        mirror = search.reflection(min(found, key=cost).axis)
         if mirror is not None and (estimate := refine(problem, mirror, found)):
             found.append(estimate)
+        found.sort(key=cost)
+        close = sum(cost(estimate) < cost(found[0]) + HOPELESS for estimate in found[:2])
+        return sorted([*map(reconsider, found[:close]), *found[close:]], key=cost)
     except np.linalg.LinAlgError:
         raise NoSolution(_MISFIT) from None
-    return sorted(found, key=lambda estimate: estimate.step.cost)

@@ -48,8 +48,9 @@ def paper_candidates(method: str, solutions: Mapping[str, PointSolutions]) -> li
     usable = {name: solutions[name] for name in PAPER_METHODS[method] if name in solutions}
     usable = {name: points for name, points in usable.items() if len(points.time_s) >= _FEWEST_POINTS}
     if not usable:
+        wanted = " or ".join(PAPER_METHODS[method])
         raise NoSolution(
-            f"{method} needs {_FEWEST_POINTS} points at which the cones of {' or '.join(PAPER_METHODS[method])} "
+            f"{method} needs {_FEWEST_POINTS} points at which the cones of {wanted} "
             "cross; the readings are missing, or their geometry is degenerate"
         )
     pool = _pool(list(usable.values()))

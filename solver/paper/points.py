@@ -65,7 +65,7 @@ def point_solutions(
 
 
 def _together(lead: Cones, *others: Cones) -> list[Cones]:
-    """The cones at the lead's times. Taiyo never sends a chord in the same frame as a Sun angle or a field."""
+    """The cones at the lead's times. Taiyo never sends a chord in one frame with a Sun angle or a field."""
     covered = np.ones(len(lead.time_s), dtype=bool)
     for other in others:
         edges_s = np.concatenate([[-np.inf], other.time_s, [np.inf]])
@@ -100,6 +100,8 @@ def _crossings(a: Cones, b: Cones) -> PointSolutions:
     # Errors grow as one over the sine of the angle at which the cones cross.
     crossing = length(cross(normalised(cross(axis, a.reference)), normalised(cross(axis, b.reference))))
     sigma_deg = np.hypot(a.sigma_deg, b.sigma_deg) / np.maximum(crossing, 1e-6)
+    # Where most cones miss each other, the few that cross are those with the largest errors.
+    sigma_deg *= max(1, 0.8 * len(axis) / max(roots.first.valid.sum(), 1))
     return PointSolutions(a.time_s, axis, roots.second.value, sigma_deg).select(roots.first.valid)
 
 

@@ -1,0 +1,89 @@
+"""`taiyo predict`: what the sensors would read at an assumed attitude (DSENSP)."""
+
+from math import isnan
+from typing import Annotated
+
+import typer
+
+from decoder.errors import InputError
+from station.terminal import (
+    JsonOption,
+    OrbitOption,
+    ProfileOption,
+    parse_direction,
+    print_json,
+    print_table,
+    warn,
+)
+
+app = typer.Typer()
+
+_MOST_ROWS = 100_000
+_DECIMALS = {
+    "sun_angle_deg": 2,
+    "b_axial_nt": 0,
+    "b_transverse_nt": 0,
+    "chord1_s": 3,
+    "chord2_s": 3,
+    "spin_period_s": 3,
+    "dihedral_deg": 2,
+}
+
+
+@app.command()
+def predict(
+    orbit: OrbitOption,
+    axis: Annotated[str, typer.Option(metavar="RA,DEC", help="The spin axis, J2000.")],
+    at: Annotated[str, typer.Option(metavar="TIME", help="The first time, ISO 8601 UTC.")],
+    spin_rpm: Annotated[float | None, typer.Option(help="By default the profile's.")] = None,
+    minutes: Annotated[float | None, typer.Option(help="By default one orbit.")] = None,
+    step_s: Annotated[float, typer.Option(help="Seconds between rows.")] = 60.0,
+    profile: ProfileOption = "taiyo",
+    as_json: JsonOption = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, which `taiyo solve` reads.")] = False,
+) -> None:
+    """Predict the sensors' readings for an assumed attitude."""
+    import numpy as np
+
+    from decoder.measurement_csv import write_measurements_csv
+    from decoder.profile import load_profile
+    from decoder.times import format_time, parse_time
+    from solver import sensors
+    from solver.field import require_model_years
+    from solver.orbit import nearest_orbit
+    from solver.orbit_files import orbits_for, read_orbits
+
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both")
+    direction, start_s, spacecraft = parse_direction(axis, "--axis"), parse_time(at), load_profile(profile)
+    require_model_years(np.array([start_s]))
+    orbits, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    nearest = nearest_orbit(orbits, start_s)
+    duration_s = nearest.period_s if minutes is None else 60 * minutes
+    if not (0.001 <= step_s <= 86_400 and 0 <= duration_s / step_s < _MOST_ROWS):
+        raise InputError(f"--step-s must be 0.001 to 86400, and with --minutes give 1 to {_MOST_ROWS:,} rows")
+    time_s = start_s + step_s * np.arange(int(duration_s / step_s + 1e-9) + 1)
+    rpm = spacecraft.body.spin_rpm if spin_rpm is None else spin_rpm
+    predicted = sensors.predict(nearest, spacecraft, *direction, rpm, time_s)
+    if (age_days := abs(start_s - nearest.epoch_s) / 86_400) > spacecraft.limits.orbit_age_days:
+        warnings.append(f"the orbit is stale: its epoch is {age_days:.1f} days from --at")
+    for message in warnings:
+        warn(message)
+
+    if as_csv:
+        print(write_measurements_csv([(None, predicted)]), end="")
+        return
+    columns = (
+        [None if isnan(value) else value for value in getattr(predicted, name).tolist()] for name in _DECIMALS
+    )
+    rows = list(zip(map(format_time, time_s.tolist()), *columns, strict=True))
+    if as_json:
+        print_json([dict(zip(("time", *_DECIMALS), row, strict=True)) for row in rows])
+    else:
+        print_table(
+            ("time", *_DECIMALS), ((row[0], *map(_cell, row[1:], _DECIMALS.values())) for row in rows)
+        )
+
+
+def _cell(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:.{decimals}f}"

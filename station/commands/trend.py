@@ -1,0 +1,69 @@
+"""`taiyo trend`: how the axis and the spin have changed over many revolutions."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
+
+if TYPE_CHECKING:
+    from solver.attitude import Json
+
+app = typer.Typer()
+
+
+@app.command()
+def trend(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Attitudes, as JSON or CSV.")],
+    orbit: OrbitOption,
+    of_date: Annotated[bool, typer.Option("--of-date", help="The files' RA and Dec are of date.")] = False,
+    profile: ProfileOption = "taiyo",
+    as_json: JsonOption = False,
+) -> None:
+    """Summarise past attitudes: angle from the orbit normal, trend, effective moment and spin decay."""
+    from decoder.profile import load_profile
+    from solver.attitude_files import read_attitudes
+    from solver.orbit_files import orbits_for, read_orbits
+    from solver.trends import summarise
+
+    spacecraft = load_profile(profile)
+    orbits, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    attitudes = [
+        attitude for path in files for attitude in read_attitudes(path.read_bytes(), of_date=of_date)
+    ]
+    summary = summarise(attitudes, orbits, spacecraft)
+    for message in warnings:
+        warn(message)
+    if as_json:
+        print_json(summary)
+        return
+    if angles := summary["from_normal"]:
+        rows = (
+            (
+                point["rev"],
+                point["time"],
+                f"{point['from_normal_deg']:.2f}",
+                "yes" if point["within_limit"] else "NO",
+            )
+            for point in angles["points"]
+        )
+        print_table(("rev", "epoch", "degrees from normal", f"within {angles['limit_deg']:g}"), rows)
+    print_table(("what", "from", "to", "attitudes", "result"), _findings(summary))
+
+
+def _findings(summary: "Json") -> Iterator[tuple[object, ...]]:
+    def row(what: str, part: "Json", result: str) -> tuple[object, ...]:
+        return what, part["start"][:10], part["end"][:10], part["count"], result
+
+    if part := summary["trend"]:
+        yield row("trend", part, f"degree {part['degree']}, leaving {part['rms_deg']:.2f} degrees rms")
+    if part := summary["moment"]:
+        moment = f"{part['a_m2']:.3f} +/- {part['sigma_a_m2']:.3f} A m^2 ({part['rad_s_per_t']:.4f} rad/s/T)"
+        yield row("moment", part, f"{moment}, leaving {part['rms_deg']:.2f} degrees rms")
+    for part in summary["spin_decay"] or ():
+        days = part["reason"] or f"{part['time_constant_days']:.0f} +/- {part['sigma_days']:.0f} days"
+        yield row("spin decay", part, days)
+    for name, reason in summary["reasons"].items():
+        yield name.replace("_", " "), None, None, None, reason
