@@ -1,0 +1,97 @@
+// The figures behind a revolution's solution.
+
+import { h } from "../lib/dom.js";
+import { NONE, dateTime, dayMinute, direction, figures, fixed, timeOfDay, whole } from "../lib/format.js";
+import { badge, downloadButton, table } from "../lib/widgets.js";
+import { CHANNELS } from "./charts.js";
+
+const UNITS = { deg: "deg", nt: "nT", km: "km", s: "s" };
+
+export const pairsTable = (attitude) =>
+  table(
+    ["Sensors", "From", "To", ">Points", ">RA (deg)", ">Dec (deg)"],
+    (attitude?.pairs ?? []).map((pair) => [
+      pair.sensors,
+      timeOfDay(pair.start).slice(0, 5),
+      timeOfDay(pair.end).slice(0, 5),
+      pair.count,
+      `${fixed(pair.ra_deg, 2)} ± ${fixed(pair.ra_sd_deg, 2)}`,
+      `${fixed(pair.dec_deg, 2)} ± ${fixed(pair.dec_sd_deg, 2)}`,
+    ]),
+  );
+
+export function residualsTable(attitude) {
+  const { residuals = {}, rejected = {}, set_aside = [] } = attitude ?? {};
+  const names = Object.keys(CHANNELS).filter((name) => residuals[name] || name in rejected || set_aside.includes(name));
+  return table(
+    ["Channel", ">Used", ">Rejected", ">Residual, rms"],
+    names.map((name) => [
+      CHANNELS[name][0],
+      set_aside.includes(name) ? badge("degraded", "set aside") : (residuals[name]?.count ?? NONE),
+      rejected[name] ?? NONE,
+      residuals[name] ? `${figures(residuals[name].rms)} ${residuals[name].unit}` : NONE,
+    ]),
+  );
+}
+
+export function biasesTable(attitude) {
+  const row = ([name, { value, sigma }]) => {
+    const words = name.split("_");
+    const unit = UNITS[words.at(-1)];
+    const digits = Math.min(Math.max(1 - Math.floor(Math.log10(sigma || 1e-3)), 0), 6);
+    return [unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" "), fixed(value, digits), fixed(sigma, digits)];
+  };
+  const rows = Object.entries(attitude?.biases ?? {}).sort(([a], [b]) => a.localeCompare(b));
+  return table(["Bias", ">Value", ">Sigma"], rows.map(row), "None was estimated.");
+}
+
+function guidanceWords({ by, branch, prior, exclude, note }) {
+  const parts = [
+    branch && `branch near ${direction(branch)}`,
+    prior && `prior ${direction(prior)}`,
+    ...(exclude ?? []).map((span) => `without ${timeOfDay(span.start)} to ${timeOfDay(span.end)}`),
+    note && `“${note}”`,
+  ];
+  return [by, parts.filter(Boolean).join("; ")].filter(Boolean).join(": ") || NONE;
+}
+
+export const solutionsTable = (solutions) =>
+  table(
+    ["Solved (UTC)", "Method", ">Frames", ">RA (deg)", ">Dec (deg)", ">Sigma (deg)", "Quality", "Guidance"],
+    solutions.map((one) => ({
+      "aria-current": one.current && "true",
+      cells: [
+        dateTime(one.solved_at),
+        one.method,
+        whole(one.inputs.frame_count),
+        fixed(one.ra_deg, 3),
+        fixed(one.dec_deg, 3),
+        figures(one.sigma_deg, 2),
+        [badge(one.quality), " ", !one.current && badge("replaced")],
+        h(".wrap", guidanceWords(one.inputs.guidance)),
+      ],
+    })),
+  );
+
+export const tapesTable = (tapes) =>
+  table(
+    ["Tape", "Source", "Received", ">Frames", ">Faults", "State", "File"],
+    tapes.map((tape) => [
+      tape.id,
+      h(".wrap", tape.source),
+      dayMinute(tape.received_at),
+      whole(tape.frame_count),
+      whole(tape.fault_count),
+      badge(tape.arriving ? "arriving" : tape.complete ? "complete" : "incomplete"),
+      downloadButton("Raw", `/tapes/${tape.id}/raw`),
+    ]),
+  );
+
+export function faultsTable(tapes) {
+  const rows = tapes.flatMap((tape) => {
+    const more = tape.fault_count - tape.faults.length;
+    const listed = tape.faults.map((fault) => [tape.id, whole(fault.offset), h(".wrap", fault.reason)]);
+    return more > 0 ? [...listed, [tape.id, "", `and ${whole(more)} more`]] : listed;
+  });
+  return table(["Tape", ">Byte", "Reason"], rows);
+}
