@@ -88,12 +88,13 @@ def _model() -> tuple[Floats, Complexes]:
     weights = np.zeros((len(years), 3, _slot(_DEGREE + 2, 0)), dtype=np.complex128)
     for n in range(1, _DEGREE + 1):
         for m in range(n + 1):
+            term = coefficients[n, m].astype(np.complex128)
             if m == 0:
-                term = coefficients[n, 0] + 0j
                 weights[:, :2, _slot(n + 1, 1)] += np.outer(term, [1, -1j])
             else:
                 schmidt = sqrt(2 * factorial(n - m) / factorial(n + m))
-                term = (coefficients[n, m] - 1j * coefficients[n, -m]) * schmidt
+                term.imag = -coefficients[n, -m]
+                term *= schmidt
                 lower = (n - m + 2) * (n - m + 1)
                 weights[:, :2, _slot(n + 1, m + 1)] += np.outer(term, [1, -1j]) / 2
                 weights[:, :2, _slot(n + 1, m - 1)] -= np.outer(term, [1, 1j]) * lower / 2

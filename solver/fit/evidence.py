@@ -76,7 +76,7 @@ class Evidence:
         chosen = self._complete(levels)
         normal = self._normal(chosen)
         cost = _cost(normal) + sum(source.cost[chosen[name]] for name, source in self._sources.items())
-        covariance = np.linalg.inv(normal[:-1, :-1])
+        covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
         return Step(covariance @ normal[:-1, -1], covariance, float(cost), chosen)
 
     def tuned(self, levels: Mapping[str, int]) -> Step:
@@ -135,6 +135,6 @@ def _channel_source(points: Points) -> Source:
 
 def _prior(chosen: NDArray[np.bool_], unknowns: Floats) -> Floats:
     """The bordered normal matrix that draws the chosen unknowns to zero, with unit variance."""
-    normal = np.diag(np.append(chosen, chosen @ unknowns**2))
+    normal: Floats = np.diag(np.append(chosen.astype(np.float64), chosen @ unknowns**2))
     normal[-1, :-1] = normal[:-1, -1] = -unknowns * chosen
     return normal

@@ -1,0 +1,99 @@
+"""Summaries over many revolutions, and the files that they are read from."""
+
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy_cases import PROFILE, reference_case
+from decoder.errors import InputError
+from decoder.times import format_time
+from solver.attitude_files import read_attitudes
+from solver.dynamics import CoilState, SpinState, fly
+from solver.frames import direction_deg
+from solver.trends import summarise
+
+
+@pytest.fixture(scope="module")
+def orbit():
+    return reference_case("rough-wheel").orbit
+
+
+@pytest.fixture(scope="module")
+def history(orbit):
+    """Ten days under KP, flown by the planner's own integrator, with a spin-up on day 5."""
+    time_s = orbit.epoch_s + 21_600 * np.arange(40)
+    start = SpinState(time_s[0], *direction_deg(orbit.normal(time_s[0])[0] + [0, 0, 0.1]), 10)
+    track = fly(orbit, PROFILE, start, [], time_s, CoilState(kp=-24))
+    days = np.arange(40) / 4
+    rpm = np.where(days < 5, 10 * np.exp(-days / 300), 10.1 * np.exp(-days / 1800))
+    return [
+        {
+            "rev": k,
+            "epoch": format_time(time_s[k]),
+            "spin_rpm": rpm[k],
+            "coils": {"mac": 0, "kp": -24, "msc": 0},
+        }
+        | dict(zip(("ra_deg", "dec_deg"), direction_deg(track.axis[k]), strict=True))
+        for k in range(40)
+    ]
+
+
+def test_summary_recovers_the_moment_and_both_time_constants(orbit, history):
+    summary = json.loads(json.dumps(summarise(history[::-1], [orbit], PROFILE), allow_nan=False))
+    assert summary["moment"]["a_m2"] == pytest.approx(-0.48, rel=0.01)
+    assert summary["moment"]["worst_deg"] < 0.02
+    assert [run["time_constant_days"] for run in summary["spin_decay"]] == pytest.approx(
+        [300, 1800], rel=0.01
+    )
+    assert (summary["trend"]["degree"], summary["from_normal"]["beyond_limit"]) == (6, 0)
+    assert summary["trend"]["rms_deg"] < 0.2
+    for point in summary["from_normal"]["points"]:
+        assert np.hypot(point["x_deg"], point["y_deg"]) == pytest.approx(point["from_normal_deg"], abs=1e-3)
+
+
+def test_ambiguous_attitudes_and_older_coil_settings_stay_out(orbit, history):
+    changed = [dict(attitude) for attitude in history]
+    changed[30] |= {"quality": "ambiguous", "dec_deg": -60}
+    changed[9]["coils"] = {"mac": 1, "kp": -24, "msc": 0}
+    summary = summarise(changed, [orbit], PROFILE)
+    assert (summary["ambiguous"], summary["from_normal"]["beyond_limit"], summary["moment"]["count"]) == (
+        1,
+        0,
+        29,
+    )
+
+
+def test_parts_with_too_little_data_are_null_with_a_reason(orbit, history):
+    assert set(summarise([], [orbit], PROFILE)["reasons"]) == {"from_normal", "trend", "moment", "spin_decay"}
+    summary = summarise(history[:2], [orbit], PROFILE)
+    assert (summary["trend"], len(summary["from_normal"]["points"])) == (None, 2)
+    assert summarise(history, [], PROFILE)["reasons"]["moment"] == "there is no orbit"
+    (steady,) = summarise([{**attitude, "spin_rpm": 10} for attitude in history], [], PROFILE)["spin_decay"]
+    assert steady["time_constant_days"] is None
+
+
+def test_attitudes_are_read_from_json_and_from_spreadsheets(history):
+    assert read_attitudes(json.dumps({"items": history}).encode()) == read_attitudes(
+        json.dumps(history).encode()
+    )
+    (row,) = read_attitudes(
+        "Title\r\nEpoch;RA_deg;Dec_deg\r\n1975-06-01T00:00Z;10,5;-3\r\n\r\n".encode("utf-16")
+    )
+    assert (row["ra_deg"], row["dec_deg"]) == (10.5, -3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[1]",
+        "{",
+        "[]",
+        "a,b\n1,2",
+        "epoch,ra_deg,dec_deg\n1975-06-01,1,99",
+        '[{"epoch": 5, "ra_deg": 1, "dec_deg": 2}]',
+    ],
+)
+def test_bad_attitude_files_are_refused(text):
+    with pytest.raises(InputError):
+        read_attitudes(text.encode())
