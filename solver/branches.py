@@ -45,7 +45,9 @@ def choose(
 
     def choice(chosen: Candidate, settled_by: str | None) -> Choice:
         rival = next(other for other in rivals if other is not chosen)
-        return Choice(chosen, rival, settled_by, _contradictions(chosen, guidance))
+        more = (f"{len(rivals)} axes fit about as well, and only two are given",)
+        warnings = _contradictions(chosen, guidance) + (more if len(rivals) > 2 and not settled_by else ())
+        return Choice(chosen, rival, settled_by, warnings)
 
     if guidance.branch:
         wanted = unit_vector(*guidance.branch)

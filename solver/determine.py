@@ -15,6 +15,7 @@ from solver.fit.motion import last_settings
 from solver.fit.solve import fit_candidates
 from solver.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
 from solver.orbit import Orbit
+from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
 from solver.paper.points import point_solutions
 from solver.sensors import ATTITUDE_CHANNELS, CHORDS, Scene
@@ -63,16 +64,15 @@ def determine(
     _require_an_arc(usable)
     scene, spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
     solutions = point_solutions(usable, scene, profile, spin)
-    if method == "fit":
-        candidates = fit_candidates(usable, scene, orbit, profile, spin, asdict(coils) if coils else {})
-    else:
-        candidates = paper_candidates(method, solutions)
+    by_paper = [] if method == "fit" else paper_candidates(method, solutions)
+    fitted = fit_candidates(usable, scene, orbit, profile, spin, asdict(coils) if coils else {})
+    candidates = audited(by_paper, fitted) if by_paper else fitted
     choice = choose(candidates, guidance, neighbours, profile, orbit.normal(candidates[0].epoch_s)[0])
     if provisional:
         choice = until_firm(choice)
     chosen = choice.chosen
     if not chosen.sigma_deg < _USELESS_SIGMA_DEG:
-        raise NoSolution("too little data: the references move too little in this arc to fix the axis")
+        raise NoSolution(f"too little data: this arc does not fix the axis to {_USELESS_SIGMA_DEG:g} degrees")
 
     doubts = list(chosen.doubts)
     if chosen.sigma_deg > _WEAK_SIGMA_DEG:

@@ -18,6 +18,7 @@ from solver.spin import Spin
 
 _FEWEST_IN_ALL = 10
 _SUSPECT = 0.4  # of the severity at which a channel has failed
+_BEYOND_TIMING = 3.0  # a severity that a second correction of the timing will not cure
 _LINEAR_AHEAD_S = 8.0  # beyond this, moving along the orbit is not a straight line
 _ADVICE = "check the orbit, the year and the tape's times"
 _MISFIT = f"the data do not fit this orbit at any attitude; {_ADVICE}"
@@ -76,7 +77,7 @@ def _culprit(best: Estimate, fit_without: Callable[[str], list[Estimate]]) -> Co
     """The channel to set aside next, if any. One fault that explains everything beats several that might."""
     suspects = [complaint for complaint in complaints(best) if complaint.severity > _SUSPECT]
     failures = [complaint for complaint in suspects if complaint.severity >= 1]
-    if len(failures) > max(2, len(best.points) - 2):
+    if len(failures) > max(2, len(best.points) // 2):
         raise NoSolution(_MISFIT)
     if len(best.points) > 1 and (len(failures) > 1 or (channel_doubts(best) and model_doubts(best))):
         for suspect in suspects[:2]:
@@ -106,6 +107,8 @@ def _retimed(problem_at: Callable[[float], Problem], orbit: Orbit) -> list[Estim
         if not _LINEAR_AHEAD_S < abs(best.ahead_s - best.problem.ahead_s) < orbit.period_s / 4:
             break
         estimates = _explore(problem_at(best.ahead_s), [estimate.axis for estimate in estimates[:2]])
+        if sum(complaint.severity > _BEYOND_TIMING for complaint in complaints(estimates[0])) > 1:
+            break
     return estimates if complaints(estimates[0])[0].severity < 1 else first
 
 

@@ -90,6 +90,8 @@ def _lagged(cones: Cones) -> list[Cones]:
     run_s = np.bincount(runs, np.where(gaps_s > _LONGEST_LAG_S, 0, gaps_s))
     later = np.searchsorted(cones.time_s, cones.time_s + np.minimum(run_s[runs] / 2, _LONGEST_LAG_S))
     paired = np.flatnonzero(np.append(runs, -1)[later] == runs)
+    # No reading serves twice, or one wild value after a gap would make a steady run of wrong axes.
+    paired = paired[np.diff(later[paired], append=-1) != 0]
     early, late = cones.select(paired), cones.select(later[paired])
     return [replace(early, time_s=(early.time_s + late.time_s) / 2), late]
 

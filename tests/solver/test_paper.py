@@ -119,6 +119,12 @@ def test_dihedral_data_are_solved(method):
     assert case.error_deg(attitude) < 0.2
 
 
+def test_steady_crossings_do_not_excuse_a_wrong_orbit():
+    wheel = reference_case("rough-wheel")
+    late = replace(wheel, orbit=replace(wheel.orbit, epoch_s=wheel.orbit.epoch_s + 100))
+    assert late.solve(method="asens3").quality == "degraded"
+
+
 def test_a_method_without_its_sensors_says_so():
     with pytest.raises(NoSolution, match=r"bsens2 needs .* magnetometer\+horizon"):
         reference_case("rough-sun-mag").solve(method="bsens2")
