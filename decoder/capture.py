@@ -116,13 +116,17 @@ def _year(message: Message, earlier: list[Tape], year: int | None, near_time_s: 
         return nearest_year(message, time.time() if near_time_s is None else near_time_s)
     if not earlier:
         return year
-    before = earlier[-1]
-    days = message.day_of_year - before.message.day_of_year
-    revs = (message.rev - before.message.rev + 5000) % 10_000 - 5000
+    return year_beside(message, earlier[-1].message, earlier[-1].year)
+
+
+def year_beside(message: Message, before: Message, year_before: int) -> int:
+    """The year of a tape that follows, in one file, a tape whose year is known."""
+    days = message.day_of_year - before.day_of_year
+    revs = (message.rev - before.rev + 5000) % 10_000 - 5000
     # The day falls back while the revolution moves on, or the reverse: the new year lies between the two.
-    if abs(days) > 183 and days * revs <= 0 and message.spacecraft == before.message.spacecraft:
-        return before.year + (1 if days < 0 else -1)
-    return before.year
+    if abs(days) > 183 and days * revs <= 0 and message.spacecraft == before.spacecraft:
+        return year_before + (1 if days < 0 else -1)
+    return year_before
 
 
 def _tape(

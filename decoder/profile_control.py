@@ -17,7 +17,7 @@ class Coils(Section):
 
     mac_a_m2: NonNegativeFloat = 0.0
     kp_a_m2_per_level: NonNegativeFloat = 0.0
-    kp_max_level: int = Field(127, ge=0, le=999)
+    kp_max_level: int = Field(default=127, ge=0, le=999)
     msc_a_m2: NonNegativeFloat = 0.0
     timer_steps: PositiveInt = 64
 
@@ -27,5 +27,5 @@ class GroundStation(Section):
     latitude_deg: float = Field(ge=-90, le=90)
     longitude_deg: float = Field(ge=-180, le=360)
     height_m: float = 0.0
-    mask_deg: float = Field(5.0, ge=0, lt=90)
+    mask_deg: float = Field(default=5.0, ge=0, lt=90)
     min_uplink_s: NonNegativeFloat = 120.0  # a shorter pass carries no load

@@ -11,6 +11,6 @@ class Limits(Section):
     spin_max_rpm: PositiveFloat | None = None
     orbit_age_days: PositiveFloat = 7.0
     attitude_age_days: PositiveFloat = 3.0
-    damaged_fraction: float = Field(0.02, gt=0, le=1)
+    damaged_fraction: float = Field(default=0.02, gt=0, le=1)
     line_silence_s: PositiveFloat = 60.0
     plan_miss_deg: PositiveFloat = 2.0

@@ -66,6 +66,11 @@ class TapeReader:
         self._reported.clear()
         return self._output.drain()
 
+    @property
+    def at_etx(self) -> bool:
+        """A patient reader has read an ETX, and no block has begun since."""
+        return self._after_etx and not (self._kept_back or self._splitter.inside_block)
+
     def close(self) -> list[Event]:
         if damage := self._splitter.close():
             self._take(damage)

@@ -77,7 +77,8 @@ class Port:
             exclusive=True,
         )
         # open() discards waiting input, which here is the start of a tape.
-        self._serial.reset_input_buffer = self._serial._reset_input_buffer = lambda: None
+        for method in ("reset_input_buffer", "_reset_input_buffer"):
+            setattr(self._serial, method, lambda: None)
         self._serial.open()
         if connection := getattr(self._serial, "_socket", None):
             _keep_alive(connection)

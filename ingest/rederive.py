@@ -48,7 +48,7 @@ def _read_again(db: Connection, tape: Record, profiles: Mapping[int, Profile]) -
     if captures.get(db, tape.capture_id).kind == "file":
         found = read_file(tapes.raw(db, tape.id), profiles, tape.start_offset)
     else:
-        reader = TapeReader(profiles)
+        reader = TapeReader(profiles, patient=True)
         chunks = captures.chunks(db, tape.capture_id, tape.block_offset, tape.end_offset)
         events = [event for chunk in chunks for event in feed(reader, chunk)]
         found = gather(events + ([] if tape.arriving else reader.close()), lambda at: tape.block_offset + at)

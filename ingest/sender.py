@@ -59,7 +59,7 @@ def _send_while_connected(store: Store, session: Connection, line: Line, stop: t
 
 
 def _type(line: Line, port: Port, data: bytes, stop: threading.Event) -> str | None:
-    """Write at the line's own pace, which a pty or a terminal server would not impose. Returns what failed."""
+    """Write at the line's pace, which a pty or a terminal server would not impose. Returns what failed."""
     burst = max(int(line.spec.chars_per_s * _BURST_S), 1)
     sent = 0
     try:

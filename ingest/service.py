@@ -14,7 +14,7 @@ from ingest.line import Line
 from ingest.ports import LineSpec
 from ingest.recorder import Recorder
 from ingest.sender import run_sender
-from ingest.spool import Spool, SpoolBusy, folder_for
+from ingest.spool import Spool, SpoolBusy, folder_for, follow_renamed_line
 from store import lines, spacecraft
 from store.database import UNAVAILABLE, Store, cause
 
@@ -44,12 +44,11 @@ class Ingest:
         self._store, self._teletype, self._run_id = store, teletype, run_id
         self._owner = f"{socket.gethostname()}:{spool_root.resolve()}"
         self._wake = threading.Event()
+        follow_renamed_line(spool_root, [spec.name for spec in specs])
         self._lines = [Line(spec, _open_spool(spool_root, spec), self._heard) for spec in specs]
         self._spools = [line.spool for line in self._lines]
         # A line that is no longer configured may have left bytes behind.
-        for folder in set(spool_root.glob("*/")) - {spool.folder for spool in self._spools}:
-            with contextlib.suppress(SpoolBusy):
-                self._spools.append(Spool(folder))
+        self._left_behind = set(spool_root.glob("*/")) - {spool.folder for spool in self._spools}
         self._profiles: dict[int, Profile] = {}
         self._recorders: dict[Spool, Recorder] = {}
         self._retry_at_s: dict[Spool, float] = {}
@@ -105,6 +104,7 @@ class Ingest:
                     self._prepared.set()
                 behind = self._record()
                 self._report()
+                behind |= self._record_left_behind()
                 if outage:
                     log.info("the store is back")
                 outage = False
@@ -119,7 +119,8 @@ class Ingest:
             if not behind:
                 stop.wait(_SHORTEST_PAUSE_S)
                 settled = ready and len(self._reported or ()) == len(self._lines)
-                self._wake.wait(_RECORD_EVERY_S if settled else 0.1)
+                ending = any(recorder.at_etx for recorder in self._recorders.values())
+                self._wake.wait(0 if ending else _RECORD_EVERY_S if settled else 0.1)
                 self._wake.clear()
 
     def _record(self) -> bool:
@@ -143,6 +144,23 @@ class Ingest:
                 log.exception("could not record %s; its bytes wait in the spool", spool.line_name)
                 self._retry_at_s[spool] = time.monotonic() + _RETRY_FAILED_S
         return behind
+
+    def _record_left_behind(self) -> bool:
+        """Drain one such spool, and let go of it: another process may yet want its line."""
+        if not self._left_behind:
+            return False
+        folder = min(self._left_behind)
+        try:
+            with contextlib.closing(Spool(folder)) as spool:
+                recorder = Recorder(self._store, spool, self._profiles)
+                while recorder.step():
+                    pass
+                recorder.stop_waiting()
+        except (OSError, InputError) as error:
+            if not isinstance(error, SpoolBusy):
+                log.error("could not read the spool %s: %s", folder, error)
+        self._left_behind.remove(folder)
+        return True
 
     def _report(self) -> None:
         reports = [

@@ -6,6 +6,7 @@ in the silence before them.
 """
 
 import bisect
+import contextlib
 import fcntl
 import hashlib
 import json
@@ -14,6 +15,7 @@ import re
 import threading
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +28,7 @@ MAX_HELD_BYTES = 32 * 2**20
 _SEGMENT_BYTES = 2**20
 # Shorter silences are not marked: the frame counter takes minutes of line time to wrap.
 _NOTED_SILENCE_S = 30.0
+_UNKNOWN_LOSS_CHARS = 10**6
 _SYNC_EVERY_S = 0.25
 _SEGMENT_NAME = re.compile(r"(\d+)-(\d+)\.bin")
 
@@ -46,17 +49,28 @@ def folder_for(root: Path, line_name: str) -> Path:
     return root / f"{readable}-{hashlib.sha256(line_name.encode()).hexdigest()[:8]}"
 
 
+def follow_renamed_line(root: Path, line_names: Sequence[str]) -> None:
+    """One line gone and one line new is one line renamed, as when ttyUSB0 comes back as ttyUSB1."""
+    present, wanted = set(root.glob("*/")), {folder_for(root, name) for name in line_names}
+    gone, new = present - wanted, wanted - present
+    if len(gone) == len(new) == 1:
+        with contextlib.suppress(SpoolBusy), contextlib.closing(Spool(gone.pop())) as spool:
+            spool.folder.rename(new.pop())
+
+
 class Spool:
     """One thread appends while another reads. What the disk refuses is held in memory and tried again."""
 
     def __init__(self, folder: Path, line_name: str | None = None, chars_per_s: float = 20.0) -> None:
         self.folder = folder
+        self.id = self.line_name = ""
         self.error: str | None = None
         self._chars_per_s = chars_per_s
         self._mutex = threading.Lock()
         self._held: list[tuple[int, bytearray]] = []
         self._file: int | None = None
         self._synced_at_s = 0.0
+        self._lost_chars = 0
         folder.mkdir(parents=True, exist_ok=True)
         self._folder_fd = os.open(folder, os.O_RDONLY)
         try:
@@ -73,31 +87,33 @@ class Spool:
         self._heard_at_s = last.st_mtime if last else time.time()
 
     def _load_label(self, line_name: str | None) -> None:
-        path = self.folder / "spool.json"
-        if not path.exists():
-            self.line_name = line_name or self.folder.name
-            self.renew_id()
-            return
         try:
-            label = json.loads(path.read_text())
+            label = json.loads((self.folder / "spool.json").read_text())
             known, self.id, self.line_name = label["format"] <= FORMAT, label["id"], label["line"]
-        except (ValueError, KeyError, TypeError):
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
             self.line_name = line_name or self.folder.name
             self.renew_id()
             return
         if not known:
             raise InputError(f"the spool {self.folder} was written by a later version of taiyo")
+        if line_name not in (None, self.line_name):
+            # Taken over from another line: an open tape carries on only if the next bytes continue it.
+            self.line_name, self._lost_chars = str(line_name), _UNKNOWN_LOSS_CHARS
+            self._write_label(self.id)
 
     def renew_id(self) -> None:
         """Become a new capture, which the store will take from the first byte kept."""
-        new_id, draft = uuid.uuid4().hex, self.folder / "spool.json.new"
+        self._write_label(uuid.uuid4().hex)
+
+    def _write_label(self, spool_id: str) -> None:
+        draft = self.folder / "spool.json.new"
         with draft.open("w") as file:
-            json.dump({"format": FORMAT, "id": new_id, "line": self.line_name}, file)
+            json.dump({"format": FORMAT, "id": spool_id, "line": self.line_name}, file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.folder / "spool.json")
         os.fsync(self._folder_fd)
-        self.id: str = new_id
+        self.id = spool_id
 
     @property
     def held_bytes(self) -> int:
@@ -113,6 +129,7 @@ class Spool:
             if data:
                 silence_s = self.silence_s
                 lost_chars = int(silence_s * self._chars_per_s) if silence_s >= _NOTED_SILENCE_S else 0
+                lost_chars, self._lost_chars = max(lost_chars, self._lost_chars), 0
                 if lost_chars or not self._held:
                     self._held.append((lost_chars, bytearray()))
                 self._held[-1][1].extend(data)

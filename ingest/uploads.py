@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
+from decoder.capture import Capture, year_beside
 from decoder.errors import InputError
 from decoder.profile import Profile
-from ingest.filing import choose_year, file_piece
+from ingest.filing import Year, choose_year, file_piece
 from ingest.pieces import Gathered, read_file
 from store import captures, tapes
 
@@ -34,15 +35,15 @@ def decode(data: bytes, profiles: Mapping[int, Profile]) -> Gathered:
     return gathered
 
 
-def why_no_tape(gathered: Gathered) -> str:
-    detail = f" (byte {gathered.strays[0].offset}: {gathered.strays[0].reason})" if gathered.strays else ""
-    return f"it holds no tape: no sound message block was found{detail}"
-
-
 def store_file(db: Connection, source: str, data: bytes, gathered: Gathered, year: int | None) -> Upload:
     """The bytes are kept whatever they hold. The same bytes for the same year are kept once."""
-    years = [choose_year(db, piece.start.message, year) for piece in gathered.pieces]
-    problem = None if gathered.pieces else why_no_tape(gathered)
+    messages = [piece.start.message for piece in gathered.pieces]
+    years = [choose_year(db, message, year) for message in messages]
+    for index in range(1, len(years) if year else 0):
+        years[index] = Year(
+            year_beside(messages[index], messages[index - 1], years[index - 1].value), "given"
+        )
+    problem = None if gathered.pieces else f"it holds no tape: {Capture([], gathered.strays).why_no_tape()}"
     if (known := captures.find_file(db, "file", data, years[0].value if years else None)) is not None:
         return Upload(known, is_new=False, problem=problem)
     upload = Upload(captures.add_file(db, "file", source, data), is_new=True, problem=problem)
