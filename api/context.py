@@ -4,18 +4,24 @@ import threading
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Concatenate, Literal, ParamSpec, TypeVar
 
 from fastapi import Depends, Path, Query, Request
+from sqlalchemy import Connection
+from starlette.concurrency import run_in_threadpool
 
 from api.requests import MAX_ID, TimeText
 from decoder.times import parse_time, to_datetime
 from store.database import Store
 from store.errors import Forbidden
 from store.paging import CURSOR_PATTERN, Window
+from store.quick import QuickReader
 from store.tokens import Person, Role
 
 MAX_PAGE = 5000
+
+Rest = ParamSpec("Rest")
+Answer = TypeVar("Answer")
 
 
 @dataclass
@@ -27,6 +33,21 @@ class Context:
     prepared: threading.Event = field(default_factory=threading.Event)
     # Plans, plots and exports take seconds and tens of megabytes each, so they queue.
     heavy: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(2))
+    quick: QuickReader = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.quick = QuickReader(self.store)
+
+    async def ask(
+        self, read: Callable[Concatenate[Connection, Rest], Answer], *args: Rest.args, **named: Rest.kwargs
+    ) -> Answer:
+        """A function of the store, from an async route."""
+
+        def run() -> Answer:
+            with self.store.read() as db:
+                return read(db, *args, **named)
+
+        return await run_in_threadpool(run)
 
 
 # The dependencies are async only so that FastAPI does not hand each to a thread.

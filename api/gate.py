@@ -6,7 +6,6 @@ As middleware, so that no route can forget it and no body is parsed for a strang
 import re
 
 from fastapi import Response
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -26,11 +25,6 @@ _UPLOAD = re.compile(rf"{PREFIX}/(tapes|spacecraft/[^/]+/orbits)")
 def bearer(headers: Headers) -> str:
     scheme, _, token = headers.get("authorization", "").partition(" ")
     return token.strip() if scheme.lower() == "bearer" else ""
-
-
-def holder(context: Context, token: str) -> tokens.Person | None:
-    with context.store.read() as db:
-        return tokens.holder(db, token)
 
 
 class Gate:
@@ -70,7 +64,7 @@ class Gate:
         if not self._context.prepared.is_set():
             return unavailable()
         try:
-            person = await run_in_threadpool(holder, self._context, token)
+            person = await tokens.holder(self._context.quick, token)
         except UNAVAILABLE:
             return unavailable()
         if person is None:

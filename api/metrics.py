@@ -1,6 +1,6 @@
 """Prometheus metrics. They are read from the store, so any API process gives the same answer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import get_args
 
@@ -13,12 +13,8 @@ from store import alarms
 from store.database import Json
 
 _LINE = {
-    "line_up": ("Whether the line is open.", lambda line: line["state"] == "up"),
-    "line_spooled_bytes": ("Bytes received on the line.", lambda line: line["spooled_bytes"]),
-    "line_held_bytes": (
-        "Bytes in memory because the spool cannot be written.",
-        lambda line: line["held_bytes"],
-    ),
+    "spooled_bytes": "Bytes received on the line.",
+    "held_bytes": "Bytes in memory because the spool cannot be written.",
 }
 _ATTITUDE = {
     "attitude_sigma_degrees": ("sigma_deg", "The latest attitude's expected error."),
@@ -27,7 +23,7 @@ _ATTITUDE = {
 }
 
 
-def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
+def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
     family = GaugeMetricFamily(f"taiyo_{name}", meaning, labels=[label])
     for key, value in values.items():
         family.add_metric([key], float(value))
@@ -50,8 +46,11 @@ class _Snapshot:
             yield _gauge(name, f"The {name} in each state.", "state", counts)
         active = {kind: self.active_alarms.get(kind, 0) for kind in get_args(alarms.Kind)}
         yield _gauge("alarms_active", "Alarms whose condition still holds.", "kind", active)
-        for name, (meaning, read) in _LINE.items():
-            yield _gauge(name, meaning, "line", {line["name"]: read(line) for line in status["lines"]})
+        lines = {line["name"]: line for line in status["lines"]}
+        is_up = {name: line["state"] == "up" for name, line in lines.items()}
+        yield _gauge("line_up", "Whether the line is open.", "line", is_up)
+        for key, meaning in _LINE.items():
+            yield _gauge(f"line_{key}", meaning, "line", {name: line[key] for name, line in lines.items()})
         latest = {str(attitude["spacecraft"]): attitude for attitude in status["attitudes"]}
         for name, (key, meaning) in _ATTITUDE.items():
             yield _gauge(

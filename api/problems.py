@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
 
 from decoder.errors import InputError
 from store.database import UNAVAILABLE
@@ -39,11 +40,21 @@ async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         faults = [f"{'.'.join(map(str, fault['loc']))}: {_plain(fault)}" for fault in error.errors()[:5]]
         return problem(422, "; ".join(faults))
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        return problem(405, error.detail, _allowed(request) or error.headers)
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail, error.headers)
     if isinstance(error, UNAVAILABLE):
         return unavailable()
     return problem(500, "the station failed to answer; its log has the cause")
+
+
+def _allowed(request: Request) -> dict[str, str]:
+    """Starlette names the methods of only the first route that has the path."""
+    for path, operations in request.app.openapi()["paths"].items():
+        if compile_path(path)[0].fullmatch(request.url.path):
+            return {"Allow": ", ".join(method.upper() for method in operations)}
+    return {}
 
 
 def _plain(fault: Mapping[str, object]) -> str:

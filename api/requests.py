@@ -5,11 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from decoder.times import format_time, parse_time
+from solver.determine import METHODS
 from solver.passes import MAX_DAYS
 
 MAX_ID = 2**31 - 1
 
-_TIME = r"^(19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?(Z|[+-][0-9]{2}:[0-9]{2})?)?$"
+_TIME = (
+    r"^(19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}"
+    r"([T ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?(Z|[+-][0-9]{2}:[0-9]{2})?)?$"
+)
 TimeText = Annotated[
     str,
     StringConstraints(pattern=_TIME),
@@ -18,7 +22,6 @@ TimeText = Annotated[
 ]
 # PostgreSQL's text cannot hold NUL, and a terminal that shows a note would obey the other controls.
 Words = Annotated[str, StringConstraints(max_length=1000, pattern=r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]*$")]
-Method = Literal["fit", "asens3", "bsens2", "csensg", "csensh"]
 
 
 class Body(BaseModel):
@@ -47,7 +50,7 @@ class Interval(Body):
 class SolveRequest(Body):
     """This replaces the revolution's earlier guidance, and holds for its later solves too."""
 
-    method: Method = "fit"
+    method: Literal[METHODS] = "fit"  # type: ignore[valid-type]
     prior: Axis | None = Field(None, description="Roughly where the axis is.")
     prior_sigma_deg: float | None = Field(None, ge=0.01, le=90, description="How roughly. Default: 15.")
     branch: Axis | None = Field(None, description="Take the candidate nearest this.")
@@ -57,7 +60,7 @@ class SolveRequest(Body):
 
 class PlanRequest(Body):
     goal: Literal["acquire", "keep", "spin"]
-    at: TimeText | None = Field(None, description="Default: now, by the station's clock.")
+    at: TimeText | None = Field(None, description="Default: five minutes from now, by the station's clock.")
     days: float | None = Field(None, gt=0, le=MAX_DAYS, description="Default: as long as the goal needs.")
     target_rpm: float | None = Field(
         None, gt=0, le=1000, description="For `spin`. Default: the profile's rate."

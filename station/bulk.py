@@ -110,7 +110,7 @@ def add_context(
 
 
 def begin_reprocess(store: Store, changes: Json, selection: Json) -> tuple[int, bool]:
-    """Mark the chosen tapes. Returns how many wait, and whether this resumes an unfinished run of the same."""
+    """Mark the chosen tapes. Returns how many wait, and whether this resumes an unfinished run."""
     with store.begin() as db:
         lock(db, Lock.ARCHIVE)
         unfinished = tapes.stale_count(db) + jobs.pending_count(db) > 0

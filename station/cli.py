@@ -1,6 +1,7 @@
 """The `taiyo` command. Each module of `station.commands` brings its own subcommands."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -26,6 +27,8 @@ def build() -> typer.Typer:
 def main() -> None:
     # The fits use small matrices, on which BLAS threads only fight the other workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         build()(prog_name="taiyo")
     except InputError as error:

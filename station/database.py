@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from sqlalchemy import exc
+
 from decoder.errors import InputError
 from decoder.profile import profile_text
 from decoder.times import parse_time
@@ -45,6 +47,8 @@ def connect(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
             yield store
         except UNAVAILABLE as error:
             raise InputError(f"the database is unavailable: {cause(error)}") from None
+        except exc.DBAPIError as error:
+            raise InputError(f"the database refused: {cause(error)}") from None
 
 
 @contextmanager

@@ -100,8 +100,14 @@ def run_api(store: Store, settings: Settings, stop: threading.Event) -> None:
         timeout_graceful_shutdown=2,
     )
     server = uvicorn.Server(config)
+
+    async def serve(bound: socket.socket) -> None:
+        await context.quick.open()
+        await server.serve([bound])
+        await context.quick.close()
+
     # Off the main thread uvicorn leaves the signals alone, so `stop` also ends the open event streams.
-    thread = threading.Thread(target=server.run, args=([listener(settings)],))
+    thread = threading.Thread(target=asyncio.run, args=(serve(listener(settings)),))
     thread.start()
     try:
         if when_store_is_up(partial(database.prepare, store, settings), stop):

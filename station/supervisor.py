@@ -46,7 +46,7 @@ def serve(
             child.keep_running()
         if embedded:
             embedded.start()
-        _refuse_later_schema(url)
+        _try_to_migrate(shared)
         host, port = bound.getsockname()[:2]
         address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         log.info("serving the console at %s/ and the API's docs at %s/docs", address, address)
@@ -75,8 +75,9 @@ def _check(settings: Settings) -> None:
         load_profile(name)
 
 
-def _refuse_later_schema(url: str) -> None:
-    with contextlib.closing(Store(url)) as store, contextlib.suppress(*UNAVAILABLE):
+def _try_to_migrate(settings: Settings) -> None:
+    """A database that is down is waited for. One that refuses us, or is of a later version, is an error."""
+    with database.connect(settings) as store, contextlib.suppress(*UNAVAILABLE):
         schema.migrate(store)
 
 

@@ -9,7 +9,10 @@ from store import events
 from store.database import Json
 from store.errors import NotFound
 from store.paging import Window, page
-from store.sql import Record, first, jsonb, listed, run, where
+from store.quick import QuickReader
+from store.sql import Query, Record, first, jsonb, listed, run, where
+
+_LATEST = "spacecraft = :code AND current ORDER BY epoch DESC, id DESC LIMIT 1"
 
 
 def _shape(row: Record) -> Json:
@@ -34,7 +37,12 @@ def current(db: Connection, revolution_id: int) -> Json | None:
 
 
 def latest(db: Connection, code: int) -> Json | None:
-    return _one(db, "spacecraft = :code AND current ORDER BY epoch DESC, id DESC LIMIT 1", code=code)
+    return _one(db, _LATEST, code=code)
+
+
+async def latest_quickly(reader: QuickReader, code: int) -> Json | None:
+    found = await reader.rows(Query(f"SELECT * FROM attitudes WHERE {_LATEST}", {"code": code}))
+    return _shape(found[0]) if found else None
 
 
 def get(db: Connection, attitude_id: int) -> Json:
@@ -98,7 +106,8 @@ def series(db: Connection, code: int, start: datetime | None, end: datetime | No
     """The newest `most` current attitudes of a span, in time order and without their bulky detail."""
     values = {"code": code, "start": start, "end": end}
     condition = where(values, code="spacecraft = :code", start="epoch >= :start", end="epoch < :end")
-    sql = f"""SELECT solution - '{{track,pairs,biases,residuals,rejected,final}}'::text[] AS solution, provisional
+    sql = f"""SELECT provisional,
+                     solution - '{{track,pairs,biases,residuals,rejected,final}}'::text[] AS solution
               FROM attitudes WHERE {condition} AND current ORDER BY epoch DESC LIMIT :most"""
     found = listed(db, sql, lambda row: row.solution | {"provisional": row.provisional}, **values, most=most)
     return found[::-1]

@@ -130,7 +130,9 @@ def _load(db: Connection, archive: zipfile.ZipFile, manifest: Json, progress: Pr
         condition = "size > 0" if table == "captures" else "true"
         if table not in _REPLACEABLE and scalar(db, f"SELECT EXISTS (SELECT FROM {table} WHERE {condition})"):
             raise Conflict(f"this station already holds {table}; restore into an empty one")
-    if scalar(db, "SELECT count(*) FROM lines WHERE seen_at > now() - interval '5 s'"):
+    others = """SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()
+                AND application_name = 'taiyo' AND pid <> pg_backend_pid()"""
+    if scalar(db, others):
         raise Conflict("this station is running; stop it before restoring")
     for table in (*_REPLACEABLE, "captures"):
         run(db, f"DELETE FROM {table}")
@@ -153,5 +155,6 @@ def _advance_ids(db: Connection, tables: list[str]) -> None:
     query = """SELECT table_name FROM information_schema.columns
                WHERE table_schema = current_schema() AND column_name = 'id' AND table_name = ANY(:tables)"""
     for (table,) in rows(db, query, tables=tables):
-        query = f"SELECT setval(pg_get_serial_sequence('{table}', 'id'), coalesce(max(id) + :gap, 0) + 1, false) FROM {table}"
+        query = f"""SELECT setval(pg_get_serial_sequence('{table}', 'id'),
+                                  coalesce(max(id), 0) + :gap + 1, false) FROM {table}"""
         run(db, query, gap=_ID_GAPS.get(table, 0))

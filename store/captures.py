@@ -53,7 +53,8 @@ def find_file(db: Connection, kind: str, data: bytes, year: int | None = None) -
 
 def of_spool(db: Connection, spool_id: str, source: str) -> Record:
     """The capture that a spool drains into. Its `size` is how far it has been drained."""
-    row = first(db, "SELECT * FROM captures WHERE fingerprint = :id AND kind = 'line'", id=spool_id)
+    sql = "UPDATE captures SET source = :source WHERE fingerprint = :id AND kind = 'line' RETURNING *"
+    row = first(db, sql, source=source, id=spool_id)
     sql = "INSERT INTO captures (kind, source, fingerprint) VALUES ('line', :source, :id) RETURNING *"
     return row or run(db, sql, source=source, id=spool_id).one()
 
@@ -61,8 +62,9 @@ def of_spool(db: Connection, spool_id: str, source: str) -> Record:
 def append(db: Connection, capture_id: int, chunk: Chunk, resume_offset: int) -> None:
     values = {"id": capture_id, "start": chunk.start_offset, "data": chunk.data, "lost": chunk.lost_chars}
     grow = """UPDATE chunks SET data = data || :data
-              WHERE capture_id = :id AND start_offset > :start - :full AND start_offset + length(data) = :start"""
-    if chunk.lost_chars or not run(db, grow, **values, full=_CHUNK_BYTES).rowcount:
+              WHERE capture_id = :id AND start_offset > :start - :full
+              AND start_offset + length(data) = :start"""
+    if chunk.data and (chunk.lost_chars or not run(db, grow, **values, full=_CHUNK_BYTES).rowcount):
         run(db, "INSERT INTO chunks VALUES (:id, :start, :lost, :data)", **values)
     sql = "UPDATE captures SET size = :size, resume_offset = :resume WHERE id = :id"
     run(db, sql, id=capture_id, size=chunk.end_offset, resume=resume_offset)

@@ -124,7 +124,8 @@ def stop(db: Connection, command_id: int, state: str, person: str, note: str | N
 
 def cancel_waiting(db: Connection, plan_id: int, person: str, note: str | None, after_id: int = 0) -> None:
     lock(db, Lock.PLANS)
-    sql = "SELECT id FROM commands WHERE plan_id = :plan AND id > :id AND state IN ('draft', 'approved') ORDER BY id"
+    sql = """SELECT id FROM commands
+             WHERE plan_id = :plan AND id > :id AND state IN ('draft', 'approved') ORDER BY id"""
     for row in rows(db, sql, plan=plan_id, id=after_id):
         _move(db, row.id, "cancelled", person, note)
 

@@ -21,6 +21,7 @@ _CONNECTION_DEFAULTS = {
     "keepalives_idle": "10",
     "keepalives_interval": "5",
     "keepalives_count": "3",
+    "application_name": "taiyo",
     "client_encoding": "utf8",
 }
 
@@ -69,6 +70,13 @@ class Store:
                 yield db
             finally:
                 db.invalidate()
+
+    def is_up(self) -> bool:
+        try:
+            self.read().close()
+        except UNAVAILABLE:
+            return False
+        return True
 
     @property
     def conninfo(self) -> str:

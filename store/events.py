@@ -11,7 +11,7 @@ from store.sql import jsonb, run, scalar, where
 
 Kind = Literal["line", "tape", "measurements", "fault", "attitude", "alarm", "command"]
 
-# These come every second of a pass, and the tables hold all that they say.
+# Progress comes every second of a pass, and the tables hold all of it that lasts.
 PROGRESS_KEPT_DAYS = 7
 
 
@@ -22,7 +22,8 @@ def emit(db: Connection, kind: Kind, data: Json, spacecraft: int | None = None) 
 
 def listing(db: Connection, window: Window, kinds: Sequence[str] | None = None) -> Json:
     values = {"kinds": list(kinds) if kinds else None}
-    query = f"SELECT id, time, kind, spacecraft, data FROM events WHERE {where(values, kinds='kind = ANY(:kinds)')}"
+    condition = where(values, kinds="kind = ANY(:kinds)")
+    query = f"SELECT id, time, kind, spacecraft, data FROM events WHERE {condition}"
     return page(db, query, window, values)
 
 
@@ -44,7 +45,8 @@ def last_id_before(db: Connection, age_s: float) -> int:
 def prune(db: Connection) -> None:
     run(
         db,
-        """DELETE FROM events WHERE kind IN ('tape', 'measurements', 'fault')
-           AND written_at < now() - make_interval(days => :days)""",
+        """DELETE FROM events WHERE written_at < now() - make_interval(days => :days)
+           AND (kind IN ('tape', 'measurements', 'fault')
+                OR kind = 'attitude' AND data -> 'provisional' = 'true')""",
         days=PROGRESS_KEPT_DAYS,
     )

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from sqlalchemy import Connection
 
 from decoder.measurements import CHANNELS, Measurements
-from store import revolutions
 from store.database import Json
 from store.frames import PACKED_ROW, PACKED_SQL, FrameArrays
-from store.paging import Window, window_rows
-from store.sql import rows, where
+from store.paging import Window, cursor_at
+from store.quick import QuickReader
+from store.sql import Query, where
 
 _WORD_NAMES = [str(word) for word in range(32)]
 
@@ -26,8 +25,8 @@ class FramePage:
     next: str | None
 
 
-def fetch(
-    db: Connection,
+async def fetch(
+    reader: QuickReader,
     code: int,
     window: Window,
     start: datetime | None = None,
@@ -36,20 +35,27 @@ def fetch(
 ) -> FramePage:
     """From `start` up to, and not including, `end`."""
     values = {"code": code, "start": start, "end": end, "revolution": revolution_id}
-    condition = where(values, code="spacecraft = :code", start="time >= :start", end="time < :end")
-    if revolution_id is not None:
+    condition = where(
+        values,
+        code="spacecraft = :code",
+        start="time >= :start",
+        end="time < :end",
         # The only index is on time, so the revolution's span is what finds its frames.
-        revolution = revolutions.get(db, revolution_id)
-        values |= {"first": revolution.first_time, "last": revolution.last_time}
-        condition += " AND revolution_id = :revolution AND time BETWEEN :first AND :last"
-    query = f"SELECT time, revolution_id, {PACKED_SQL} AS packed FROM frames WHERE {condition}"
-    found, cursor = window_rows(db, query, window, values, id_column="revolution_id", time_column="time")
-    packed = np.frombuffer(b"".join([row[2] for row in found]), PACKED_ROW)
-    ids = packed["revolution_id"].tolist()
-    sql = "SELECT id, rev FROM revolutions WHERE id = ANY(:ids)"
-    rev_of = {row.id: row.rev for row in rows(db, sql, ids=list(set(ids)))}
-    revs = [rev_of.get(one, 0) for one in ids]
-    return FramePage(FrameArrays.unpack(packed), revs, packed["tape_id"].tolist(), cursor)
+        revolution="""revolution_id = :revolution
+                      AND time >= (SELECT first_time FROM revolutions WHERE id = :revolution)
+                      AND time <= (SELECT last_time FROM revolutions WHERE id = :revolution)""",
+    )
+    chosen = window.of(Query(f"SELECT * FROM frames WHERE {condition}", values), "revolution_id", "time")
+    sql = f"""SELECT packed, (SELECT array_agg(ARRAY[id, rev]) FROM revolutions WHERE id = ANY(ids)) AS revs
+              FROM (SELECT string_agg({PACKED_SQL}, '' {window.order("time", "revolution_id")}) AS packed,
+                           array_agg(DISTINCT revolution_id) AS ids
+                    FROM ({chosen.sql}) chosen) page"""
+    (found,) = await reader.rows(Query(sql, chosen.values))
+    packed = np.frombuffer(found.packed or b"", PACKED_ROW)
+    shown, rev_of = packed[: window.limit], dict(found.revs or ())
+    frames, ids = FrameArrays.unpack(shown), shown["revolution_id"].tolist()
+    cursor = cursor_at(ids[-1], int(frames.time_ms[-1])) if len(packed) > window.limit else None
+    return FramePage(frames, [rev_of[one] for one in ids], shown["tape_id"].tolist(), cursor)
 
 
 def _times(time_ms: np.typing.NDArray[np.int64]) -> list[str]:

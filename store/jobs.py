@@ -14,7 +14,7 @@ from store.sql import first, rows, run, scalar
 TASK = "solve_revolution"
 MAX_FAILURES = 4
 HEARTBEAT_S = 2.0
-STALLED_AFTER_S = 10.0
+_ALIVE = "last_heartbeat > now() - interval '10 s'"
 _LONGEST_JOB_S = 600
 _LIVE_PRIORITY, _BULK_PRIORITY = 10, 0
 
@@ -42,7 +42,8 @@ def _defer(db: Connection, source: str, delay_s: float, **values: object) -> Non
               FROM due
               ON CONFLICT (queueing_lock) WHERE status = 'todo' DO UPDATE SET
                   priority = greatest(job.priority, excluded.priority),
-                  scheduled_at = least(coalesce(job.scheduled_at, now()), coalesce(excluded.scheduled_at, now()))"""
+                  scheduled_at = least(coalesce(job.scheduled_at, now()),
+                                       coalesce(excluded.scheduled_at, now()))"""
     run(db, sql, delay_s=float(delay_s), **values)
 
 
@@ -64,8 +65,7 @@ def record_failure(db: Connection, revolution_id: int, reason: str) -> None:
 def rescue(db: Connection) -> None:
     """Run again what a dead worker held, and what is pending with no job, as after a restore."""
     stalled = f"""DELETE FROM procrastinate_jobs job WHERE status = 'doing' AND (
-                      NOT EXISTS (SELECT FROM procrastinate_workers w WHERE w.id = job.worker_id
-                                  AND last_heartbeat > now() - interval '{STALLED_AFTER_S} s')
+                      NOT EXISTS (SELECT FROM procrastinate_workers w WHERE w.id = job.worker_id AND {_ALIVE})
                       OR EXISTS (SELECT FROM procrastinate_events e WHERE e.job_id = job.id
                                  AND type = 'started' AND at < now() - interval '{_LONGEST_JOB_S} s'))
                   RETURNING queueing_lock"""
@@ -81,5 +81,5 @@ def pending_count(db: Connection) -> int:
 
 
 def live_workers(db: Connection) -> int:
-    sql = f"SELECT count(*) FROM procrastinate_workers WHERE last_heartbeat > now() - interval '{STALLED_AFTER_S} s'"
+    sql = f"SELECT count(*) FROM procrastinate_workers WHERE {_ALIVE}"
     return int(scalar(db, sql))

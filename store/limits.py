@@ -4,8 +4,7 @@ from sqlalchemy import Connection
 
 from decoder.profile import Profile
 from decoder.times import parse_time
-from solver.frames import DAY_S
-from solver.orbit import Orbit
+from solver.orbit import Orbit, stale_warnings
 from store import alarms
 from store.database import Json
 
@@ -18,7 +17,7 @@ def check(db: Connection, profile: Profile, orbit: Orbit, attitude: Json, *, may
 
 
 def _findings(profile: Profile, orbit: Orbit, attitude: Json) -> dict[alarms.Kind, str | None]:
-    """A message for each limit that is broken, None for each that is kept, and no entry where it cannot tell."""
+    """A message for each limit broken, None for each one kept, and no entry where it cannot tell."""
     limits, provisional = profile.limits, attitude["provisional"]
     found: dict[alarms.Kind, str | None] = {}
 
@@ -31,9 +30,8 @@ def _findings(profile: Profile, orbit: Orbit, attitude: Json) -> dict[alarms.Kin
         elif not provisional:
             found["axis"] = None
 
-    age_days = abs(parse_time(attitude["epoch"]) - orbit.epoch_s) / DAY_S
-    stale = f"the nearest orbit is {age_days:.1f} days away; the limit is {limits.orbit_age_days:g}"
-    found["stale_orbit"] = stale if age_days > limits.orbit_age_days else None
+    stale = stale_warnings(orbit, parse_time(attitude["epoch"]), limits.orbit_age_days)
+    found["stale_orbit"] = stale[0] if stale else None
     if provisional:
         return found
 

@@ -9,7 +9,8 @@ from store import alarms, events
 from store.database import Json
 from store.sql import first, listed, rows, run, scalar
 
-_UNATTENDED_AFTER_S = 15
+_UNATTENDED = "state = 'up' AND seen_at < now() - interval '15 s'"
+_UNATTENDED_DETAIL = "its ingest process is not reporting"
 _COLUMNS = "name, state, detail, teletype, spooled_bytes, held_bytes"
 
 
@@ -44,18 +45,19 @@ def _announce(db: Connection, line: LineReport) -> None:
 
 
 def mark_unattended(db: Connection) -> None:
-    sql = f"""UPDATE lines SET state = 'down', detail = 'its ingest process is not reporting'
-              WHERE state = 'up' AND seen_at < now() - interval '{_UNATTENDED_AFTER_S} s' RETURNING {_COLUMNS}"""
-    for row in rows(db, sql):
+    sql = f"UPDATE lines SET state = 'down', detail = :detail WHERE {_UNATTENDED} RETURNING {_COLUMNS}"
+    for row in rows(db, sql, detail=_UNATTENDED_DETAIL):
         _announce(db, LineReport(*row))
 
 
 def forget_others(db: Connection, owner: str, names: Sequence[str]) -> None:
-    """Drop the lines that this ingest process no longer has, and their alarms."""
-    sql = "DELETE FROM lines WHERE owner = :owner AND name <> ALL(:names) RETURNING name"
-    for row in rows(db, sql, owner=owner, names=list(names)):
-        for kind in ("lost_line", "silent_line", "noisy_line", "spool"):
-            alarms.update(db, kind, row.name, None)
+    """Drop the lines that this ingest process no longer has, and the alarms of lines that nobody has."""
+    run(db, "DELETE FROM lines WHERE owner = :owner AND name <> ALL(:names)", owner=owner, names=list(names))
+    sql = """SELECT kind, subject FROM alarms WHERE cleared_at IS NULL
+             AND kind IN ('lost_line', 'silent_line', 'noisy_line', 'spool')
+             AND subject <> ALL(:names) AND subject NOT IN (SELECT name FROM lines)"""
+    for row in rows(db, sql, names=list(names)):
+        alarms.update(db, row.kind, row.subject, None)
 
 
 def count_tried(db: Connection, run_id: str) -> int:
@@ -63,4 +65,7 @@ def count_tried(db: Connection, run_id: str) -> int:
 
 
 def list_all(db: Connection) -> list[Json]:
-    return listed(db, f"SELECT {_COLUMNS} FROM lines ORDER BY name")
+    # With the whole station stopped, nothing has marked its lines.
+    found = listed(db, f"SELECT {_COLUMNS}, {_UNATTENDED} AS unattended FROM lines ORDER BY name")
+    down = {"state": "down", "detail": _UNATTENDED_DETAIL}
+    return [line | down if line.pop("unattended") else line for line in found]

@@ -28,7 +28,8 @@ def add(
     profile = spacecraft.profile_of(db, code)
     found = read_orbits(data)
     lock(db, Lock.ARCHIVE)
-    sql = "SELECT norad_id FROM orbits WHERE spacecraft = :code AND norad_id IS NOT NULL ORDER BY id DESC LIMIT 1"
+    sql = """SELECT norad_id FROM orbits
+             WHERE spacecraft = :code AND norad_id IS NOT NULL ORDER BY id DESC LIMIT 1"""
     in_use = scalar(db, sql, code=code)
     offered = {orbit.norad_id for orbit in found}
     ours, warnings = orbits_for(found, profile.norad_id if in_use not in offered else in_use)

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from sqlalchemy import Connection
 
 from decoder.errors import InputError
 from decoder.times import to_datetime
 from store.database import Json
-from store.sql import Record, as_json, rows
+from store.sql import Query, Record, as_json
 
 CURSOR_PATTERN = r"^(-?[0-9]{1,13}_)?[0-9]{1,18}$"
 
@@ -21,41 +20,33 @@ class Window:
     cursor: str | None = None
     newest_first: bool = False
 
+    def order(self, *keys: str) -> str:
+        return "ORDER BY " + ", ".join(f"{key} DESC" if self.newest_first else key for key in keys)
 
-def window_rows(
-    db: Connection,
-    query: str,
-    window: Window,
-    values: Json,
-    *,
-    id_column: str,
-    time_column: str | None = None,
-) -> tuple[list[Record], str | None]:
-    """A page of `query`, which must end in a WHERE clause and select its key columns, and the next cursor."""
-    keys = [time_column, id_column] if time_column else [id_column]
-    sign, direction = ("<", "DESC") if window.newest_first else (">", "ASC")
-    after: dict[str, Any] = {}
-    if window.cursor is not None:
-        parts = window.cursor.split("_")
-        if not re.fullmatch(CURSOR_PATTERN, window.cursor) or len(parts) != len(keys):
-            raise InputError("the cursor is not one that this list gave out")
-        if time_column:
-            after["after_time"] = to_datetime(int(parts[0]) / 1000)
-        after["after_id"] = int(parts[-1])
-        query += f" AND ({', '.join(keys)}) {sign} ({', '.join(':' + name for name in after)})"
-    order = ", ".join(f"{key} {direction}" for key in keys)
-    found = list(
-        rows(db, f"{query} ORDER BY {order} LIMIT :limit", **values, **after, limit=window.limit + 1)
-    )
-    if len(found) <= window.limit:
-        return found, None
-    *time, last_id = (getattr(found[window.limit - 1], key.rpartition(".")[2]) for key in keys)
-    return found[:-1], f"{round(time[0].timestamp() * 1000)}_{last_id}" if time else str(last_id)
+    def of(self, query: Query, id_column: str, time_column: str | None = None) -> Query:
+        """This window on a query that ends in a WHERE clause. A row beyond it shows that there is more."""
+        keys = [time_column, id_column] if time_column else [id_column]
+        sql, after = query.sql, Json()
+        if self.cursor is not None:
+            parts = self.cursor.split("_")
+            if not re.fullmatch(CURSOR_PATTERN, self.cursor) or len(parts) != len(keys):
+                raise InputError("the cursor is not one that this list gave out")
+            if time_column:
+                after["after_time"] = to_datetime(int(parts[0]) / 1000)
+            after["after_id"] = int(parts[-1])
+            sql += f" AND ({', '.join(keys)}) {'<' if self.newest_first else '>'} (:{', :'.join(after)})"
+        return Query(
+            f"{sql} {self.order(*keys)} LIMIT :limit", query.values | after | {"limit": self.limit + 1}
+        )
+
+
+def cursor_at(row_id: int, time_ms: int | None = None) -> str:
+    return str(row_id) if time_ms is None else f"{time_ms}_{row_id}"
 
 
 def page(
     db: Connection,
-    query: str,
+    sql: str,
     window: Window,
     values: Json,
     *,
@@ -63,5 +54,9 @@ def page(
     time_column: str | None = None,
     shape: Callable[[Record], Json] = as_json,
 ) -> Json:
-    found, cursor = window_rows(db, query, window, values, id_column=id_column, time_column=time_column)
-    return {"items": [shape(row) for row in found], "next": cursor}
+    found, cursor = window.of(Query(sql, values), id_column, time_column).rows(db), None
+    if len(found) > window.limit:
+        last = found[window.limit - 1]
+        time = time_column and getattr(last, time_column.rpartition(".")[2])
+        cursor = cursor_at(last.id, round(time.timestamp() * 1000) if time else None)
+    return {"items": [shape(row) for row in found[: window.limit]], "next": cursor}

@@ -9,18 +9,20 @@ from decoder.times import format_time, parse_time
 from solver.control.plan import Plan, PlanRefused, make_plan
 from solver.dynamics import CoilState, SpinState, fly
 from solver.frames import DAY_S
-from store import attitudes, orbits, plans, settings, spacecraft
+from store import attitudes, orbits, plans, revolutions, settings, spacecraft
 from store.database import Json
 from store.errors import Conflict
 from store.paging import Window
 
+# Left before the first uplink, unless the request names its own time.
+REVIEW_TIME_S = 300
 _LOOK_BACK_REVOLUTIONS = 30
 
 
 def draft(db: Connection, code: int, request: Json) -> tuple[Profile, Plan, Json]:
     """The profile, the plan, and the attitude that it starts from. Nothing is stored."""
     profile, now_s = spacecraft.profile_of(db, code), settings.now_s(db)
-    at_s = parse_time(request["at"]) if request["at"] else now_s
+    at_s = parse_time(request["at"]) if request["at"] else now_s + REVIEW_TIME_S
     recent = attitudes.listing(db, code, Window(_LOOK_BACK_REVOLUTIONS, newest_first=True))["items"]
     attitude = _usable(recent, profile, at_s)
     start, coils, notes = _last_seen(recent, profile)
@@ -51,6 +53,7 @@ def draft(db: Connection, code: int, request: Json) -> tuple[Profile, Plan, Json
             target_rpm=request["target_rpm"],
             target=target,
             coils=coils,
+            rev_at=revolutions.count_near(db, code, at_s),
         )
     except PlanRefused as refusal:
         raise Conflict(str(refusal)) from None
@@ -59,10 +62,7 @@ def draft(db: Connection, code: int, request: Json) -> tuple[Profile, Plan, Json
         notes.append(f"the first uplink is over by the station's clock ({format_time(now_s)}), so it expires")
     others = plans.steps_in(db, code, ["draft", "approved", "sending", "sent", "uncertain"], at_s)
     if others and others[0].time_s < plan.track.time_s[-1]:
-        notes.append(
-            f"another plan has steps until {format_time(others[-1].time_s)}: this prediction leaves them out, "
-            "and both plans share the on-board timer"
-        )
+        notes.append(f"this prediction leaves out another plan's steps, from {format_time(others[0].time_s)}")
     return profile, replace(plan, warnings=[*notes, *plan.warnings]), attitude
 
 
@@ -77,8 +77,8 @@ def _usable(recent: list[Json], profile: Profile, at_s: float) -> Json:
     age_days = (at_s - parse_time(attitude["end"])) / DAY_S
     if abs(age_days) > profile.limits.attitude_age_days:
         raise Conflict(
-            f"the newest attitude (rev {attitude['rev']}) is stale: it lies {abs(age_days):.1f} days from the "
-            f"plan's start, and the limit is {profile.limits.attitude_age_days:g}"
+            f"the newest attitude (rev {attitude['rev']}) is stale: it lies {abs(age_days):.1f} days "
+            f"from the plan's start, and the limit is {profile.limits.attitude_age_days:g}"
         )
     return attitude
 
@@ -90,9 +90,7 @@ def _last_seen(recent: list[Json], profile: Profile) -> tuple[SpinState, CoilSta
         notes.append(f"the attitude is {kind}, with a sigma of {newest['sigma_deg']:.2f} degrees")
     spin_rpm = next((one["spin_rpm"] for one in recent if one["spin_rpm"]), None)
     if spin_rpm is None:
-        notes.append(
-            f"no recent revolution measures the spin, so the profile's {profile.body.spin_rpm:g} rpm is assumed"
-        )
+        notes.append(f"no recent revolution measures the spin, so {profile.body.spin_rpm:g} rpm is assumed")
     seen = {}
     for coil in ("mac", "kp", "msc"):
         seen[coil] = next((one["coils"][coil] for one in recent if one["coils"][coil] is not None), None)

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import psycopg
-from sqlalchemy import Connection, exc
+from sqlalchemy import Connection
 
 from decoder.profile import Profile
 from decoder.times import format_time, to_datetime
-from solver.control.plan import Plan
+from solver.control.plan import Load, Plan
 from solver.dynamics import Step
 from store import commands
 from store.database import Json, Lock, lock
@@ -45,6 +44,8 @@ def add(
     lock(db, Lock.PLANS)
     if (known := already_made(db, profile.code, author, request, key)) is not None:
         return known, False
+    if clash := _coil_clash(db, profile.code, plan.steps) or _timer_clash(db, profile.code, plan.loads):
+        raise Conflict(f"{clash}; cancel that plan, or start after it")
     # A command's id is the serial number in its text. The lock keeps a plan's numbers consecutive.
     serials = [scalar(db, "SELECT nextval('commands_id_seq')") for _ in plan.loads]
     described = plan.to_json(profile, serials[0] if serials else 1)
@@ -61,26 +62,19 @@ def add(
         ),
         plan=jsonb(described),
     )
-    try:
-        with db.begin_nested():
-            for serial, load, message in zip(serials, plan.loads, described["messages"], strict=True):
-                run(
-                    db,
-                    """INSERT INTO commands (id, plan_id, text, steps, uplink_at, expires_at, actor)
-                       VALUES (:id, :plan, :text, :steps, :rise, :set, :author)""",
-                    id=serial,
-                    plan=plan_id,
-                    text=message["text"],
-                    steps=jsonb([_step_json(step) for step in load.steps]),
-                    rise=to_datetime(load.uplink.rise_s),
-                    set=to_datetime(load.uplink.set_s),
-                    author=author,
-                )
-    except exc.IntegrityError as error:
-        if isinstance(error.orig, psycopg.errors.ExclusionViolation):
-            raise Conflict(f"{overlap(db, profile.code, plan.steps)}; cancel it, or start after it") from None
-        raise
-    for serial in serials:
+    for serial, load, message in zip(serials, plan.loads, described["messages"], strict=True):
+        run(
+            db,
+            """INSERT INTO commands (id, plan_id, text, steps, uplink_at, expires_at, actor)
+               VALUES (:id, :plan, :text, :steps, :rise, :set, :author)""",
+            id=serial,
+            plan=plan_id,
+            text=message["text"],
+            steps=jsonb([_step_json(step) for step in load.steps]),
+            rise=to_datetime(load.uplink.rise_s),
+            set=to_datetime(load.uplink.set_s),
+            author=author,
+        )
         commands.announce(db, serial)
     commands.tidy(db)
     return plan_id, True
@@ -90,7 +84,7 @@ def _step_json(step: Step) -> Json:
     return {"time": format_time(step.time_s), "coil": step.coil, "setting": step.setting}
 
 
-def overlap(db: Connection, code: int, steps: Sequence[Step]) -> str | None:
+def _coil_clash(db: Connection, code: int, steps: Sequence[Step]) -> str | None:
     """Which live plan, if any, holds a coil while these steps would."""
     sql = """SELECT plan_id, upper(during) AS until FROM coil_claims
              WHERE spacecraft = :code AND coil = :coil AND during && tstzrange(:start, :end, '[]')"""
@@ -98,6 +92,19 @@ def overlap(db: Connection, code: int, steps: Sequence[Step]) -> str | None:
         times = [to_datetime(step.time_s) for step in steps if step.coil == coil]
         if row := first(db, sql, code=code, coil=coil, start=min(times), end=max(times)):
             return f"plan {row.plan_id} holds the {coil} coil until {format_time(row.until)}"
+    return None
+
+
+def _timer_clash(db: Connection, code: int, loads: Sequence[Load]) -> str | None:
+    """A load counts on finding the timer empty, even of steps for another coil."""
+    sql = """SELECT c.id, c.plan_id, until FROM commands c JOIN plans p ON p.id = c.plan_id,
+                 CAST(c.steps -> -1 ->> 'time' AS timestamptz) AS until
+             WHERE p.spacecraft = :code AND c.state NOT IN ('rejected', 'cancelled', 'expired')
+             AND c.uplink_at <= :end AND until >= :start"""
+    for load in loads:
+        start, end = to_datetime(load.uplink.rise_s), to_datetime(load.steps[-1].time_s)
+        if row := first(db, sql, code=code, start=start, end=end):
+            return f"command {row.id} of plan {row.plan_id} holds the timer until {format_time(row.until)}"
     return None
 
 

@@ -106,13 +106,17 @@ def listing(
 
 
 def count_near(db: Connection, code: int, time_s: float) -> tuple[float, int] | None:
-    """A time and the revolution then under way, from the nearest real-time tape within a month.
+    """A time and the revolution then under way, from the nearest tape within a month.
 
-    Stored data will not do: they are from an orbit or two before the revolution on their tape.
+    A tape bears the number of the pass that received it. Stored data are from before that pass, so they
+    count only if they came live, down a line.
     """
-    sql = """SELECT first_time, rev FROM tapes WHERE spacecraft = :code AND mode <= 2 AND revolution_id IN (
-                 SELECT id FROM revolutions WHERE spacecraft = :code
-                 AND first_time BETWEEN :time - interval '30 days' AND :time + interval '30 days')
-             AND first_time IS NOT NULL ORDER BY greatest(first_time - :time, :time - first_time) LIMIT 1"""
+    sql = """SELECT t.rev, seen FROM revolutions r JOIN tapes t ON t.revolution_id = r.id
+             JOIN captures c ON c.id = t.capture_id,
+             LATERAL (SELECT CASE WHEN mode <= 2 THEN t.first_time ELSE t.received_at END AS seen) s
+             WHERE r.spacecraft = :code AND t.first_time IS NOT NULL
+             AND r.first_time BETWEEN :time - interval '30 days' AND :time + interval '30 days'
+             AND (mode <= 2 OR c.kind = 'line' AND seen - t.first_time BETWEEN '0' AND '8 hours')
+             ORDER BY mode > 2, greatest(seen - :time, :time - seen) LIMIT 1"""
     row = first(db, sql, code=code, time=to_datetime(time_s))
-    return (row.first_time.timestamp(), row.rev) if row else None
+    return (row.seen.timestamp(), row.rev) if row else None

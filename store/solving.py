@@ -1,4 +1,4 @@
-"""Solving a stored revolution: read its inputs, determine the attitude with no lock held, commit the outcome."""
+"""Solving a stored revolution: read its inputs, solve with no lock held, commit the outcome."""
 
 import json
 from dataclasses import dataclass, field, replace
@@ -152,6 +152,6 @@ def _is_news(earlier: Json | None, attitude: Json) -> bool:
     if earlier is None or earlier["provisional"]:
         return True
     if _leans_on_neighbours(attitude) or _leans_on_neighbours(earlier):
-        return earlier["inputs"] != attitude["inputs"]
+        return bool(earlier["inputs"] != attitude["inputs"])
     axes = [unit_vector(one["ra_deg"], one["dec_deg"]) for one in (earlier, attitude)]
     return bool(earlier["quality"] != attitude["quality"] or angle_deg(*axes) > _NEWS_DEG)

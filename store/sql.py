@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, CursorResult, Row, TextClause, text
 
@@ -26,6 +26,16 @@ def run(db: Connection, sql: str, /, **values: Any) -> CursorResult[*tuple[Any, 
 
 def rows(db: Connection, sql: str, /, **values: Any) -> Sequence[Record]:
     return run(db, sql, **values).all()
+
+
+class Query(NamedTuple):
+    """A query that `store.quick` can run as well."""
+
+    sql: str
+    values: Json
+
+    def rows(self, db: Connection) -> Sequence[Record]:
+        return rows(db, self.sql, **self.values)
 
 
 def first(db: Connection, sql: str, /, **values: Any) -> Record | None:

@@ -12,7 +12,7 @@ _SHOWN = Window(100, newest_first=True)
 
 
 def counts(db: Connection, table: str, column: str, condition: str = "true") -> dict[str, int]:
-    sql = f"SELECT {column}::text AS key, count(*) AS total FROM {table} WHERE {condition} GROUP BY 1 ORDER BY 1"
+    sql = f"SELECT {column} AS key, count(*) AS total FROM {table} WHERE {condition} GROUP BY 1 ORDER BY 1"
     return {row.key: row.total for row in rows(db, sql)}
 
 

@@ -11,7 +11,8 @@ from sqlalchemy import Connection
 from decoder.errors import InputError
 from store.database import Json
 from store.errors import NotFound
-from store.sql import first, listed, run
+from store.quick import QuickReader
+from store.sql import Query, listed, run
 
 
 class Role(StrEnum):
@@ -53,11 +54,10 @@ def create(db: Connection, name: str, role: Role) -> str:
     return token
 
 
-def holder(db: Connection, token: str) -> Person | None:
-    row = first(
-        db, "SELECT name, role FROM tokens WHERE sha256 = :d AND revoked_at IS NULL", d=_digest(token)
-    )
-    return Person(row.name, Role(row.role)) if row else None
+async def holder(reader: QuickReader, token: str) -> Person | None:
+    sql = "SELECT name, role FROM tokens WHERE sha256 = :digest AND revoked_at IS NULL"
+    found = await reader.rows(Query(sql, {"digest": _digest(token)}))
+    return Person(found[0].name, Role(found[0].role)) if found else None
 
 
 def list_all(db: Connection) -> list[Json]:

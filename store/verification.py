@@ -16,7 +16,8 @@ def verify(
 ) -> None:
     sql = """SELECT id, plan FROM plans p WHERE spacecraft = :code
              AND CAST(plan -> 'predicted' ->> 'time' AS timestamptz) >= :start
-             AND EXISTS (SELECT FROM commands WHERE plan_id = p.id AND state = 'sent' AND expires_at < :end)"""
+             AND EXISTS (SELECT FROM commands WHERE plan_id = p.id
+                         AND state = 'sent' AND expires_at < :end)"""
     for plan in rows(db, sql, code=profile.code, start=revolution.first_time, end=revolution.last_time):
         result = _result(db, plan, profile, measurements, attitude)
         if result is None:

@@ -16,13 +16,12 @@ router = APIRouter(tags=["attitude"])
 
 
 @router.get("/spacecraft/{code}/attitudes/latest", response_model=r.Attitude)
-def read_latest_attitude(station: Station, code: Code) -> Json:
+async def read_latest_attitude(station: Station, code: Code) -> Json:
     """The attitude with the latest epoch, which may be provisional."""
-    with station.store.read() as db:
-        if found := attitudes.latest(db, code):
-            return found
-        name = spacecraft.profile_of(db, code).name
-        newest = revolutions.listing(db, Window(1, newest_first=True), code)["items"]
+    if found := await attitudes.latest_quickly(station.quick, code):
+        return found
+    name = (await station.ask(spacecraft.profile_of, code)).name
+    newest = (await station.ask(revolutions.listing, Window(1, newest_first=True), code))["items"]
     why = [f"; rev {one['rev']}: {one['reason'] or 'it is being solved'}" for one in newest]
     raise NotFound(f"{name} has no attitude yet{''.join(why)}")
 
@@ -50,7 +49,7 @@ def read_attitude(station: Station, id: Id) -> Json:
 
 @router.get("/spacecraft/{code}/trend", response_model=r.Trend)
 def read_trend(station: Station, code: Code, span: Span) -> Json:
-    """The axis about the orbit normal, its drift and the spin's decay, over the span's newest 2,000 attitudes."""
+    """The axis about the orbit normal, its drift and the spin's decay, from up to 2,000 attitudes."""
     with station.heavy, station.store.read() as db:
         return history.trend(db, code, span.start, span.end)
 

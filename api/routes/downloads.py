@@ -1,6 +1,6 @@
 """Attitudes and measurements as files for other programs."""
 
-from collections.abc import Iterator
+from collections.abc import AsyncIterator
 from itertools import groupby
 from typing import Literal
 
@@ -8,7 +8,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from api import exports
-from api.context import MAX_PAGE, Code, Id, IdFilter, Span, Station, TimeSpan
+from api.context import Code, Id, IdFilter, Span, Station, TimeSpan
 from api.files import attachment, gives
 from decoder.errors import InputError
 from decoder.measurement_csv import write_measurements_csv
@@ -21,6 +21,8 @@ from store.paging import Window
 router = APIRouter(tags=["exports"])
 
 MAX_EXPORTED_ATTITUDES = 30_000
+# Small, since writing one holds up the event loop.
+_CSV_PAGE = 1000
 Form = Literal["kvn", "xml"]
 _MEDIA_TYPES = {"kvn": "text/plain", "xml": "application/xml"}
 
@@ -61,25 +63,24 @@ def export_apm(station: Station, id: Id, form: Form = "kvn") -> Response:
 
 
 @router.get("/spacecraft/{code}/measurements.csv", response_class=Response, responses=gives("text/csv"))
-def export_measurements_csv(
+async def export_measurements_csv(
     station: Station, code: Code, span: Span, revolution_id: IdFilter = None
 ) -> Response:
     """In the form that `taiyo solve` reads."""
 
-    def fetch(cursor: str | None) -> frame_pages.FramePage:
-        with station.store.read() as db:
-            return frame_pages.fetch(db, code, Window(MAX_PAGE, cursor), span.start, span.end, revolution_id)
+    async def fetch(cursor: str | None) -> frame_pages.FramePage:
+        window = Window(_CSV_PAGE, cursor)
+        return await frame_pages.fetch(station.quick, code, window, span.start, span.end, revolution_id)
 
-    def parts(page: frame_pages.FramePage) -> Iterator[str]:
+    async def parts(page: frame_pages.FramePage) -> AsyncIterator[str]:
         yield _csv(page, profile)
         while page.next:
-            page = fetch(page.next)
+            page = await fetch(page.next)
             yield _csv(page, profile).partition("\n")[2]
 
-    with station.store.read() as db:
-        profile = spacecraft.profile_of(db, code)
+    profile = await station.ask(spacecraft.profile_of, code)
     headers = attachment(f"measurements-{code}.csv")
-    return StreamingResponse(parts(fetch(None)), headers=headers, media_type="text/csv")
+    return StreamingResponse(parts(await fetch(None)), headers=headers, media_type="text/csv")
 
 
 def _csv(page: frame_pages.FramePage, profile: Profile) -> str:

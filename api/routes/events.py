@@ -7,7 +7,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.sse import EventSourceResponse, ServerSentEvent
-from starlette.concurrency import run_in_threadpool
 
 from api import responses as r
 from api.context import Context, Paging, Station
@@ -19,7 +18,7 @@ router = APIRouter(tags=["events"])
 
 _POLL_S = 0.1
 _CHECK_TOKEN_EVERY_S = 2.0
-_LARGEST_ID = 2**62
+_LARGEST_ID = 10**18 - 1
 
 Kinds = Annotated[list[events.Kind] | None, Query(alias="kind", description="Only these. Repeatable.")]
 
@@ -30,21 +29,11 @@ class _Newest:
     def __init__(self, context: Context) -> None:
         self._context, self._id, self._asked_at_s = context, 0, 0.0
 
-    def _ask(self) -> int:
-        with self._context.store.read() as db:
-            return events.last_id(db)
-
     async def get(self, fresh: bool = False) -> int:
         if fresh or time.monotonic() - self._asked_at_s >= _POLL_S:
             self._asked_at_s = time.monotonic()
-            self._id = await run_in_threadpool(self._ask)
+            self._id = await self._context.ask(events.last_id)
         return self._id
-
-
-def _read(context: Context, token: str, after: int, kinds: list[events.Kind] | None) -> list[Json] | None:
-    """None once the token is revoked."""
-    with context.store.read() as db:
-        return events.after(db, after, kinds=kinds) if tokens.holder(db, token) else None
 
 
 @router.get("/events", response_class=EventSourceResponse)
@@ -58,7 +47,7 @@ async def stream_events(
     ] = None,
     follow: Annotated[bool, Query(description="False ends the stream when it has caught up.")] = True,
 ) -> AsyncIterable[ServerSentEvent]:
-    """Server-sent events, from now or from an id. `event` is the kind, and `data` an item of `/events/log`."""
+    """Server-sent events, from now or an id. `event` is the kind, and `data` an item of `/events/log`."""
     if not hasattr(request.app.state, "newest"):
         request.app.state.newest = _Newest(station)
     newest: _Newest = request.app.state.newest
@@ -68,17 +57,15 @@ async def stream_events(
         cursor = min(next(one for one in (last_event_id, after, now) if one is not None), now)
         yield ServerSentEvent(comment="connected")
         while not station.stop.is_set():
-            seen = await newest.get()
-            if seen > cursor or time.monotonic() - checked_at_s > _CHECK_TOKEN_EVERY_S:
-                batch, checked_at_s = (
-                    await run_in_threadpool(_read, station, token, cursor, kinds),
-                    time.monotonic(),
-                )
-                if batch is None:
+            if time.monotonic() - checked_at_s > _CHECK_TOKEN_EVERY_S:
+                if not await tokens.holder(station.quick, token):
                     return
+                checked_at_s = time.monotonic()
+            if (seen := await newest.get()) > cursor:
+                batch = await station.ask(events.after, cursor, kinds)
                 for event in batch:
                     yield ServerSentEvent(id=str(event["id"]), event=event["kind"], data=event)
-                cursor = batch[-1]["id"] if batch else max(seen, cursor)
+                cursor = batch[-1]["id"] if batch else seen
             elif follow:
                 await asyncio.sleep(_POLL_S)
             else:

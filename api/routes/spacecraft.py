@@ -12,7 +12,7 @@ from api.requests import TimeText
 from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.times import parse_time
-from solver.frames import DAY_S
+from solver.orbit import stale_warnings
 from solver.passes import MAX_DAYS, find_passes
 from solver.sensors import predict
 from store import captures, orbits, revolutions, settings, spacecraft
@@ -79,10 +79,7 @@ def list_passes(
         orbit, rev_at = orbits.require(db, code, at_s), revolutions.count_near(db, code, at_s)
     with station.heavy:
         passes = find_passes(orbit, profile.station, at_s, days, rev_at)
-    age_days = abs(at_s - orbit.epoch_s) / DAY_S
-    stale = [f"the orbit is stale: its epoch is {age_days:.1f} days away"] * (
-        age_days > profile.limits.orbit_age_days
-    )
+    stale = stale_warnings(orbit, at_s, profile.limits.orbit_age_days)
     return {"items": [one.to_json() for one in passes], "next": None, "warnings": stale}
 
 

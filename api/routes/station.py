@@ -69,7 +69,7 @@ def list_tokens(station: Station, _: Approver) -> Json:
         return {"items": tokens.list_all(db), "next": None}
 
 
-@router.post("/tokens/{id}/revoke", status_code=204)
+@router.post("/tokens/{id}/revoke", status_code=204, response_class=Response)
 def revoke_token(station: Station, _: Approver, id: Id) -> None:
     with station.store.begin() as db:
         tokens.revoke(db, id)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
+from pydantic_core import to_json
 
 from api import responses as r
 from api.context import Code, CodeFilter, Id, IdFilter, Operator, Paging, RevFilter, Span, Station
@@ -124,25 +125,25 @@ def list_capture_faults(station: Station, id: Id, window: Paging) -> Json:
 
 
 @router.get("/spacecraft/{code}/frames", response_model=r.Page[r.Frame])
-def list_frames(
+async def list_frames(
     station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
-) -> Json:
-    with station.store.read() as db:
-        page = frame_pages.fetch(db, code, window, span.start, span.end, revolution_id)
-        if not len(page.frames):
-            spacecraft.profile_of(db, code)
-    return {"items": frame_pages.frame_items(page), "next": page.next}
+) -> Response:
+    page = await frame_pages.fetch(station.quick, code, window, span.start, span.end, revolution_id)
+    if not len(page.frames):
+        await station.ask(spacecraft.profile_of, code)
+    return _page(frame_pages.frame_items(page), page.next)
 
 
 @router.get("/spacecraft/{code}/measurements", response_model=r.Page[r.Measurement])
-def list_measurements(
+async def list_measurements(
     station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
-) -> Json:
+) -> Response:
     """Frames in physical units, with no bias removed."""
-    with station.store.read() as db:
-        profile = spacecraft.profile_of(db, code)
-        page = frame_pages.fetch(db, code, window, span.start, span.end, revolution_id)
-    return {
-        "items": frame_pages.measurement_items(page.frames.measurements(profile), page.revs),
-        "next": page.next,
-    }
+    profile = await station.ask(spacecraft.profile_of, code)
+    page = await frame_pages.fetch(station.quick, code, window, span.start, span.end, revolution_id)
+    return _page(frame_pages.measurement_items(page.frames.measurements(profile), page.revs), page.next)
+
+
+def _page(items: list[Json], cursor: str | None) -> Response:
+    """Written directly: checking each row against its model would take longer than fetching it."""
+    return Response(to_json({"items": items, "next": cursor}), media_type="application/json")

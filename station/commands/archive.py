@@ -84,7 +84,8 @@ def import_tapes(
             total = bulk.import_files(store, files, year, lambda: progress.advance(task))
             _solve(store, chosen, workers, progress)
         print(
-            f"{total.files} files: {total.tapes} new tapes, {total.frames} new frames; {total.known} were stored before."
+            f"{total.files} files: {total.tapes} new tapes, {total.frames} new frames; "
+            f"{total.known} were stored before."
         )
         _print_revolutions(store)
     for problem in total.problems:
@@ -116,7 +117,7 @@ def reprocess(
     data_dir: o.DataDir = None,
     database_url: o.DatabaseUrl = None,
 ) -> None:
-    """Decode and solve stored tapes again, after a change of profile, year or orbit. Run it again to carry on."""
+    """Decode and solve stored tapes again, with a new profile, year or orbit. Run it again to carry on."""
     from decoder.profile import profile_text
     from station import bulk, database, settings
 
@@ -179,5 +180,6 @@ def restore(
         load(store, archive, manifest, lambda: progress.advance(task))
     tables = manifest["tables"]
     print(
-        f"Restored {tables['tapes']['rows']} tapes and {tables['frames']['rows']} frames, as of {manifest['created']}."
+        f"Restored {tables['tapes']['rows']} tapes and {tables['frames']['rows']} frames, "
+        f"as of {manifest['created']}."
     )

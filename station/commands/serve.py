@@ -42,11 +42,12 @@ def serve(
 
 
 def _run(role: str, main: Callable[["Store", "Settings", Event], None], **given: Any) -> None:
-    from station import database, process, settings
+    from station import database, liveness, process, settings
 
     chosen = settings.load(**given)
     stop = process.begin(role, supervised=chosen.supervised)
     with database.connect(chosen) as store:
+        liveness.keep(store.is_up, stop)
         main(store, chosen, stop)
 
 
@@ -115,3 +116,11 @@ def relay(
     from station.roles import run_relay
 
     _run("relay", run_relay, **given)
+
+
+@app.command(rich_help_panel=_ROLES)
+def alive() -> None:
+    """For a container's health check: succeed if the role that keeps TAIYO_ALIVE_FILE reaches the store."""
+    from station.liveness import check
+
+    check()

@@ -59,7 +59,8 @@ def _show(tour: Tour, address: str, baud: int, stay: bool) -> None:
     if not stay:
         return
     say(
-        f"\nThe station stays up, and passes keep coming at {baud} baud. Ctrl-C stops it and deletes its data.\n"
+        f"\nThe station stays up, and passes keep coming at {baud} baud. "
+        "Ctrl-C stops it and deletes its data.\n"
         f"  As the operator: {tour.operator.link}\n"
         f"  As the approver: {tour.approver.link}\n"
         f"  The API's docs:  {address}/docs"

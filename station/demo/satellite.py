@@ -39,7 +39,7 @@ class Satellite:
         self._mutex = threading.Lock()
 
     def hear(self, data: bytes) -> None:
-        """Load the timer from each whole command on the teletype. A broken one is ignored, as a person would."""
+        """Load the timer from each whole command on the teletype. A broken one is ignored."""
         *messages, self._typed = (self._typed + data).split(b"\x03")
         for message in messages:
             try:

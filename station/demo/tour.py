@@ -66,7 +66,8 @@ class Tour:
         true = recording.true_axis(solved["epoch"])
         error_deg = angle_deg(unit_vector(*true), unit_vector(solved["ra_deg"], solved["dec_deg"]))
         say(
-            f"  solved  RA {solved['ra_deg']:8.3f}  Dec {solved['dec_deg']:7.3f}  sigma {solved['sigma_deg']:.3f} deg"
+            f"  solved  RA {solved['ra_deg']:8.3f}  Dec {solved['dec_deg']:7.3f}"
+            f"  sigma {solved['sigma_deg']:.3f} deg"
             f"  ({solved['quality']}, {solved['from_normal_deg']:.1f} deg from the orbit normal)\n"
             f"  true    RA {true[0]:8.3f}  Dec {true[1]:7.3f}  error {error_deg:.3f} deg"
         )

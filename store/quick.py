@@ -1,0 +1,62 @@
+"""Running the busiest reads on the event loop.
+
+A token check, the latest attitude and a page of frames are each one indexed query. Handing one to a
+thread and to SQLAlchemy costs more than the query does.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import cast
+
+import psycopg
+from psycopg.rows import namedtuple_row
+from psycopg_pool import AsyncConnectionPool, PoolTimeout
+from sqlalchemy import text
+from sqlalchemy.dialects.postgresql.psycopg import dialect
+
+from store.database import Store
+from store.sql import Query, Record
+
+
+@cache
+def _for_psycopg(sql: str) -> bytes:
+    return str(text(sql).compile(dialect=dialect())).encode()  # type: ignore[no-untyped-call]
+
+
+class QuickReader:
+    def __init__(self, store: Store) -> None:
+        self._pool = AsyncConnectionPool(
+            store.conninfo,
+            kwargs={"autocommit": True},
+            min_size=0,
+            max_size=8,
+            open=False,
+            timeout=3,
+            # Give up early and start afresh with the next request, so that no long back-off builds up.
+            reconnect_timeout=1,
+        )
+
+    async def open(self) -> None:
+        await self._pool.open()
+
+    async def close(self) -> None:
+        await self._pool.close()
+
+    async def rows(self, query: Query) -> Sequence[Record]:
+        try:
+            return await self._rows(query)
+        except PoolTimeout:
+            raise
+        except psycopg.OperationalError:
+            # The server may have restarted under the pool's idle connections.
+            await self._pool.check()
+            return await self._rows(query)
+
+    async def _rows(self, query: Query) -> Sequence[Record]:
+        connection = await self._pool.getconn()
+        try:
+            cursor = connection.cursor(row_factory=namedtuple_row, binary=True)
+            await cursor.execute(_for_psycopg(query.sql), query.values)
+            return cast(Sequence[Record], await cursor.fetchall())
+        finally:
+            await self._pool.putconn(connection)
