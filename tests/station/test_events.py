@@ -1,0 +1,170 @@
+"""Live events, over HTTP and through a real Mosquitto."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+
+import paho.mqtt.client as paho
+import pytest
+
+from store import events
+from tests.harness import eventually, free_port, orbit, tape
+from tests.support import missing_tool
+
+DATA = tape("noisy-line")
+
+
+def sse(response):
+    fields = {}
+    for line in response.iter_lines():
+        if line and not line.startswith(":"):
+            name, _, value = line.partition(": ")
+            fields[name] = value
+        elif not line and fields:
+            event = json.loads(fields["data"])
+            assert (fields["id"], fields["event"]) == (str(event["id"]), event["kind"])
+            yield event
+            fields = {}
+
+
+def until(stream, done):
+    seen = []
+    for event in stream:
+        seen.append(event)
+        if done(event):
+            return seen
+    raise AssertionError("the stream ended early")
+
+
+def is_final(event):
+    return event["kind"] == "attitude" and not event["data"]["provisional"]
+
+
+def test_a_stream_resumes_where_it_stopped_and_a_stalled_client_holds_up_nobody(stations, cable):
+    station = stations().start("--line", cable.url)
+    api = station.operator
+    api.ok("/spacecraft/3/orbits", orbit("noisy-line"))
+    with station.store() as store, store.begin() as db:
+        for _ in range(300):
+            events.emit(db, "fault", {"reason": "more than a socket can buffer " * 1000})
+    start_id = api.ok("/status")["last_event_id"]
+    with socket.create_connection(("127.0.0.1", station.port)) as stalled:
+        stalled.sendall(
+            f"GET /api/v1/events?after=0 HTTP/1.1\r\nHost: x\r\n"
+            f"Authorization: Bearer {api.token}\r\n\r\n".encode()
+        )
+        with api.stream("GET", "/events", params={"after": start_id}) as response:
+            cable.write(DATA[:10000])
+            seen = until(sse(response), lambda event: event["kind"] == "attitude")
+        assert seen[-1]["data"]["provisional"]
+
+        cable.write(DATA[10000:])
+        with api.stream("GET", "/events", headers={"Last-Event-ID": str(seen[-1]["id"])}) as response:
+            seen += until(sse(response), is_final)
+        assert seen == api.items("/events/log", cursor=start_id)[: len(seen)]
+        assert {event["kind"] for event in seen} == {"tape", "measurements", "fault", "attitude", "alarm"}
+        assert sum(e["data"]["count"] for e in seen if e["kind"] == "measurements") == len(api.frames())
+
+        (alarm,) = api.alarms("noisy_line")
+        with api.stream("GET", "/events", params={"kind": "alarm", "after": seen[-1]["id"]}) as response:
+            api.ok(f"/alarms/{alarm['id']}/acknowledge", {"note": "known"})
+            told = until(sse(response), lambda event: event["data"]["id"] == alarm["id"])[-1]["data"]
+            assert (told["acknowledged_by"], told["note"]) == ("operator", "known")
+            # Open streams do not keep the station from stopping.
+            assert station.stop() == 0
+
+
+class Mosquitto:
+    """With TLS, a password, and sessions that outlive a restart."""
+
+    def __init__(self, folder):
+        self.program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+        if not self.program or not shutil.which("openssl"):
+            missing_tool("needs mosquitto and openssl")
+        self.port, self.folder, self.certificate = free_port(), folder, folder / "broker.crt"
+        identity = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
+        files = ["-keyout", folder / "broker.key", "-out", self.certificate]
+        request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *identity, *files]
+        subprocess.run(request, check=True, capture_output=True)
+        subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", "taiyo", "p@ss"], check=True)
+        (folder / "mosquitto.conf").write_text(
+            f"listener {self.port} 127.0.0.1\ncertfile {self.certificate}\nkeyfile {folder}/broker.key\n"
+            f"password_file {folder}/passwords\npersistence true\npersistence_location {folder}/\nuser root\n"
+        )
+
+    def start(self):
+        self.process = subprocess.Popen(
+            [self.program, "-c", self.folder / "mosquitto.conf"], stderr=subprocess.DEVNULL
+        )
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+    def subscribe(self, name):
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2, name, clean_session=False)
+        client.received = []
+        client.username_pw_set("taiyo", "p@ss")
+        client.tls_set(str(self.certificate))
+        client.reconnect_delay_set(0.2, 0.2)
+        client.on_connect = lambda *_: client.subscribe("taiyo/#", qos=1)
+        client.on_message = lambda _client, _data, message: client.received.append(message)
+        client.connect_async("127.0.0.1", self.port)
+        client.loop_start()
+        return client
+
+
+@pytest.fixture
+def broker(tmp_path):
+    mosquitto = Mosquitto(tmp_path)
+    mosquitto.start()
+    yield mosquitto
+    mosquitto.stop()
+
+
+def payloads(client, topic):
+    return [message.payload for message in list(client.received) if message.topic == topic]
+
+
+def test_mosquitto_restarted_in_mid_pass_still_gets_every_event(stations, cable, broker):
+    listener = broker.subscribe("console")
+    url = f"mqtts://taiyo:p%40ss@127.0.0.1:{broker.port}"
+    station = stations().start("--line", cable.url, "--mqtt", url, "--mqtt-ca-file", broker.certificate)
+    api = station.operator
+    try:
+        eventually(lambda: b"online" in payloads(listener, "taiyo/status"))
+        start_id = api.ok("/status")["last_event_id"]
+        api.ok("/spacecraft/3/orbits", orbit("noisy-line"))
+        cable.write(DATA[:10000])
+        eventually(lambda: payloads(listener, "taiyo/events/attitude"))
+        broker.stop()
+        cable.write(DATA[10000:])
+        final = api.attitude(1237)
+        # An older revolution, solved later, must not become the retained one.
+        api.load("clean-stored")
+        broker.start()
+
+        logged = api.items("/events/log", cursor=start_id)
+        assert sum(event["kind"] == "attitude" for event in logged) >= 3
+
+        def missing():
+            return [
+                e for e in logged if e not in map(json.loads, payloads(listener, f"taiyo/events/{e['kind']}"))
+            ]
+
+        eventually(lambda: not missing(), "every event")
+        assert {message.qos for message in listener.received} == {1}
+
+        latecomer = broker.subscribe("latecomer")
+        retained = eventually(lambda: payloads(latecomer, "taiyo/spacecraft/3/attitude"))
+        latecomer.loop_stop()
+        assert json.loads(retained[0])["id"] == final["id"]
+
+        listener.received.clear()
+        station.process.child("relay").kill()
+        eventually(lambda: payloads(listener, "taiyo/status") == [b"offline", b"online"], "the last will")
+        assert "p@ss" not in station.process.log and "p%40ss" not in station.process.log
+    finally:
+        listener.loop_stop()

@@ -1,0 +1,242 @@
+"""Each accident, with real processes: what is stored afterwards is compared with what was sent."""
+
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+import pytest
+
+from decoder.profile import profile_text
+from ingest.spool import Spool
+from station.embedded import EmbeddedPostgres
+from store.sql import run, scalar
+from tests.harness import Process, error_deg, eventually, orbit, sound_frames, tape
+
+NAME, REV = "clean-stored", 1021
+DATA = tape(NAME)
+
+
+def spooled(data_dir):
+    return b"".join(path.read_bytes() for path in sorted(data_dir.glob("spool/*/*.bin")))
+
+
+def assert_stored_once(api):
+    api.await_spooled(len(DATA))
+    (stored,) = api.items("/tapes")
+    assert (stored["complete"], stored["frame_count"], stored["fault_count"]) == (True, 1800, 0)
+    assert api.ok(f"/tapes/{stored['id']}/raw") == api.ok(f"/captures/{stored['capture_id']}/raw") == DATA
+    assert api.frames() == sound_frames(NAME)
+    attitude = eventually(lambda: (found := api.attitude(REV))["inputs"]["frame_count"] == 1800 and found)
+    assert error_deg(NAME, attitude) < 0.3
+
+
+def test_every_process_is_killed_in_turn_during_one_tape(stations, cable):
+    station = stations(embedded=True).start("--line", cable.url)
+    api, database = station.operator, EmbeddedPostgres(station.data_dir)
+    api.ok("/spacecraft/3/orbits", orbit(NAME))
+    victims = ["ingest", "worker", "api", "postgres", "serve", "everything"]
+    # Cuts that fall inside blocks.
+    cuts = [0, *range(5003, 36000, 6007), len(DATA)]
+    for victim, start, end in zip(victims, cuts, cuts[1:], strict=False):
+        cable.write(DATA[start:end])
+        eventually(lambda end=end: spooled(station.data_dir) == DATA[:end], "the spool")
+        server = database.server()
+        if victim == "postgres":
+            server.kill()
+            eventually(lambda old=server: database.server() not in (None, old))
+        elif victim == "serve":
+            station.process.kill()
+            station.start("--line", cable.url)
+            assert database.server() == server
+        elif victim == "everything":
+            family = [*psutil.Process(station.process.popen.pid).children(), server, *server.children()]
+            station.process.kill()
+            for process in family:
+                if process.is_running():
+                    process.kill()
+            station.start("--line", cable.url)
+        else:
+            child = station.process.child(victim)
+            child.kill()
+            eventually(lambda old=child, role=victim: station.process.child(role) != old)
+        station.await_health()
+    cable.write(DATA[cuts[-2] :])
+    assert_stored_once(api)
+
+
+def test_a_whole_pass_arrives_while_postgresql_is_down(stations, cable, tmp_path):
+    with EmbeddedPostgres(tmp_path / "server") as server:
+        server.start()
+        station = stations(database_url=server.url).start("--line", cable.url)
+        api = station.operator
+        api.ok("/spacecraft/3/orbits", orbit(NAME))
+        server.stop()
+        cable.write(DATA[:20000])
+        eventually(lambda: spooled(station.data_dir) == DATA[:20000])
+        assert api.get("/tapes").status_code == station.health() == 503
+
+        # Even a station that starts with no database keeps the bytes.
+        station.stop()
+        station.start("--line", cable.url, wait=False)
+        cable.write(DATA[20000:])
+        eventually(lambda: spooled(station.data_dir) == DATA and station.health() == 503)
+        server.start()
+        station.await_health()
+        assert_stored_once(api)
+        station.stop()
+
+
+def test_the_line_is_unplugged_and_falls_silent_and_the_tape_carries_on(stations, cable, tmp_path):
+    impatient = tmp_path / "impatient.toml"
+    impatient.write_text(profile_text("taiyo").replace("line_silence_s = 60.0", "line_silence_s = 2.0"))
+    api = stations().start("--line", cable.url, "--profile", impatient).operator
+    api.ok("/spacecraft/3/orbits", orbit(NAME))
+    cable.write(DATA[:15000])
+    api.await_spooled(15000)
+    cable.unplug()
+
+    partial = api.attitude(REV)
+    assert partial["inputs"]["frame_count"] == DATA[:15000].count(b"\x17") - 2
+    assert not api.items("/tapes")[0]["complete"]
+    assert [bool(api.alarms(kind)[0]["cleared_at"]) for kind in ("lost_line", "silent_line")] == [
+        False,
+        False,
+    ]
+
+    cable.plug()
+    cable.write(DATA[15000:])
+    assert_stored_once(api)
+    eventually(lambda: all(api.alarms(kind)[0]["cleared_at"] for kind in ("lost_line", "silent_line")))
+    assert partial["id"] in [one["id"] for one in api.items("/spacecraft/3/attitudes", superseded=True)]
+
+
+def test_a_device_that_comes_back_under_another_name_carries_on_its_tape(stations, cables):
+    before, after = cables(), cables()
+    station = stations().start("--line", before.url)
+    station.operator.ok("/spacecraft/3/orbits", orbit(NAME))
+    before.write(DATA[:15007])
+    station.operator.await_spooled(15007)
+    station.stop()
+    station.start("--line", after.url)
+    after.write(DATA[15007:])
+    assert_stored_once(station.operator)
+    assert [line["name"] for line in station.operator.items("/lines")] == [after.url]
+
+
+def test_bytes_spooled_for_a_line_that_is_no_longer_configured_are_stored(stations):
+    station = stations()
+    with closing(Spool(station.data_dir / "spool/old", "old line")) as spool:
+        spool.append(DATA)
+    station.start().operator.ok("/spacecraft/3/orbits", orbit(NAME))
+    station.operator.attitude(REV)
+    assert_stored_once(station.operator)
+
+
+def test_the_spools_disk_fills(stations, cable, tmp_path):
+    private_mounts = ["unshare", "--user", "--map-root-user", "--mount"]
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mount = f"mount -t tmpfs -o size=128k small '{disk}'"
+    if subprocess.run([*private_mounts, "sh", "-c", mount], capture_output=True).returncode:
+        pytest.skip("this machine does not let a user mount a small file system")
+    station = stations().start()
+    api = station.operator
+    api.ok("/spacecraft/3/orbits", orbit(NAME))
+    where = ["--data-dir", disk, "--database-url", station.database_url, "--line", cable.url]
+    prefix = [*private_mounts, "sh", "-c", f'{mount} && exec "$@"', "sh"]
+    ingest = Process(tmp_path / "ingest.log", "ingest", *where, prefix=prefix)
+    try:
+        cable.write(DATA[:10000])
+        api.await_spooled(10000)
+        ballast = Path(f"/proc/{ingest.popen.pid}/root{disk}/ballast")
+        with pytest.raises(OSError, match="No space"):
+            ballast.write_bytes(bytes(2**20))
+        cable.write(DATA[10000:])
+        eventually(
+            lambda: (line := api.items("/lines")[0])["held_bytes"] + line["spooled_bytes"] == len(DATA)
+        )
+        assert "No space" in api.alarms("spool")[0]["message"]
+        ballast.unlink()
+        assert_stored_once(api)
+        eventually(lambda: api.alarms("spool")[0]["cleared_at"])
+    finally:
+        ingest.stop()
+
+
+def test_a_job_whose_worker_died_runs_again_and_one_that_always_fails_blocks_no_other(stations):
+    station = stations().start()
+    api = station.operator
+    with station.store() as store:
+        with store.begin() as db:
+            run(
+                db,
+                "CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'spoilt'; END $$",
+            )
+            run(
+                db,
+                "CREATE TRIGGER spoil BEFORE INSERT ON attitudes FOR EACH ROW "
+                "WHEN (NEW.rev = 1057) EXECUTE FUNCTION spoil()",
+            )
+        for name in (NAME, "clean-realtime"):
+            api.ok("/spacecraft/3/orbits", orbit(name))
+        with store.begin() as db, store.read() as watcher:
+            # This lets the worker start its job, and holds it there until it has been killed.
+            run(db, "LOCK attitudes IN SHARE MODE")
+            api.ok("/tapes", DATA)
+            eventually(
+                lambda: scalar(watcher, "SELECT count(*) FROM procrastinate_jobs WHERE status = 'doing'")
+            )
+            station.process.child("worker").kill()
+        api.ok("/tapes", tape("clean-realtime"))
+        assert error_deg(NAME, api.attitude(REV)) < 0.3
+        assert api.frames(end="1975-05-21") == sound_frames(NAME)
+
+        (failed,) = eventually(lambda: api.ok("/status")["failed"])
+        assert (
+            failed["rev"] == 1057
+            and "spoilt" in failed["reason"]
+            and "spoilt" in api.alarms("job")[0]["message"]
+        )
+        with store.begin() as db:
+            run(db, "DROP TRIGGER spoil ON attitudes")
+    assert api.ok(f"/revolutions/{failed['id']}/solve", {})["rev"] == 1057
+    assert api.alarms("job")[0]["cleared_at"] and not api.ok("/status")["failed"]
+
+
+def test_copies_of_a_tape_fill_each_others_gaps_and_add_nothing_twice(stations, cables):
+    one, two = cables(), cables()
+    api = stations().start("--line", one.url, "--line", two.url).operator
+    api.ok("/spacecraft/3/orbits", orbit(NAME))
+    blocks = DATA.split(b"\x02")
+
+    def spoilt(every):
+        return b"\x02".join(b"?" + b[1:] if n > 5 and n % every == 0 else b for n, b in enumerate(blocks))
+
+    one.write(spoilt(7))
+    first = api.attitude(REV)
+    assert set(map(str, api.frames())) < set(map(str, sound_frames(NAME)))
+
+    for start in range(0, len(DATA), 3000):
+        one.write(spoilt(50)[start : start + 3000])
+        two.write(DATA[start : start + 3000])
+    api.await_spooled(3 * len(DATA))
+    api.settle()
+    assert api.frames() == sound_frames(NAME)
+    whole = api.attitude(REV)
+    assert first["inputs"]["frame_count"] < whole["inputs"]["frame_count"] == 1800
+
+    assert api.ok("/tapes", DATA)["added_frames"] == 0
+    assert api.post("/tapes", content=DATA).status_code == 200
+    two.write(DATA)
+    api.await_spooled(4 * len(DATA))
+    api.settle()
+    assert len(api.items("/tapes")) == 5 and api.frames() == sound_frames(NAME)
+    assert api.items("/spacecraft/3/attitudes") == [whole]
+
+    # The same number, and even the same day of the year, two years on.
+    api.ok("/spacecraft/3/orbits", orbit(NAME, "toml").replace(b"1975", b"1977"))
+    assert api.ok("/tapes", DATA)["added_frames"] == 1800
+    revolutions = api.items("/spacecraft/3/revolutions", rev=REV)
+    assert [(r["first_time"][:4], r["frame_count"]) for r in revolutions] == [("1975", 1800), ("1977", 1800)]
+    assert api.ok(f"/attitudes/{whole['id']}")["current"]
