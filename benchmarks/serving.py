@@ -1,0 +1,85 @@
+"""The API under 20 clients, with a year of frames stored."""
+
+import asyncio
+import random
+import re
+import statistics
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from benchmarks import rig
+from decoder.times import format_time, parse_time
+from station import bulk
+from store.database import Store
+from store.sql import run, scalar
+from tests.harness import Station
+
+_TAPES, _CLIENTS, _SECONDS = 4450, 20, 10
+
+
+def _fill(store: Store, files: list[Path]) -> int:
+    bulk.import_files(store, files, 1975, lambda: None)
+    with store.begin() as db:
+        # Each revolution gets a copy of the one real solution: their tapes fit no orbit.
+        run(db, "DELETE FROM procrastinate_jobs")
+        run(db, "UPDATE revolutions SET state = 'solved', solved_version = version")
+        run(
+            db,
+            """INSERT INTO attitudes (revolution_id, spacecraft, rev, epoch, provisional, solution, inputs)
+               SELECT r.id, 3, r.rev, r.first_time, false, a.solution, a.inputs
+               FROM revolutions r, attitudes a WHERE r.id <> a.revolution_id""",
+        )
+    with store.read() as db:
+        run(db, "VACUUM ANALYZE")
+        run(db, "CHECKPOINT")
+        return int(scalar(db, "SELECT count(*) FROM frames"))
+
+
+async def _client(port: int, token: str, path: Callable[[], str]) -> list[float]:
+    """Asks again the moment that it is answered. Bare sockets, since it shares the cores with the station."""
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    waits_s, end_s = [], time.perf_counter() + _SECONDS
+    while (began_s := time.perf_counter()) < end_s:
+        writer.write(
+            f"GET /api/v1{path()} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\n\r\n".encode()
+        )
+        head = await reader.readuntil(b"\r\n\r\n")
+        length = re.search(rb"content-length: (\d+)", head)
+        assert head.startswith(b"HTTP/1.1 200") and length and int(length[1]) > 1000, head
+        await reader.readexactly(int(length[1]))
+        waits_s.append(time.perf_counter() - began_s)
+    writer.close()
+    return waits_s
+
+
+async def _load(station: Station, path: Callable[[], str]) -> str:
+    token = station.operator.token
+    clients = await asyncio.gather(*(_client(station.port, token, path) for _ in range(_CLIENTS)))
+    waits_s = [wait_s for client in clients for wait_s in client]
+    p95_ms = 1000 * statistics.quantiles(waits_s, n=20)[-1]
+    return f"{p95_ms:.0f} ms ({len(waits_s) / _SECONDS:,.0f} requests a second)"
+
+
+def measure() -> list[rig.Row]:
+    year_s, rng = parse_time("1975-01-01"), random.Random(0)
+
+    def some_frames() -> str:
+        return f"/spacecraft/3/frames?start={format_time(year_s + rng.uniform(0, 360 * 86400))}"
+
+    with rig.server() as (postgres, folder), rig.empty_store(postgres) as store:
+        with closing(Station(folder / "first", store.conninfo)) as station:
+            station.start().operator.load(rig.NAME)
+        stored = _fill(store, rig.write_tapes(folder / "tapes", map(rig.redated, range(_TAPES))))
+        with closing(Station(folder / "second", store.conninfo)) as station:
+            station.start()
+            latest = asyncio.run(_load(station, lambda: "/spacecraft/3/attitudes/latest"))
+            frames = asyncio.run(_load(station, some_frames))
+            api_mb = rig.peak_mb(station.process.child("api").pid)
+    setting = f"{stored / 1e6:.1f} million frames stored, {_CLIENTS} clients"
+    return [
+        (f"latest attitude; {setting}", "p95 under 50 ms", latest),
+        (f"a page of 100 frames at a random time; {setting}", "p95 under 50 ms", frames),
+        ("memory of the API process under that load", "under 400 MB", f"{api_mb:.0f} MB"),
+    ]

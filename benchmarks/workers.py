@@ -1,0 +1,39 @@
+"""Solving stored revolutions through the job queue, with one worker process and with two."""
+
+import time
+from pathlib import Path
+
+from benchmarks import rig
+from station import bulk
+from station.embedded import EmbeddedPostgres
+from station.settings import Settings
+from station.solve_queue import drain
+from store.status import counts
+from tests.support import TAPES
+
+_REVOLUTIONS, _WARM_UP, _MISSION = 240, 30, 23_000
+
+
+def _per_second(postgres: EmbeddedPostgres, files: list[Path], workers: int) -> float:
+    with rig.empty_store(postgres) as store:
+        bulk.add_context(store, [], [TAPES / rig.NAME / "orbit.tle"], 3)
+        bulk.import_files(store, files, 1975, lambda: None)
+        seen = [(time.perf_counter(), left) for left in drain(store, Settings(), workers)]
+        with store.read() as db:
+            assert counts(db, "revolutions", "state") == {"solved": len(files)}
+    (began_s, first), *_, (ended_s, last) = [one for one in seen if 0 < one[1] <= len(files) - _WARM_UP]
+    return (first - last) / (ended_s - began_s)
+
+
+def measure() -> list[rig.Row]:
+    with rig.server() as (postgres, folder):
+        files = rig.write_tapes(folder / "tapes", map(rig.renumbered, range(_REVOLUTIONS)))
+        one, two = (_per_second(postgres, files, workers) for workers in (1, 2))
+    return [
+        (
+            "two workers against one",
+            "1.7 times",
+            f"{two / one:.2f} times ({two:.1f} orbits a second against {one:.1f})",
+        ),
+        (f"{_MISSION:,} orbits at that rate (extrapolated)", "30 min", f"{_MISSION / two / 60:.0f} min"),
+    ]
