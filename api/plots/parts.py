@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from api.plots import Picture
+from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.times import parse_time
 
@@ -25,7 +26,6 @@ Records = Sequence[Mapping[str, Any]]
 
 _TICKS = ["%Y", "%Y-%m", "%m-%d", "%H:%M", "%H:%M", "%H:%M:%S"]
 _FIRST_TICKS = ["", "%Y-%m", "%m-%d", "%m-%d", "%H:%M", "%H:%M:%S"]
-_CORNER = ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
 
 
 def moments(time_s: ArrayLike) -> Times:
@@ -58,14 +58,17 @@ def say_empty(figure: Figure, reason: str) -> None:
 
 
 def time_axis(axes: Axes, times: Times) -> None:
+    if times.min() < np.datetime64("1000") or times.max() > np.datetime64("9000"):
+        raise InputError("only times in the years 1000 to 8999 can be plotted")
     # Left alone, Matplotlib spreads a single time over four years.
     margin = max((times.max() - times.min()) // 50, np.timedelta64(5, "s"))
     axes.set_xlim(times.min() - margin, times.max() + margin)
     locator = AutoDateLocator(UTC, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    labels = ConciseDateFormatter(locator, UTC, _TICKS, _CORNER, _FIRST_TICKS)  # type: ignore[no-untyped-call]
+    labels = ConciseDateFormatter(locator, UTC, _TICKS, None, _FIRST_TICKS, False)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_formatter(labels)
-    axes.set_xlabel("Time (UTC)")
+    days = sorted({str(time)[:10] for time in (times.min(), times.max())})
+    axes.set_xlabel(f"Time (UTC), {' to '.join(days)}")
 
 
 def right_ascension_axis(axes: Axes) -> None:

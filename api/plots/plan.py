@@ -18,7 +18,8 @@ def draw_plan(figure: Figure, picture: Picture) -> None:
     end = track[-1]
     summary = (
         f"Steps: {len(plan['steps'])}. Loads: {len(plan['messages'])}. Ends at RA {end['ra_deg']:.2f}, "
-        f"Dec {end['dec_deg']:.2f}, {end['from_normal_deg']:.2f} deg from the normal, {end['spin_rpm']:.2f} rpm."
+        f"Dec {end['dec_deg']:.2f}, {end['from_normal_deg']:.2f} deg from the normal, "
+        f"{end['spin_rpm']:.2f} rpm."
     )
     p.heading(figure, picture, what, summary)
     figure.set_figheight(8)

@@ -30,7 +30,9 @@ _PAIR_COLOURS = {
 }
 # Beyond this many points, an SVG holds them as an image.
 _MOST_VECTOR_POINTS = 3000
+_LONGEST_JOINED_S = 120.0
 _CLOSE_UP_DEG = 5.0
+_FAINT = "60"  # the alpha of a hexadecimal colour
 
 
 def _solution(review: Mapping[str, Any]) -> str:
@@ -81,7 +83,8 @@ def _against_prediction(left: Axes, right: Axes, channel: Mapping[str, Any]) -> 
         _dots(axes, times[~used], values[~used], "x", p.RED, "not used")
     # No line across a stretch in which the sensor saw nothing.
     steps_s = np.diff(time_s)
-    gaps = np.flatnonzero(steps_s > max(120, 5 * np.median(steps_s))) + 1 if len(steps_s) else []
+    usual_s = float(np.median(steps_s)) if len(steps_s) else 0
+    gaps = np.flatnonzero(steps_s > max(_LONGEST_JOINED_S, 5 * usual_s)) + 1
     left.plot(
         np.insert(times, gaps, times[gaps]), np.insert(predicted, gaps, np.nan), c=p.INK, label="predicted"
     )
@@ -113,7 +116,7 @@ def draw_branches(figure: Figure, picture: Picture) -> None:
             for pair, solved in points.items():
                 times, colour = p.moments(solved["time_s"]), _PAIR_COLOURS.get(pair, p.GREY)
                 near, far = placed(name, solved[name]), placed(name, solved[f"other_{name}"])
-                _dots(axes, times[far != near], far[far != near], "+", colour)
+                _dots(axes, times[far != near], far[far != near], "+", colour + _FAINT)
                 _dots(axes, times, near, ".", colour, pair)
             axes.plot(p.times_of(attitude["track"]), track, color=p.INK, label="solution", zorder=3)
             if mirror := attitude["mirror"]:

@@ -96,6 +96,7 @@ def plot(
         )
         craft = load_profile(profile or "taiyo")
         if kind == "plan":
+            _refuse("a plan that is already made", orbit=orbit, method=method, prior=prior, year=year)
             picture = _of_plan_file(files, craft)
         elif orbit is None:
             raise InputError("a plot from files needs --orbit")

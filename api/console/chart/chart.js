@@ -42,6 +42,7 @@ export class Chart {
     fill(this.#legend, legendOf(this.#spec.series));
     const count = this.#data().reduce((sum, one) => sum + one.y.filter((y) => usable(y, spec.y)).length, 0);
     this.#canvas.dataset.points = count;
+    this.element.classList.toggle("vacant", count === 0);
     this.element.classList.toggle("labelled", !spec.x?.bare);
     this.#drawSoon();
   }
@@ -124,17 +125,38 @@ export class Chart {
 
   #place(width, height, rem) {
     const { x, y, square } = this.#spec;
-    let [left, right, top, bottom] = [3.7 * rem, width - 0.6 * rem, 0.4 * rem, height - (x.bare ? 0.4 : 2.4) * rem];
+    let [left, right, top, bottom] = [
+      3.7 * rem,
+      width - 0.6 * rem,
+      0.4 * rem,
+      height - (x.bare ? 0.4 : 2.4) * rem,
+    ];
     if (square) {
       const side = Math.min(right - left, bottom - top);
       left += (right - left - side) / 2;
       [right, bottom] = [left + side, top + side];
     }
     const data = this.#data();
-    const yRange = rangeOf(y, data.flatMap((one) => [one.y, one.upper ?? []]));
+    const yRange = rangeOf(
+      y,
+      data.flatMap((one) => [one.y, one.upper ?? []]),
+    );
     return {
-      left, right, top, bottom, rem,
-      x: scale(x, rangeOf(x, data.map((one) => one.x)), left, right, (x.time ? 5 : 3.5) * rem),
+      left,
+      right,
+      top,
+      bottom,
+      rem,
+      x: scale(
+        x,
+        rangeOf(
+          x,
+          data.map((one) => one.x),
+        ),
+        left,
+        right,
+        (x.time ? 5 : 3.5) * rem,
+      ),
       y: scale(y, yRange, bottom, top, (square ? 3.5 : 1.9) * rem),
     };
   }
@@ -144,8 +166,9 @@ function drawAxes(pen, ink, { left, right, top, bottom, rem, x, y }, xAxis, widt
   ink("well");
   pen.fillRect(left, top, right - left, bottom - top);
   ink("grid");
-  for (const tick of x.ticks) pen.fillRect(Math.round(x.pixel(tick)), top, 1, bottom - top);
-  for (const tick of y.ticks) pen.fillRect(left, Math.round(y.pixel(tick)), right - left, 1);
+  const hair = Math.max(Math.round(rem / 14), 1);
+  for (const tick of x.ticks) pen.fillRect(Math.round(x.pixel(tick)), top, hair, bottom - top);
+  for (const tick of y.ticks) pen.fillRect(left, Math.round(y.pixel(tick)), right - left, hair);
   ink("muted");
   if (!xAxis.bare) {
     for (const tick of x.ticks) {

@@ -68,7 +68,8 @@ export const MARKS = {
   /** From `y` up to `upper`. */
   band(pen, series, at) {
     each(series, at, (x, y) => pen.lineTo(x, y));
-    for (let k = series.x.length - 1; k >= 0; k--) pen.lineTo(at.x.pixel(series.x[k]), at.y.pixel(series.upper[k]));
+    for (let k = series.x.length - 1; k >= 0; k--)
+      pen.lineTo(at.x.pixel(series.x[k]), at.y.pixel(series.upper[k]));
     pen.globalAlpha = 0.25;
     pen.fill();
   },

@@ -2,7 +2,10 @@
 
 import { dateTime } from "../lib/format.js";
 
-const S = 1000, MIN = 60 * S, HOUR = 60 * MIN, DAY = 24 * HOUR;
+const S = 1000,
+  MIN = 60 * S,
+  HOUR = 60 * MIN,
+  DAY = 24 * HOUR;
 const TIME_STEPS = [
   ...[1, 2, 5, 10, 15, 30].flatMap((count) => [count * S, count * MIN]),
   ...[1, 2, 3, 6, 12].map((count) => count * HOUR),
@@ -14,7 +17,8 @@ const MOST_TICKS = 50;
 export const usable = (value, axis) => Number.isFinite(value) && (!axis.log || value > 0);
 
 export function extent(lists, axis = {}) {
-  let low = Infinity, high = -Infinity;
+  let low = Infinity,
+    high = -Infinity;
   for (const values of lists) {
     for (const value of values) {
       if (usable(value, axis)) [low, high] = [Math.min(low, value), Math.max(high, value)];
@@ -48,7 +52,8 @@ export function scale(axis, [low, high], from, to, spacing) {
   const ticks = multiples(step, start, span).map(back);
   const digits = Math.min(Math.max(-Math.floor(Math.log10(step) + 1e-9), 0), 8);
   const turned = (value) => (axis.wraps ? ((value % 360) + 360) % 360 : value);
-  const number = (value, places) => (axis.log ? String(Number(value.toPrecision(2))) : turned(value).toFixed(places));
+  const number = (value, places) =>
+    axis.log ? String(Number(value.toPrecision(2))) : turned(value).toFixed(places);
   return {
     low,
     high,
@@ -85,6 +90,8 @@ function timeTick(ms, step) {
 }
 
 export function timeLabel({ low, high }) {
-  const [first, last] = [low, high].map((ms) => dateTime(ms).slice(0, 10));
+  // Without the margins, which may reach into a day that has no data.
+  const margin = (high - low) / 103;
+  const [first, last] = [low + margin, high - margin].map((ms) => dateTime(ms).slice(0, 10));
   return `Time (UTC), ${first === last ? first : `${first} to ${last}`}`;
 }

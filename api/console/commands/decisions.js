@@ -13,34 +13,54 @@ const LATER_TOO = "The plan's later commands count on this one, so they are canc
 // `releases` marks those that put text on the line, which an author may not decide.
 const DECISIONS = {
   approve: {
-    label: "Approve", verb: "Approve and send", from: ["draft"], role: "approver", releases: true, kind: "primary",
+    label: "Approve",
+    verb: "Approve and send",
+    from: ["draft"],
+    role: "approver",
+    releases: true,
+    kind: "primary",
     effect: "The text goes out on the teletype's line at once, and cannot be called back.",
     pledge: "I have read this text",
     body: ({ sha256 }) => ({ sha256 }),
   },
   reject: { label: "Reject", verb: "Reject", from: ["draft"], role: "approver", effect: LATER_TOO },
-  cancel: { label: "Cancel", verb: "Cancel the command", from: ["draft", "approved", "uncertain"], role: "operator", effect: LATER_TOO },
+  cancel: {
+    label: "Cancel",
+    verb: "Cancel the command",
+    from: ["draft", "approved", "uncertain"],
+    role: "operator",
+    effect: LATER_TOO,
+  },
   resend: {
-    label: "Resend", verb: "Send again", from: ["uncertain"], role: "approver", releases: true,
+    label: "Resend",
+    verb: "Send again",
+    from: ["uncertain"],
+    role: "approver",
+    releases: true,
     effect: "Some or all of the text may have gone out already. This sends all of it again, at once.",
     pledge: "The ground station says that it does not have the whole text",
     body: ({ attempts }) => ({ attempts }),
   },
   confirm: {
-    label: "Confirm", verb: "Mark as sent", from: ["uncertain"], role: "approver",
+    label: "Confirm",
+    verb: "Mark as sent",
+    from: ["uncertain"],
+    role: "approver",
     effect: "Nothing is sent. Later plans will count on its steps being flown.",
     pledge: "The ground station says that it has the whole text",
   },
 };
 
-export const commandText = (text) => h("pre.scroll.text", { tabindex: 0, "aria-label": "Command text" }, teletype(text));
+export const commandText = (text) =>
+  h("pre.scroll.text", { tabindex: 0, "aria-label": "Command text" }, teletype(text));
 
 export const uplinkWindow = (from, until) => `${dateTime(from)} to ${timeOfDay(until)} UTC`;
 
 function obstacle({ from, role, releases }, command) {
   if (!from.includes(command.state)) return `Command ${command.id} is ${command.state}.`;
   const own = command.author.toLowerCase() === session.person.name.toLowerCase();
-  if (releases && own && !station.status.allow_self_approval) return "You wrote this plan, so somebody else must release it.";
+  if (releases && own && !station.status.allow_self_approval)
+    return "You wrote this plan, so somebody else must release it.";
   if (releases && station.now() >= Date.parse(command.expires_at)) return "Its pass is over.";
   return session.lacks(role);
 }
@@ -54,8 +74,14 @@ function lineWarning() {
 function decide(name, command, plan, craft, onDone) {
   const { label, verb, effect, pledge, releases, body } = DECISIONS[name];
   const overtaken = h("p.caution", { role: "alert" });
-  const earlier = plan.commands.filter((one) => one.id < command.id && !["approved", "sending", "sent"].includes(one.state));
-  const cautions = [...earlier.map((one) => `command ${one.id}, which comes before it, is ${one.state}`), ...lineWarning(), ...plan.warnings];
+  const earlier = plan.commands.filter(
+    (one) => one.id < command.id && !["approved", "sending", "sent"].includes(one.state),
+  );
+  const cautions = [
+    ...earlier.map((one) => `command ${one.id}, which comes before it, is ${one.state}`),
+    ...lineWarning(),
+    ...plan.warnings,
+  ];
   const { signal } = ask({
     title: `${label} command ${command.id}`,
     verb,
@@ -75,17 +101,34 @@ function decide(name, command, plan, craft, onDone) {
     ],
     act: (note) => post(`/commands/${command.id}/${name}`, { note, ...body?.(command) }).then(onDone),
   });
-  station.on("command", ({ data }) => {
-    if (data.id === command.id && data.state !== command.state) fill(overtaken, `This command is now ${data.state}.`);
-  }, signal);
+  station.on(
+    "command",
+    ({ data }) => {
+      if (data.id === command.id && data.state !== command.state)
+        fill(overtaken, `This command is now ${data.state}.`);
+    },
+    signal,
+  );
 }
 
 /** All five, always in the same places, and why those that the state allows are closed to this person. */
 export function decisionButtons(command, plan, craft, onDone) {
-  const all = Object.entries(DECISIONS).map(([name, decision]) => ({ ...decision, name, why: obstacle(decision, command) }));
-  const closed = Map.groupBy(all.filter(({ from, why }) => why && from.includes(command.state)), ({ why }) => why);
+  const all = Object.entries(DECISIONS).map(([name, decision]) => ({
+    ...decision,
+    name,
+    why: obstacle(decision, command),
+  }));
+  const closed = Map.groupBy(
+    all.filter(({ from, why }) => why && from.includes(command.state)),
+    ({ why }) => why,
+  );
   return [
-    h(".buttons", all.map(({ name, label, kind, why }) => button(label, () => decide(name, command, plan, craft, onDone), { why, kind }))),
+    h(
+      ".buttons",
+      all.map(({ name, label, kind, why }) =>
+        button(label, () => decide(name, command, plan, craft, onDone), { why, kind }),
+      ),
+    ),
     [...closed].map(([why, some]) => h("p.why", `${some.map(({ label }) => label).join(", ")}: ${why}`)),
   ];
 }
@@ -97,8 +140,14 @@ export function cancelPlanButton(plan, onDone) {
       title: `Cancel plan ${plan.id}`,
       verb: "Cancel the plan",
       kind: "danger",
-      content: h("p", "This cancels each of its commands that has not begun to go out. Steps already sent will still be flown."),
+      content: h(
+        "p",
+        "This cancels each of its commands that has not begun to go out. Steps already sent will still be flown.",
+      ),
       act: (note) => post(`/plans/${plan.id}/cancel`, { note }).then(onDone),
     });
-  return button("Cancel plan", open, { kind: "small", why: waiting.length ? session.lacks("operator") : "None of its commands is waiting." });
+  return button("Cancel plan", open, {
+    kind: "small",
+    why: waiting.length ? session.lacks("operator") : "None of its commands is waiting.",
+  });
 }

@@ -6,11 +6,19 @@ import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
 import { attempt, axisIn, field, numberIn, numberInput, outcomeLine, select } from "../lib/widgets.js";
 
-const GOALS = [["acquire", "acquire: turn the axis"], ["keep", "keep: follow the normal"], ["spin", "spin: change the rate"]];
+const GOALS = [
+  ["acquire", "acquire: turn the axis"],
+  ["keep", "keep: follow the normal"],
+  ["spin", "spin: change the rate"],
+];
 
 export function planForm(craft, { onPreview, onDraft }, signal) {
   const goal = select(GOALS, { onchange: showGoal });
-  const at = h("input", { placeholder: "in 5 minutes", title: "As 1975-06-01T21:30:00Z", autocomplete: "off" });
+  const at = h("input", {
+    placeholder: "in 5 minutes",
+    title: "As 1975-06-01T21:30:00Z",
+    autocomplete: "off",
+  });
   const days = numberInput({ min: 0, placeholder: "as needed" });
   const rpm = numberInput({ min: 0, max: 1000, placeholder: craft.profile.body.spin_rpm });
   const ra = numberInput({ min: -360, max: 360, placeholder: "normal" });
@@ -18,7 +26,11 @@ export function planForm(craft, { onPreview, onDraft }, signal) {
   const target = h("fieldset.fields", field("Target RA (deg)", ra), field("Target Dec (deg)", dec));
   const rate = h("fieldset.fields", field("Target spin (rpm)", rpm));
   const [reason, outcome] = [h("p.why"), outcomeLine()];
-  const buttons = h("fieldset.buttons", h("button", { value: "preview" }, "Preview"), h("button.primary", { value: "draft" }, "Draft for approval"));
+  const buttons = h(
+    "fieldset.buttons",
+    h("button", { value: "preview" }, "Preview"),
+    h("button.primary", { value: "draft" }, "Draft for approval"),
+  );
 
   function showGoal() {
     target.hidden = goal.value === "spin";
@@ -29,7 +41,9 @@ export function planForm(craft, { onPreview, onDraft }, signal) {
   function obstacle() {
     const attitude = station.status.attitudes.find((one) => one.spacecraft === craft.code);
     if (!attitude) return `${craft.name} has no attitude to plan from.`;
-    return attitude.quality === "ambiguous" ? `The newest attitude (rev ${attitude.rev}) is ambiguous. Choose its branch first.` : null;
+    return attitude.quality === "ambiguous"
+      ? `The newest attitude (rev ${attitude.rev}) is ambiguous. Choose its branch first.`
+      : null;
   }
 
   function showReason() {

@@ -8,7 +8,8 @@ import { link } from "../shell/routes.js";
 // A plan goes by the state of its command that most needs attention.
 const URGENCY = ["uncertain", "draft", "sending", "approved", "expired", "rejected", "cancelled", "sent"];
 
-export const planState = (plan) => URGENCY.find((state) => plan.commands.some((one) => one.state === state)) ?? "no commands";
+export const planState = (plan) =>
+  URGENCY.find((state) => plan.commands.some((one) => one.state === state)) ?? "no commands";
 
 /** A new plan would push the others down, so it waits while the pointer is over the list. */
 export function planList(craft) {
@@ -27,7 +28,11 @@ export function planList(craft) {
     const row = (plan) =>
       h(
         "a",
-        { href: link(craft.code, "commands", plan.id), "data-key": plan.id, "aria-current": plan.id === selectedId && "true" },
+        {
+          href: link(craft.code, "commands", plan.id),
+          "data-key": plan.id,
+          "aria-current": plan.id === selectedId && "true",
+        },
         h("b", `Plan ${plan.id}: ${plan.goal}`),
         badge(planState(plan)),
         h("span.muted", plan.author),

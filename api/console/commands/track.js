@@ -5,7 +5,14 @@ import { unwrapped } from "../lib/angles.js";
 import { h } from "../lib/dom.js";
 
 export function trackCharts(limits, signal) {
-  const titles = ["From the normal (deg)", "Spin rate (rpm)", "RA (deg, J2000)", "MAC, MSC (polarity)", "Dec (deg, J2000)", "KP (level)"];
+  const titles = [
+    "From the normal (deg)",
+    "Spin rate (rpm)",
+    "RA (deg, J2000)",
+    "MAC, MSC (polarity)",
+    "Dec (deg, J2000)",
+    "KP (level)",
+  ];
   const charts = titles.map((title) => new Chart(title, signal));
   const [normal, spin, ra, polarity, dec, kp] = charts;
 
@@ -13,21 +20,45 @@ export function trackCharts(limits, signal) {
     const x = track.map((point) => Date.parse(point.time));
     const column = (key) => track.map((point) => point[key]);
     const line = (y) => ({ mark: "line", colour: "blue", x, y });
-    const uplinks = { mark: "moment", colour: "green", x: messages.map((message) => Date.parse(message.uplink_at)) };
+    const uplinks = {
+      mark: "moment",
+      colour: "green",
+      x: messages.map((message) => Date.parse(message.uplink_at)),
+    };
     const coil = (name, colour, label) => {
       const own = steps.filter((step) => step.coil === name);
       const y = [coils[name.toLowerCase()], ...own.map((step) => step.setting)];
-      return { mark: "steps", colour, label, x: [x[0], ...own.map((step) => Date.parse(step.time)), x.at(-1)], y: [...y, y.at(-1)] };
+      return {
+        mark: "steps",
+        colour,
+        label,
+        x: [x[0], ...own.map((step) => Date.parse(step.time)), x.at(-1)],
+        y: [...y, y.at(-1)],
+      };
     };
     const [bare, labelled] = [{ time: true, bare: true }, { time: true }];
     const limitDeg = limits.axis_from_normal_deg;
     const limit = { mark: "level", colour: "red", dashed: true, label: "limit", y: [limitDeg] };
-    normal.show({ x: bare, y: { include: [0, limitDeg], floor: 0 }, series: [limit, { ...uplinks, label: "uplink" }, line(column("from_normal_deg"))] });
+    normal.show({
+      x: bare,
+      y: { include: [0, limitDeg], floor: 0 },
+      series: [limit, { ...uplinks, label: "uplink" }, line(column("from_normal_deg"))],
+    });
     spin.show({ x: bare, y: { least: 0.1 }, series: [line(column("spin_rpm"))] });
     ra.show({ x: bare, y: { wraps: true, least: 1 }, series: [line(unwrapped(column("ra_deg")))] });
     dec.show({ x: labelled, y: { least: 1 }, series: [line(column("dec_deg"))] });
-    polarity.show({ x: bare, y: { range: [-1.3, 1.3], whole: true }, series: [coil("MSC", "purple", "MSC"), coil("MAC", "orange", "MAC")] });
+    polarity.show({
+      x: bare,
+      y: { range: [-1.3, 1.3], whole: true },
+      series: [coil("MSC", "purple", "MSC"), coil("MAC", "orange", "MAC")],
+    });
     kp.show({ x: labelled, y: { least: 4, whole: true }, series: [coil("KP", "orange")] });
   }
-  return { element: h(".track", charts.map((chart) => chart.element)), show };
+  return {
+    element: h(
+      ".track",
+      charts.map((chart) => chart.element),
+    ),
+    show,
+  };
 }

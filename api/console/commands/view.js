@@ -7,7 +7,14 @@ import { station } from "../lib/station.js";
 import { badge, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
 import { go, remember } from "../shell/routes.js";
 import { cancelPlanButton, commandText, decisionButtons } from "./decisions.js";
-import { commandFacts, commandsOf, commandsTable, historyTable, planFacts, verificationTable } from "./detail.js";
+import {
+  commandFacts,
+  commandsOf,
+  commandsTable,
+  historyTable,
+  planFacts,
+  verificationTable,
+} from "./detail.js";
 import { planForm } from "./plan-form.js";
 import { planList } from "./plan-list.js";
 import { trackCharts } from "./track.js";
@@ -31,24 +38,29 @@ export function commandsView(craft, signal) {
   // Whole plans are bulky, so after the first reading only those that changed are read again.
   const outdated = new Set();
   let listWanted = true;
-  const load = refresher(async () => {
-    if (listWanted) {
-      for (const plan of await newest(`/spacecraft/${craft.code}/plans`, { limit: LISTED })) plans.set(plan.id, plan);
-      listWanted = false;
-    }
-    if (planId != null && !plans.has(planId)) outdated.add(planId);
-    for (const id of [...outdated]) {
-      outdated.delete(id);
-      const plan = await get(`/plans/${id}`).catch((error) => {
-        if (error.status === 404) return null;
-        outdated.add(id);
-        throw error;
-      });
-      if (plan?.spacecraft === craft.code) plans.set(id, plan);
-    }
-    loaded = true;
-    show();
-  }, 200, signal);
+  const load = refresher(
+    async () => {
+      if (listWanted) {
+        for (const plan of await newest(`/spacecraft/${craft.code}/plans`, { limit: LISTED }))
+          plans.set(plan.id, plan);
+        listWanted = false;
+      }
+      if (planId != null && !plans.has(planId)) outdated.add(planId);
+      for (const id of [...outdated]) {
+        outdated.delete(id);
+        const plan = await get(`/plans/${id}`).catch((error) => {
+          if (error.status === 404) return null;
+          outdated.add(id);
+          throw error;
+        });
+        if (plan?.spacecraft === craft.code) plans.set(id, plan);
+      }
+      loaded = true;
+      show();
+    },
+    200,
+    signal,
+  );
 
   function reread(id) {
     outdated.add(id);
@@ -75,7 +87,15 @@ export function commandsView(craft, signal) {
     for (const column of detail) column.hidden = !plan;
     nothing.hidden = Boolean(plan);
     if (plan) showPlan(plan);
-    else fill(nothing, empty(planId == null ? "Preview or draft a plan to see its track and its text." : `${craft.name} has no plan ${planId}.`));
+    else
+      fill(
+        nothing,
+        empty(
+          planId == null
+            ? "Preview or draft a plan to see its track and its text."
+            : `${craft.name} has no plan ${planId}.`,
+        ),
+      );
   }
 
   function showPlan(plan) {
@@ -108,34 +128,64 @@ export function commandsView(craft, signal) {
     fill(log, historyTable(command));
   }
 
-  const form = planForm(craft, {
-    onPreview(plan) {
-      if (signal.aborted) return;
-      [preview, planId, commandId] = [plan, null, null];
-      remember(craft.code, "commands");
-      show();
+  const form = planForm(
+    craft,
+    {
+      onPreview(plan) {
+        if (signal.aborted) return;
+        [preview, planId, commandId] = [plan, null, null];
+        remember(craft.code, "commands");
+        show();
+      },
+      onDraft(plan) {
+        if (signal.aborted) return;
+        plans.set(plan.id, plan);
+        go(craft.code, "commands", plan.id);
+      },
     },
-    onDraft(plan) {
-      if (signal.aborted) return;
-      plans.set(plan.id, plan);
-      go(craft.code, "commands", plan.id);
-    },
-  }, signal);
+    signal,
+  );
 
   station.on("command", ({ spacecraft, data }) => spacecraft === craft.code && reread(data.plan_id), signal);
   // A solved revolution may verify the plan.
-  station.on("attitude", ({ spacecraft, data }) => spacecraft === craft.code && !data.provisional && plans.has(planId) && reread(planId), signal);
+  station.on(
+    "attitude",
+    ({ spacecraft, data }) =>
+      spacecraft === craft.code && !data.provisional && plans.has(planId) && reread(planId),
+    signal,
+  );
   station.on("status", () => loaded && show(), signal);
-  station.on("resumed", () => {
-    listWanted = true;
-    if (planId != null) outdated.add(planId);
-    load();
-  }, signal);
+  station.on(
+    "resumed",
+    () => {
+      listWanted = true;
+      if (planId != null) outdated.add(planId);
+      load();
+    },
+    signal,
+  );
 
   const detail = [
-    h(".column", { hidden: true }, panel(".about", "Plan", about, planTools), panel(".grow", "Predicted track", track.element, trackFiles), panel(".checks", "Verification", checks, verdict)),
-    h(".column", { hidden: true }, panel(".loads", "Loads", loads), panel(".grow", "Exact text", reading, commandName), panel(".checks", "Command history", log)),
+    h(
+      ".column",
+      { hidden: true },
+      panel(".about", "Plan", about, planTools),
+      panel(".grow", "Predicted track", track.element, trackFiles),
+      panel(".checks", "Verification", checks, verdict),
+    ),
+    h(
+      ".column",
+      { hidden: true },
+      panel(".loads", "Loads", loads),
+      panel(".grow", "Exact text", reading, commandName),
+      panel(".checks", "Command history", log),
+    ),
   ];
-  const element = h(".view.commands", h(".column", panel("", "New plan", form), panel(".grow", "Plans", list.element, list.waiting)), nothing, detail);
+  const element = h(
+    ".view.commands",
+    h(".column", panel("", "New plan", form), panel(".grow", "Plans", list.element, list.waiting)),
+    nothing,
+    detail,
+  );
   return { element, select };
 }

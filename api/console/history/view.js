@@ -2,14 +2,30 @@
 
 import { get, newest } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { NONE, dateTime, dayMinute, degrees, figures, fixed, isoSeconds, sentence, whole } from "../lib/format.js";
+import {
+  NONE,
+  dateTime,
+  dayMinute,
+  degrees,
+  figures,
+  fixed,
+  isoSeconds,
+  sentence,
+  whole,
+} from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
 import { badge, downloadButton, facts, panel, plotButtons, scroller, select, table } from "../lib/widgets.js";
 import { link } from "../shell/routes.js";
 import { historyCharts } from "./charts.js";
 
-const SPANS = [[1, "Last day"], [7, "Last 7 days"], [30, "Last 30 days"], [90, "Last 90 days"], ["", "Newest 2,000"]];
+const SPANS = [
+  [1, "Last day"],
+  [7, "Last 7 days"],
+  [30, "Last 30 days"],
+  [90, "Last 90 days"],
+  ["", "Newest 2,000"],
+];
 const LISTED = 100;
 
 export function historyView(craft, signal) {
@@ -20,42 +36,68 @@ export function historyView(craft, signal) {
   const [summary, attitudes, extent] = [scroller(".body"), scroller(), h("span.muted")];
   const [exports, axisFiles, spinFiles] = [h(".buttons.end"), h(".buttons"), h(".buttons")];
 
-  const load = refresher(async () => {
-    // Back from the newest attitude and not from now, so that an archive is not shown empty.
-    const last = station.status.attitudes.find((one) => one.spacecraft === craft.code);
-    const query = { start: last && span.value ? isoSeconds(Date.parse(last.epoch) - span.value * 86_400_000) : null };
-    const [trend, listed] = await Promise.all([get(`${path}/trend`, query), newest(`${path}/attitudes`, { ...query, limit: LISTED })]);
-    charts.show(trend);
-    fill(extent, last ? `up to the newest attitude, ${dateTime(last.epoch)} UTC` : `${craft.name} has no attitude yet.`);
-    fill(summary, trendFacts(trend));
-    fill(attitudes, table(HEADINGS, listed.map(attitudeRow)));
-    const why = listed.length ? null : "There is no attitude to export.";
-    fill(
-      exports,
-      downloadButton("Attitudes CSV", `${path}/attitudes.csv`, query, why),
-      downloadButton("AEM", `${path}/attitudes.aem`, query, why),
-      downloadButton("AEM XML", `${path}/attitudes.aem`, { ...query, form: "xml" }, why),
-      downloadButton("Measurements CSV", `${path}/measurements.csv`, query),
-    );
-    fill(axisFiles, plotButtons(`${path}/plots/history`, query));
-    fill(spinFiles, plotButtons(`${path}/plots/spin`, query));
-  }, 300, signal);
+  const load = refresher(
+    async () => {
+      // Back from the newest attitude and not from now, so that an archive is not shown empty.
+      const last = station.status.attitudes.find((one) => one.spacecraft === craft.code);
+      const query = {
+        start: last && span.value ? isoSeconds(Date.parse(last.epoch) - span.value * 86_400_000) : null,
+      };
+      const [trend, listed] = await Promise.all([
+        get(`${path}/trend`, query),
+        newest(`${path}/attitudes`, { ...query, limit: LISTED }),
+      ]);
+      charts.show(trend);
+      fill(
+        extent,
+        last
+          ? `up to the newest attitude, ${dateTime(last.epoch)} UTC`
+          : `${craft.name} has no attitude yet.`,
+      );
+      fill(summary, trendFacts(trend));
+      fill(attitudes, table(HEADINGS, listed.map(attitudeRow)));
+      const why = listed.length ? null : "There is no attitude to export.";
+      fill(
+        exports,
+        downloadButton("Attitudes CSV", `${path}/attitudes.csv`, query, why),
+        downloadButton("AEM", `${path}/attitudes.aem`, query, why),
+        downloadButton("AEM XML", `${path}/attitudes.aem`, { ...query, form: "xml" }, why),
+        downloadButton("Measurements CSV", `${path}/measurements.csv`, query),
+      );
+      fill(axisFiles, plotButtons(`${path}/plots/history`, query));
+      fill(spinFiles, plotButtons(`${path}/plots/spin`, query));
+    },
+    300,
+    signal,
+  );
 
   // After the status that follows the event, since the span starts from its newest attitude.
   let outdated = false;
   const loadSoon = refresher(async () => void load(), 3000, signal);
-  station.on("attitude", ({ spacecraft, data }) => (outdated ||= spacecraft === craft.code && !data.provisional), signal);
-  station.on("status", () => {
-    if (outdated) loadSoon();
-    outdated = false;
-  }, signal);
+  station.on(
+    "attitude",
+    ({ spacecraft, data }) => (outdated ||= spacecraft === craft.code && !data.provisional),
+    signal,
+  );
+  station.on(
+    "status",
+    () => {
+      if (outdated) loadSoon();
+      outdated = false;
+    },
+    signal,
+  );
   station.on("resumed", load, signal);
   load();
 
   const element = h(
     ".view.history",
     h(".toolbar", span, extent, exports),
-    h(".column", panel(".grow", "Axis about the orbit normal", charts.polar, axisFiles), panel(".summary", "Summary", summary)),
+    h(
+      ".column",
+      panel(".grow", "Axis about the orbit normal", charts.polar, axisFiles),
+      panel(".summary", "Summary", summary),
+    ),
     h(
       ".column",
       panel(".grow", "Over time", charts.angle),
@@ -66,7 +108,16 @@ export function historyView(craft, signal) {
   return { element };
 }
 
-const HEADINGS = ["Rev", "Epoch (UTC)", ">RA (deg)", ">Dec (deg)", ">Sigma (deg)", ">From normal (deg)", ">Spin (rpm)", "Quality"];
+const HEADINGS = [
+  "Rev",
+  "Epoch (UTC)",
+  ">RA (deg)",
+  ">Dec (deg)",
+  ">Sigma (deg)",
+  ">From normal (deg)",
+  ">Spin (rpm)",
+  "Quality",
+];
 
 const attitudeRow = (one) => ({
   "data-key": one.revolution_id,
@@ -85,12 +136,33 @@ const attitudeRow = (one) => ({
 function trendFacts({ count, ambiguous, from_normal: about, trend, moment, spin_decay: decays, reasons }) {
   const missing = (part) => h("span.muted", reasons[part] ? sentence(reasons[part]) : NONE);
   const decay = (one) =>
-    h("div", `${dayMinute(one.start)} to ${dayMinute(one.end)}: `, one.reason ?? `time constant ${one.time_constant_days} ± ${one.sigma_days} days`);
+    h(
+      "div",
+      `${dayMinute(one.start)} to ${dayMinute(one.end)}: `,
+      one.reason ?? `time constant ${one.time_constant_days} ± ${one.sigma_days} days`,
+    );
   return facts([
-    ["Attitudes", whole(count), ambiguous > 0 && `, of which ${whole(ambiguous)} ambiguous and not drawn`],
-    ["From normal", about ? `worst ${degrees(about.worst_deg)}; ${whole(about.beyond_limit)} beyond ${about.limit_deg}°` : missing("from_normal")],
-    ["Trend", trend ? `polynomial of degree ${trend.degree}, rms ${degrees(trend.rms_deg, 3)}` : missing("trend")],
-    ["Moment", moment ? `${figures(moment.a_m2)} ± ${figures(moment.sigma_a_m2, 2)} A m² along the axis, rms ${degrees(moment.rms_deg, 3)}` : missing("moment")],
+    [
+      "Attitudes",
+      whole(count),
+      ambiguous > 0 && `, of which ${whole(ambiguous)} ambiguous, and counted only for the spin`,
+    ],
+    [
+      "From normal",
+      about
+        ? `worst ${degrees(about.worst_deg)}; ${whole(about.beyond_limit)} beyond ${about.limit_deg}°`
+        : missing("from_normal"),
+    ],
+    [
+      "Trend",
+      trend ? `polynomial of degree ${trend.degree}, rms ${degrees(trend.rms_deg, 3)}` : missing("trend"),
+    ],
+    [
+      "Moment",
+      moment
+        ? `${figures(moment.a_m2)} ± ${figures(moment.sigma_a_m2, 2)} A m² along the axis, rms ${degrees(moment.rms_deg, 3)}`
+        : missing("moment"),
+    ],
     ["Spin decay", decays ? decays.toReversed().map(decay) : missing("spin_decay")],
   ]);
 }

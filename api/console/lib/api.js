@@ -44,11 +44,16 @@ export const getBytes = async (path) =>
   new Uint8Array(await read("arrayBuffer", path, {}, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) }));
 
 export const post = (path, body, headers = {}) =>
-  read("json", path, {}, {
-    method: "POST",
-    body: JSON.stringify(body),
-    headers: { "Content-Type": "application/json", ...headers },
-  });
+  read(
+    "json",
+    path,
+    {},
+    {
+      method: "POST",
+      body: JSON.stringify(body),
+      headers: { "Content-Type": "application/json", ...headers },
+    },
+  );
 
 export const postFile = (path, query, file) =>
   read("json", path, query, {

@@ -1,7 +1,7 @@
 // An attitude in figures, as the Pass and Revolution views show it.
 
 import { h } from "./dom.js";
-import { NONE, dateTime, degrees, direction, figures, fixed } from "./format.js";
+import { NONE, dateTime, degrees, direction, figures, fixed, sentence } from "./format.js";
 import { badge, facts, warnings } from "./widgets.js";
 
 export const attitudeBadges = (attitude) => [
@@ -11,9 +11,17 @@ export const attitudeBadges = (attitude) => [
 
 const reading = (name, value, alert) => h(".reading", h("span", name), h(alert ? "b.alert" : "b", value));
 
-export function attitudeSummary(attitude, limits) {
+/** Of a tape or a revolution. */
+export function whyNoAttitude({ rev, state, reason }) {
+  const why = state === "waiting" ? "it waits for an orbit: upload one" : (reason ?? "it is being solved");
+  return h("p.caution", `Rev ${rev} has no attitude. ${sentence(why)}`);
+}
+
+/** `more` are further facts to list. */
+export function attitudeSummary(attitude, limits, more = []) {
   const rpm = attitude.spin_rpm;
-  const spinOut = rpm != null && (rpm < (limits.spin_min_rpm ?? 0) || rpm > (limits.spin_max_rpm ?? Infinity));
+  const spinOut =
+    rpm != null && (rpm < (limits.spin_min_rpm ?? 0) || rpm > (limits.spin_max_rpm ?? Infinity));
   const axisOut = attitude.from_normal_deg > limits.axis_from_normal_deg;
   const coils = ["mac", "kp", "msc"].map((coil) => `${coil.toUpperCase()} ${attitude.coils[coil] ?? NONE}`);
   return [
@@ -30,6 +38,7 @@ export function attitudeSummary(attitude, limits) {
       ["Epoch", `${dateTime(attitude.epoch)} UTC`],
       ["Coils", coils.join(", ")],
       attitude.alternate && ["Or else", direction(attitude.alternate)],
+      ...more,
     ]),
     warnings(attitude.warnings),
   ];

@@ -1,7 +1,7 @@
 // Modal dialogs. Nothing that happens behind one can move or replace what it asks about.
 
 import { h } from "./dom.js";
-import { attempt, button, field, outcomeLine } from "./widgets.js";
+import { attempt, button, field, notify, outcomeLine } from "./widgets.js";
 
 /** Returns the dialog, and a signal that fires when it closes. */
 export function openDialog(title, ...content) {
@@ -23,7 +23,12 @@ export function ask({ title, content, verb, kind = "primary", pledge, act }) {
   const onsubmit = (event) => {
     event.preventDefault();
     attempt(outcome, "Waiting for the station…", async () => {
-      await act(note.value.trim() || null);
+      try {
+        await act(note.value.trim() || null);
+      } catch (error) {
+        if (opened.signal.aborted) notify(error.message);
+        throw error;
+      }
       opened.dialog.close();
     });
   };
@@ -34,7 +39,11 @@ export function ask({ title, content, verb, kind = "primary", pledge, act }) {
     pledge && h("label.check", h("input", { type: "checkbox", required: true, autofocus: true }), pledge),
     field("Note (optional)", note),
     outcome,
-    h(".buttons.end", button("Back", () => opened.dialog.close()), h(`button.${kind}`, verb)),
+    h(
+      ".buttons.end",
+      button("Back", () => opened.dialog.close()),
+      h(`button.${kind}`, verb),
+    ),
   );
   const opened = openDialog(title, form);
   return opened;

@@ -10,9 +10,11 @@ export const dayMinute = (time) => (time == null ? NONE : dateTime(time).slice(5
 export const timeOfDay = (time) => (time == null ? NONE : iso(time).slice(11, 19));
 export const isoSeconds = (time) => `${iso(time).slice(0, 19)}Z`;
 
-export const fixed = (value, digits) => (value == null ? NONE : value.toFixed(digits).replace(/^-(?=[0.]+$)/, ""));
+export const fixed = (value, digits) =>
+  value == null ? NONE : value.toFixed(digits).replace(/^-(?=[0.]+$)/, "");
 export const degrees = (value, digits = 2) => (value == null ? NONE : `${fixed(value, digits)}°`);
-export const figures = (value, count = 3) => (value == null ? NONE : String(Number(value.toPrecision(count))));
+export const figures = (value, count = 3) =>
+  value == null ? NONE : Math.abs(value) >= 10 ** count ? value.toFixed(0) : value.toPrecision(count);
 export const whole = (value) => value.toLocaleString("en-US");
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const direction = (axis) => `RA ${degrees(axis.ra_deg)}, Dec ${degrees(axis.dec_deg)}`;
@@ -27,7 +29,8 @@ export function duration(ms) {
 }
 
 /** The API's messages are phrases. */
-export const sentence = (phrase) => `${phrase.charAt(0).toUpperCase()}${phrase.slice(1)}`.replace(/\.?$/, ".");
+export const sentence = (phrase) =>
+  `${phrase.charAt(0).toUpperCase()}${phrase.slice(1)}`.replace(/\.?$/, ".");
 
 /** Teletype text with its framing characters made visible, one block a line. */
 export const teletype = (text) =>

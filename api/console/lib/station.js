@@ -64,7 +64,8 @@ function take(event) {
   heardMs = station.now();
   tell(event.kind, event);
   const known = station.status.arriving.some((tape) => tape.id === event.data.id);
-  const news = event.kind === "tape" ? known !== event.data.arriving : !["measurements", "fault"].includes(event.kind);
+  const news =
+    event.kind === "tape" ? known !== event.data.arriving : !["measurements", "fault"].includes(event.kind);
   if (news) station.refresh();
 }
 

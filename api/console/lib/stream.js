@@ -18,7 +18,7 @@ export async function follow(lastId, take, onOpen, control) {
     const response = await request("/events", {}, options);
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     onOpen();
-    for (let rest = ""; ; ) {
+    for (let rest = ""; ;) {
       const { done, value } = await reader.read().catch(() => ({ done: true }));
       if (done) throw new ApiError(0, "The event stream ended.");
       heard();

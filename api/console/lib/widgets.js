@@ -48,21 +48,42 @@ export const plotButtons = (path, query) =>
 export const empty = (text) => h("p.empty", text);
 
 export const warnings = (phrases) =>
-  phrases.length > 0 && h("ul.warnings", phrases.map((phrase) => h("li", sentence(phrase))));
+  phrases.length > 0 &&
+  h(
+    "ul.warnings",
+    phrases.map((phrase) => h("li", sentence(phrase))),
+  );
 
 /** Pairs of a name and a value; a pair that is false is left out. */
 export const facts = (pairs) =>
-  h("dl.facts", pairs.filter(Boolean).map(([name, ...value]) => [h("dt", name), h("dd", ...value)]));
+  h(
+    "dl.facts",
+    pairs.filter(Boolean).map(([name, ...value]) => [h("dt", name), h("dd", ...value)]),
+  );
 
 /** A heading that starts with ">" marks a column of numbers. A row is its cells, or `{cells, ...attributes}`. */
 export function table(headings, rows, none = "None.") {
   if (!rows.length) return empty(none);
   const cell = (tag, k, ...content) => h(headings[k].startsWith(">") ? `${tag}.number` : tag, ...content);
-  const row = ({ cells, ...attributes }) => h("tr", attributes, cells.map((content, k) => cell("td", k, content)));
+  const row = ({ cells, ...attributes }) =>
+    h(
+      "tr",
+      attributes,
+      cells.map((content, k) => cell("td", k, content)),
+    );
   return h(
     "table",
-    h("thead", h("tr", headings.map((name, k) => cell("th", k, { scope: "col" }, name.replace(/^>/, ""))))),
-    h("tbody", rows.map((one) => row(Array.isArray(one) ? { cells: one } : one))),
+    h(
+      "thead",
+      h(
+        "tr",
+        headings.map((name, k) => cell("th", k, { scope: "col" }, name.replace(/^>/, ""))),
+      ),
+    ),
+    h(
+      "tbody",
+      rows.map((one) => row(Array.isArray(one) ? { cells: one } : one)),
+    ),
   );
 }
 
@@ -77,7 +98,11 @@ export const numberIn = (input) => (input.value === "" ? undefined : input.value
 
 /** `options` are `[value, label]`. */
 export const select = (options, attributes = {}) =>
-  h("select", attributes, options.map(([value, label]) => h("option", { value }, label)));
+  h(
+    "select",
+    attributes,
+    options.map(([value, label]) => h("option", { value }, label)),
+  );
 
 /** A direction from two inputs, or undefined if both are blank. */
 export function axisIn(ra, dec) {

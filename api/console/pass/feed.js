@@ -29,10 +29,14 @@ export class Feed {
     const readFaults = refresher(() => this.#readFaults().then(changed), 1000, signal);
     // A solve that finds nothing sends no event.
     const readState = refresher(() => this.#readState().then(changed), 1000, signal);
-    station.on("tape measurements attitude", (event) => {
-      this.#held?.push(event);
-      if (!this.#held && this.#take(event)) changed();
-    }, signal);
+    station.on(
+      "tape measurements attitude",
+      (event) => {
+        this.#held?.push(event);
+        if (!this.#held && this.#take(event)) changed();
+      },
+      signal,
+    );
     station.on("fault", ({ data }) => data.tape_id === tape.id && readFaults(), signal);
     station.on("status", () => this.tape.state !== "solved" && readState(), signal);
     station.on("resumed", this.reload, signal);
@@ -104,7 +108,8 @@ async function measurementsOf({ spacecraft, revolution_id }) {
 async function solutionsOf({ spacecraft, rev, revolution_id }) {
   if (revolution_id == null) return [];
   const ours = (attitude) => attitude.revolution_id === revolution_id;
-  const more = (events) => events.length < MOST_LOGGED_ATTITUDES && events.slice(-20).some(({ data }) => ours(data));
+  const more = (events) =>
+    events.length < MOST_LOGGED_ATTITUDES && events.slice(-20).some(({ data }) => ours(data));
   const [logged, stored] = await Promise.all([
     newest("/events/log", { kind: "attitude", limit: 100 }, more),
     newest(`/spacecraft/${spacecraft}/attitudes`, { rev }),

@@ -18,19 +18,24 @@ export function nextPasses(craft, signal) {
   const body = scroller();
   let found = null;
 
-  const load = refresher(async () => {
-    const askedMs = station.now();
-    const path = `/spacecraft/${craft.code}`;
-    found = { items: [], warnings: [], ...found, askedMs };
-    if (!(await get(`${path}/orbits`, { limit: 1 })).items.length) {
-      found = { askedMs, problem: "There is no orbit yet. Upload one." };
-    } else {
-      const query = { at: new Date(askedMs - LOOK_BACK_MS).toISOString(), days: 2 };
-      const refusal = (error) => (error.status >= 400 && error.status < 500 ? { problem: error.message } : Promise.reject(error));
-      found = { askedMs, ...(await get(`${path}/passes`, query).catch(refusal)), ready: true };
-    }
-    show();
-  }, 1000, signal);
+  const load = refresher(
+    async () => {
+      const askedMs = station.now();
+      const path = `/spacecraft/${craft.code}`;
+      found = { items: [], warnings: [], ...found, askedMs };
+      if (!(await get(`${path}/orbits`, { limit: 1 })).items.length) {
+        found = { askedMs, problem: "There is no orbit yet. Upload one." };
+      } else {
+        const query = { at: new Date(askedMs - LOOK_BACK_MS).toISOString(), days: 2 };
+        const refusal = (error) =>
+          error.status >= 400 && error.status < 500 ? { problem: error.message } : Promise.reject(error);
+        found = { askedMs, ...(await get(`${path}/passes`, query).catch(refusal)), ready: true };
+      }
+      show();
+    },
+    1000,
+    signal,
+  );
 
   function show() {
     if (!found) return;

@@ -1,9 +1,9 @@
 // Pass: the lines, the tape that is arriving or came last, its sensors and its attitude.
 
 import { newest } from "../lib/api.js";
-import { attitudeBadges, attitudeSummary } from "../lib/attitude.js";
+import { attitudeBadges, attitudeSummary, whyNoAttitude } from "../lib/attitude.js";
 import { fill, h } from "../lib/dom.js";
-import { dateTime, sentence, teletype, timeOfDay, whole } from "../lib/format.js";
+import { dateTime, teletype, timeOfDay, whole } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
 import { badge, button, empty, facts, panel, scroller, table } from "../lib/widgets.js";
@@ -17,7 +17,7 @@ const REDRAW_MS = 200;
 export function passView(craft, signal) {
   const [lines, about, faults, attitude] = [scroller(), h(".body"), scroller(), scroller(".body")];
   const [tapeTools, attitudeTools] = [h(".buttons"), h(".buttons")];
-  const blocks = h("pre.scroll.blocks", { tabindex: 0 });
+  const blocks = h("pre");
   const [sensors, settling] = [sensorCharts(craft.profile, signal), settlingCharts(signal)];
   let feed = null;
   let leaveTape = null;
@@ -34,20 +34,30 @@ export function passView(craft, signal) {
   }
 
   /** A tape that is arriving keeps the view until it ends. */
-  function consider(tape) {
-    if (tape.spacecraft !== craft.code || tape.id === feed?.tape.id) return;
-    if (feed?.tape.arriving) passedOver ||= tape.arriving;
-    else if (!feed || tape.arriving || (tape.id > feed.tape.id && !arriving().length)) watch(tape);
+  function offer(tape) {
+    if (feed?.tape.arriving) passedOver = true;
+    else watch(tape);
   }
 
-  const arriving = () => station.status.arriving.filter((tape) => tape.spacecraft === craft.code);
+  function hear({ spacecraft, data: tape }) {
+    if (spacecraft !== craft.code || tape.id === feed?.tape.id) return;
+    if (tape.arriving) offer(tape);
+    // An upload may announce hundreds of tapes at once, and only the last is wanted.
+    else if (!feed || (!feed.tape.arriving && tape.id > feed.tape.id)) look();
+  }
 
-  const look = refresher(async () => {
-    const [last] = arriving().length ? arriving() : await newest("/tapes", { spacecraft: craft.code, limit: 1 });
-    looked = true;
-    if (last && !signal.aborted) consider(last);
-    redraw();
-  }, 1000, signal);
+  const look = refresher(
+    async () => {
+      const find = async (query) =>
+        (await newest("/tapes", { spacecraft: craft.code, limit: 1, ...query }))[0];
+      const last = (await find({ arriving: true })) ?? (await find({}));
+      looked = true;
+      if (last && !signal.aborted && last.id !== feed?.tape.id) offer(last);
+      redraw();
+    },
+    1000,
+    signal,
+  );
 
   function show() {
     const tape = feed?.tape;
@@ -55,8 +65,13 @@ export function passView(craft, signal) {
       passedOver = false;
       look();
     }
-    fill(lines, table(["Line", "State", ">Bytes"], station.status.lines.map(lineRow), "The station has no line."));
-    const others = arriving().filter((other) => other.id !== tape?.id);
+    fill(
+      lines,
+      table(["Line", "State", ">Bytes"], station.status.lines.map(lineRow), "The station has no line."),
+    );
+    const others = station.status.arriving.filter(
+      (other) => other.spacecraft === craft.code && tape && other.id !== tape.id,
+    );
     fill(
       tapeTools,
       others.map((other) => button(`Watch ${other.source}`, () => watch(other), { kind: "small" })),
@@ -64,9 +79,7 @@ export function passView(craft, signal) {
     );
     fill(about, tape ? tapeFacts(tape) : looked && empty(`No tape of ${craft.name} has arrived yet.`));
 
-    const following = blocks.scrollHeight - blocks.scrollTop - blocks.clientHeight < 40;
     fill(blocks, teletype(feed?.text ?? ""));
-    if (following) blocks.scrollTop = blocks.scrollHeight;
     const faultRows = (feed?.faults ?? []).map((fault) => [whole(fault.offset), h(".wrap", fault.reason)]);
     fill(faults, table([">Byte", "Reason"], faultRows));
 
@@ -80,23 +93,26 @@ export function passView(craft, signal) {
   function showAttitude(own, tape) {
     const earlier = station.status.attitudes.find((one) => one.spacecraft === craft.code);
     const shown = own ?? earlier;
-    const why = tape?.reason ? sentence(tape.reason) : "Waiting for the first solution.";
     fill(attitudeTools, shown && (own ? attitudeBadges(own) : badge("plain", "latest known")));
     fill(
       attitude,
-      !own && tape && h("p.caution", `Rev ${tape.rev} has no attitude. ${why}`),
+      !own && tape && whyNoAttitude(tape),
       shown ? attitudeSummary(shown, craft.profile.limits) : !tape && looked && empty("No attitude yet."),
     );
   }
 
   signal.addEventListener("abort", () => leaveTape?.abort());
-  station.on("tape", (event) => consider(event.data), signal);
+  station.on("tape", hear, signal);
   station.on("status", redraw, signal);
-  station.on("resumed", () => {
-    // The tape on show may have ended, and others come and gone.
-    passedOver = true;
-    redraw();
-  }, signal);
+  station.on(
+    "resumed",
+    () => {
+      // The tape on show may have ended, and others come and gone.
+      passedOver = true;
+      redraw();
+    },
+    signal,
+  );
   look();
   redraw();
 
@@ -106,7 +122,7 @@ export function passView(craft, signal) {
       ".column",
       panel(".lines", "Lines", lines),
       panel("", "Tape", about, tapeTools),
-      panel(".grow", "Blocks", blocks),
+      panel(".grow", "Blocks", h(".scroll.blocks", { tabindex: 0 }, blocks)),
       panel(".faults", "Faults", faults),
     ),
     panel("", "Sensors", sensors.element, h("span.muted", "as measured, no bias removed")),
@@ -121,13 +137,14 @@ export function passView(craft, signal) {
 }
 
 function lineRow(line) {
-  const held = line.held_bytes > 0 && `${whole(line.held_bytes)} bytes are held in memory only.`;
+  const held = line.held_bytes > 0 ? `${whole(line.held_bytes)} bytes are in memory only: ` : "";
+  const trouble = held || line.state === "down" ? `${held}${line.detail ?? ""}` : null;
   return [
     h(
       ".wrap",
       line.name,
       line.teletype && h("span.muted", " (teletype)"),
-      (line.state === "down" || held) && h("p.caution", line.detail, " ", held),
+      trouble && h("p.caution", { title: trouble }, trouble),
     ),
     badge(line.state),
     whole(line.spooled_bytes),
@@ -135,7 +152,10 @@ function lineRow(line) {
 }
 
 function tapeFacts(tape) {
-  const rev = tape.revolution_id == null ? tape.rev : h("a", { href: link(tape.spacecraft, "revolution", tape.revolution_id) }, tape.rev);
+  const rev =
+    tape.revolution_id == null
+      ? tape.rev
+      : h("a", { href: link(tape.spacecraft, "revolution", tape.revolution_id) }, tape.rev);
   return facts([
     ["Rev", rev, `, mode ${tape.mode} (${tape.mode <= 2 ? "real time" : "stored"})`],
     ["Source", tape.source],

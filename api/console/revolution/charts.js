@@ -26,7 +26,10 @@ const LONGEST_JOINED_MS = 120_000;
 const CLOSE_UP_DEG = 5;
 
 const inMs = (timesS) => timesS.map((timeS) => timeS * 1000);
-const spanOf = ({ first_time, last_time }) => ({ time: true, include: [first_time, last_time].map(Date.parse) });
+const spanOf = ({ first_time, last_time }) => ({
+  time: true,
+  include: [first_time, last_time].map(Date.parse),
+});
 
 /** `onSpan` is told of a drag along any of the charts. */
 export function sensorCharts(signal, onSpan) {
@@ -37,7 +40,12 @@ export function sensorCharts(signal, onSpan) {
   function chartsOf(name) {
     const [label, unit] = CHANNELS[name];
     if (!made.has(name)) {
-      made.set(name, [`${label} (${unit})`, `${label}, residual (${unit})`].map((title) => new Chart(title, signal, onSpan)));
+      made.set(
+        name,
+        [`${label} (${unit})`, `${label}, residual (${unit})`].map(
+          (title) => new Chart(title, signal, onSpan),
+        ),
+      );
     }
     return made.get(name);
   }
@@ -52,9 +60,22 @@ export function sensorCharts(signal, onSpan) {
       const axis = { ...spanOf(revolution), bare: k < names.length - 1 };
       const marks = (values) => [
         { mark: "dots", colour: "blue", x, y: values.map((value, row) => (used[row] ? value : null)) },
-        { mark: "crosses", colour: "red", pinned: true, x, y: values.map((value, row) => (used[row] ? null : value)) },
+        {
+          mark: "crosses",
+          colour: "red",
+          pinned: true,
+          x,
+          y: values.map((value, row) => (used[row] ? null : value)),
+        },
       ];
-      const line = predicted && { mark: "line", colour: "text", width: 0.09, x, y: predicted, gap: LONGEST_JOINED_MS };
+      const line = predicted && {
+        mark: "line",
+        colour: "text",
+        width: 0.09,
+        x,
+        y: predicted,
+        gap: LONGEST_JOINED_MS,
+      };
       left.show({ x: axis, y: {}, series: [shade, ...marks(measured), line] });
       if (!residual) return;
       const [low, high] = extent([marks(residual)[0].y]);
@@ -62,18 +83,23 @@ export function sensorCharts(signal, onSpan) {
       const zero = { mark: "level", colour: "muted", y: [0] };
       right.show({ x: axis, y: { range: [-reach, reach] }, series: [shade, zero, ...marks(residual)] });
     });
-    const wanted = names.flatMap((name) => chartsOf(name).slice(0, attitude ? 2 : 1)).map((chart) => chart.element);
+    const wanted = names
+      .flatMap((name) => chartsOf(name).slice(0, attitude ? 2 : 1))
+      .map((chart) => chart.element);
     if (!wanted.length) wanted.push(empty("The revolution has no readings of an attitude sensor."));
     if (wanted.length !== element.children.length || wanted.some((one, k) => one !== element.children[k])) {
       element.replaceChildren(...wanted);
     }
     element.classList.toggle("alone", !attitude);
-    fill(legend, legendOf([
-      { mark: "dots", colour: "blue", label: "measured" },
-      { mark: "line", colour: "text", label: attitude && "predicted" },
-      { mark: "crosses", colour: "red", label: attitude && "not used" },
-      { mark: "shade", colour: "orange", label: spans.length > 0 && "excluded" },
-    ]));
+    fill(
+      legend,
+      legendOf([
+        { mark: "dots", colour: "blue", label: "measured" },
+        { mark: "line", colour: "text", label: attitude && "predicted" },
+        { mark: "crosses", colour: "red", label: attitude && "not used" },
+        { mark: "shade", colour: "orange", label: spans.length > 0 && "excluded" },
+      ]),
+    );
   }
   return { element, legend, show };
 }
@@ -82,7 +108,13 @@ export function branchCharts(signal) {
   const [ra, dec] = ["RA (deg, J2000)", "Dec (deg, J2000)"].map((title) => new Chart(title, signal));
   const legend = h(".legend");
   const pair = select([], { "aria-label": "Sensor pair", onchange: () => show(last) });
-  const zoom = select([["", "whole sky"], ["close", "close to the solution"]], { "aria-label": "Scale", onchange: () => show(last) });
+  const zoom = select(
+    [
+      ["", "whole sky"],
+      ["close", "close to the solution"],
+    ],
+    { "aria-label": "Scale", onchange: () => show(last) },
+  );
   let last = null;
 
   function show(review) {
@@ -90,9 +122,15 @@ export function branchCharts(signal) {
     const { revolution, attitude, points } = review;
     const names = Object.keys(points);
     const chosen = names.includes(pair.value) ? pair.value : "";
-    fill(pair, h("option", { value: "" }, "all sensor pairs"), names.map((name) => h("option", { value: name }, name)));
+    fill(
+      pair,
+      h("option", { value: "" }, "all sensor pairs"),
+      names.map((name) => h("option", { value: name }, name)),
+    );
     pair.value = chosen;
-    const shown = names.filter((name) => !chosen || name === chosen).map((name) => [name, PAIR_COLOURS[name] ?? "muted"]);
+    const shown = names
+      .filter((name) => !chosen || name === chosen)
+      .map((name) => [name, PAIR_COLOURS[name] ?? "muted"]);
     if (!attitude) {
       fill(legend);
       return [ra, dec].forEach((chart) => chart.show({ series: [], none: "There is no attitude" }));
@@ -108,21 +146,39 @@ export function branchCharts(signal) {
         nearer.push({ mark: "dots", colour, size: 0.085, x, y: near.map(place) });
       }
       const series = [...others, ...nearer];
-      series.push({ mark: "line", colour: "text", x: attitude.track.map((point) => Date.parse(point.time)), y: track });
+      series.push({
+        mark: "line",
+        colour: "text",
+        x: attitude.track.map((point) => Date.parse(point.time)),
+        y: track,
+      });
       const mirror = attitude.mirror ? [place(attitude.mirror[key])] : [];
       series.push({ mark: "level", colour: "text", dashed: true, y: mirror });
       const range = zoom.value ? [Math.min(...track) - reach, Math.max(...track) + reach] : null;
-      chart.show({ x: spanOf(revolution), y: { range, wraps, angle: true, include: mirror, least: 1 }, series });
+      chart.show({
+        x: spanOf(revolution),
+        y: { range, wraps, angle: true, include: mirror, least: 1 },
+        series,
+      });
     }
-    draw(ra, "ra_deg", (value) => beside(value, attitude.ra_deg), CLOSE_UP_DEG * raPerArc(attitude.dec_deg), true);
+    draw(
+      ra,
+      "ra_deg",
+      (value) => beside(value, attitude.ra_deg),
+      CLOSE_UP_DEG * raPerArc(attitude.dec_deg),
+      true,
+    );
     draw(dec, "dec_deg", (value) => value, CLOSE_UP_DEG, false);
-    fill(legend, legendOf([
-      { mark: "line", colour: "text", label: "solution" },
-      { dashed: true, colour: "text", label: attitude.mirror && "its mirror" },
-      { mark: "dots", colour: "muted", label: "nearer branch" },
-      { mark: "crosses", colour: "muted", label: "other branch" },
-      ...shown.map(([label, colour]) => ({ mark: "shade", colour, label })),
-    ]));
+    fill(
+      legend,
+      legendOf([
+        { mark: "line", colour: "text", label: "solution" },
+        { dashed: true, colour: "text", label: attitude.mirror && "its mirror" },
+        { mark: "dots", colour: "muted", label: "nearer branch" },
+        { mark: "crosses", colour: "muted", label: "other branch" },
+        ...shown.map(([label, colour]) => ({ mark: "shade", colour, label })),
+      ]),
+    );
   }
   return { element: h(".branches", ra.element, dec.element, legend), tools: [pair, zoom], show };
 }

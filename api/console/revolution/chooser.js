@@ -12,7 +12,14 @@ export function revolutionChooser(craft) {
   const path = `/spacecraft/${craft.code}/revolutions`;
   const open = (id) => go(craft.code, "revolution", id);
   const list = select([], { "aria-label": "Revolution", onchange: () => open(list.value) });
-  const number = numberInput({ min: 0, max: 9999, step: 1, required: true, placeholder: "Go to rev", "aria-label": "Go to rev" });
+  const number = numberInput({
+    min: 0,
+    max: 9999,
+    step: 1,
+    required: true,
+    placeholder: "Go to rev",
+    "aria-label": "Go to rev",
+  });
   const steps = h(".buttons");
   let listed = [];
   let current = null;
@@ -31,11 +38,19 @@ export function revolutionChooser(craft) {
   function show(revolution = current) {
     current = revolution;
     const place = listed.findIndex((one) => one.id === current?.id);
-    const all = place < 0 && current ? [...listed, current] : listed.map((one, k) => (k === place ? current : one));
-    const label = (one) => `Rev ${one.rev} · ${dateTime(one.first_time).slice(0, 16)}${one.state === "solved" ? "" : ` · ${one.state}`}`;
-    fill(list, all.map((one) => h("option", { value: one.id }, label(one))));
+    const all =
+      place < 0 && current ? [...listed, current] : listed.map((one, k) => (k === place ? current : one));
+    const label = (one) =>
+      `Rev ${one.rev} · ${dateTime(one.first_time).slice(0, 16)}${one.state === "solved" ? "" : ` · ${one.state}`}`;
+    fill(
+      list,
+      all.map((one) => h("option", { value: one.id }, label(one))),
+    );
     list.value = current?.id;
-    const step = (name, other) => button(name, () => open(other.id), { why: other ? null : `The list has no ${name.toLowerCase()} revolution.` });
+    const step = (name, other) =>
+      button(name, () => open(other.id), {
+        why: other ? null : `The list has no ${name.toLowerCase()} revolution.`,
+      });
     fill(steps, step("Earlier", place >= 0 && listed[place + 1]), step("Later", listed[place - 1]));
   }
 

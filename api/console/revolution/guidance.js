@@ -4,7 +4,16 @@ import { post } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { direction, isoSeconds } from "../lib/format.js";
 import { session } from "../lib/session.js";
-import { attempt, axisIn, button, field, numberIn, numberInput, outcomeLine, select } from "../lib/widgets.js";
+import {
+  attempt,
+  axisIn,
+  button,
+  field,
+  numberIn,
+  numberInput,
+  outcomeLine,
+  select,
+} from "../lib/widgets.js";
 
 const METHODS = [
   ["fit", "fit: every sensor, with biases"],
@@ -16,7 +25,11 @@ const METHODS = [
   ["three-cones", "three-cones"],
   ["dihedral", "dihedral"],
 ];
-const SETTLED_BY = { operator: "An operator chose this branch.", prior: "The prior chose this branch.", neighbours: "The neighbouring revolutions chose this branch." };
+const SETTLED_BY = {
+  operator: "An operator chose this branch.",
+  prior: "The prior chose this branch.",
+  neighbours: "The neighbouring revolutions chose this branch.",
+};
 
 const ADDED_SPAN_MS = 600_000;
 
@@ -35,15 +48,24 @@ export function guidanceForm(onSolved, onSpans) {
   // While true, the form is the operator's, and no live update touches it.
   let edited = false;
 
-  const spanTexts = () => [...spanRows.children].map((row) => [...row.querySelectorAll("input")].map((input) => input.value.trim()));
+  const spanTexts = () =>
+    [...spanRows.children].map((row) =>
+      [...row.querySelectorAll("input")].map((input) => input.value.trim()),
+    );
 
   function addSpan(start, end) {
-    const time = (value, label) => h("input", { value, required: true, "aria-label": label, oninput: onSpans });
+    const time = (value, label) =>
+      h("input", { value, required: true, "aria-label": label, oninput: onSpans });
     const remove = () => {
       row.remove();
       touch();
     };
-    const row = h(".span", time(start, "Exclude from"), time(end, "Exclude to"), button("×", remove, { kind: "small", "aria-label": "Remove span" }));
+    const row = h(
+      ".span",
+      time(start, "Exclude from"),
+      time(end, "Exclude to"),
+      button("×", remove, { kind: "small", "aria-label": "Remove span" }),
+    );
     spanRows.append(row);
   }
 
@@ -63,7 +85,8 @@ export function guidanceForm(onSolved, onSpans) {
     [ra.value, dec.value] = [guidance.prior?.ra_deg ?? "", guidance.prior?.dec_deg ?? ""];
     [sigma.value, note.value] = [guidance.prior_sigma_deg ?? "", guidance.note ?? ""];
     spanRows.replaceChildren();
-    for (const span of guidance.exclude ?? []) addSpan(...[span.start, span.end].map((time) => time.replace(".000", "")));
+    for (const span of guidance.exclude ?? [])
+      addSpan(...[span.start, span.end].map((time) => time.replace(".000", "")));
   }
 
   const typed = (branch) => ({
@@ -93,21 +116,30 @@ export function guidanceForm(onSolved, onSpans) {
       edited = false;
       fill(outcome);
     }
-    const changed = before?.id !== revolution.id || JSON.stringify(before.guidance) !== JSON.stringify(revolution.guidance);
+    const changed =
+      before?.id !== revolution.id || JSON.stringify(before.guidance) !== JSON.stringify(revolution.guidance);
     if (!edited && changed) put(revolution.guidance);
 
     const { attitude } = review;
     const other = attitude?.alternate ?? attitude?.mirror;
     if (!other) return fill(branches, attitude && h("p.muted", "The data leave only one branch."));
     // In a fixed order, so that choosing one does not swap the two buttons.
-    const choices = [attitude, other].sort((a, b) => b.dec_deg - a.dec_deg).map((axis) =>
-      h(
-        ".choice",
-        h("span", direction(axis), axis === attitude && h("span.muted", " (shown)")),
-        button("Choose", () => solve(() => typed(axisOf(axis))), { why, kind: "small", "aria-label": `Choose ${direction(axis)}` }),
-      ),
-    );
-    const state = attitude.alternate ? h("p.caution", "Two branches fit. Choose one, or give a prior.") : h("p.muted", SETTLED_BY[attitude.settled_by] ?? "The data chose this branch.");
+    const choices = [attitude, other]
+      .sort((a, b) => b.dec_deg - a.dec_deg)
+      .map((axis) =>
+        h(
+          ".choice",
+          h("span", direction(axis), axis === attitude && h("span.muted", " (shown)")),
+          button("Choose", () => solve(() => typed(axisOf(axis))), {
+            why,
+            kind: "small",
+            "aria-label": `Choose ${direction(axis)}`,
+          }),
+        ),
+      );
+    const state = attitude.alternate
+      ? h("p.caution", "Two branches fit. Choose one, or give a prior.")
+      : h("p.muted", SETTLED_BY[attitude.settled_by] ?? "The data chose this branch.");
     fill(branches, state, choices);
   }
 
@@ -115,7 +147,9 @@ export function guidanceForm(onSolved, onSpans) {
     event.preventDefault();
     solve(() => typed(revolution.guidance.branch));
   };
-  const addFirstMinutes = () => revolution && exclude(Date.parse(revolution.first_time), Date.parse(revolution.first_time) + ADDED_SPAN_MS);
+  const addFirstMinutes = () =>
+    revolution &&
+    exclude(Date.parse(revolution.first_time), Date.parse(revolution.first_time) + ADDED_SPAN_MS);
   const clear = () => {
     put({});
     touch();
@@ -131,7 +165,11 @@ export function guidanceForm(onSolved, onSpans) {
       { disabled: Boolean(why) },
       field("Method", method),
       h(".fields", field("Prior RA (deg)", ra), field("Dec (deg)", dec), field("Sigma (deg)", sigma)),
-      h(".choice", h("span.muted", "Excluded spans: drag on a sensor chart"), button("Add span", addFirstMinutes, { kind: "small" })),
+      h(
+        ".choice",
+        h("span.muted", "Excluded spans: drag on a sensor chart"),
+        button("Add span", addFirstMinutes, { kind: "small" }),
+      ),
       spanRows,
       field("Note", note),
       h(".buttons", h("button.primary", "Solve again"), button("Clear guidance and solve", clear)),

@@ -22,7 +22,9 @@ export const pairsTable = (attitude) =>
 
 export function residualsTable(attitude) {
   const { residuals = {}, rejected = {}, set_aside = [] } = attitude ?? {};
-  const names = Object.keys(CHANNELS).filter((name) => residuals[name] || name in rejected || set_aside.includes(name));
+  const names = Object.keys(CHANNELS).filter(
+    (name) => residuals[name] || name in rejected || set_aside.includes(name),
+  );
   return table(
     ["Channel", ">Used", ">Rejected", ">Residual, rms"],
     names.map((name) => [
@@ -39,7 +41,11 @@ export function biasesTable(attitude) {
     const words = name.split("_");
     const unit = UNITS[words.at(-1)];
     const digits = Math.min(Math.max(1 - Math.floor(Math.log10(sigma || 1e-3)), 0), 6);
-    return [unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" "), fixed(value, digits), fixed(sigma, digits)];
+    return [
+      unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" "),
+      fixed(value, digits),
+      fixed(sigma, digits),
+    ];
   };
   const rows = Object.entries(attitude?.biases ?? {}).sort(([a], [b]) => a.localeCompare(b));
   return table(["Bias", ">Value", ">Sigma"], rows.map(row), "None was estimated.");

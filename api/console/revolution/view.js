@@ -1,55 +1,81 @@
 // Revolution: one orbit's data beside the attitude that they gave.
 
 import { get, newest } from "../lib/api.js";
-import { attitudeBadges, attitudeSummary } from "../lib/attitude.js";
+import { attitudeBadges, attitudeSummary, whyNoAttitude } from "../lib/attitude.js";
 import { fill, h } from "../lib/dom.js";
-import { dateTime, degrees, sentence, timeOfDay, whole } from "../lib/format.js";
+import { dateTime, degrees, timeOfDay, whole } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
-import { badge, downloadButton, empty, facts, panel, plotButtons, scroller } from "../lib/widgets.js";
+import { badge, downloadButton, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
 import { remember } from "../shell/routes.js";
 import { CHANNELS, branchCharts, sensorCharts } from "./charts.js";
 import { revolutionChooser } from "./chooser.js";
 import { guidanceForm } from "./guidance.js";
-import { biasesTable, faultsTable, pairsTable, residualsTable, solutionsTable, tapesTable } from "./tables.js";
+import {
+  biasesTable,
+  faultsTable,
+  pairsTable,
+  residualsTable,
+  solutionsTable,
+  tapesTable,
+} from "./tables.js";
 
 const MOST_FAULTS = 200;
 const MOST_UNSOLVED_ROWS = 20_000;
 
 export function revolutionView(craft, signal) {
   const chooser = revolutionChooser(craft);
-  const guidance = guidanceForm(() => load(), () => review && sensors.show(review, guidance.spans()));
+  const guidance = guidanceForm(
+    () => load(),
+    () => review && sensors.show(review, guidance.spans()),
+  );
   const [sensors, branches] = [sensorCharts(signal, guidance.exclude), branchCharts(signal)];
-  const [extent, downloads, solution, states, sensorFiles, branchFiles] = ["span.muted", ".buttons.end", ".body", ".buttons", ".buttons", ".buttons"].map((selector) => h(selector));
+  const [extent, downloads, solution] = [h("span.muted"), h(".buttons.end"), h(".body")];
+  const [states, sensorFiles, branchFiles] = Array.from({ length: 3 }, () => h(".buttons"));
   const [pairs, residuals, biases, solutions, tapes, faults] = Array.from({ length: 6 }, () => scroller());
   const nothing = h(".nothing");
   let id = null;
   let review = null;
 
-  const load = refresher(async () => {
-    const wanted = id;
-    if (wanted == null) return;
-    const found = await readRevolution(wanted).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
-    if (wanted !== id) return;
-    review = found?.revolution.spacecraft === craft.code ? found : null;
-    if (review) show();
-    else showNothing(`${craft.name} has no such revolution.`);
-  }, 200, signal);
+  const load = refresher(
+    async () => {
+      const wanted = id;
+      if (wanted == null) return;
+      const found = await readRevolution(wanted).catch((error) =>
+        error.status === 404 ? null : Promise.reject(error),
+      );
+      if (wanted !== id) return;
+      review = found?.revolution.spacecraft === craft.code ? found : null;
+      if (review) show();
+      else showNothing(`${craft.name} has no such revolution.`);
+    },
+    200,
+    signal,
+  );
   // A review costs the station a fraction of a second, and a pass gives an event every second.
   const loadSoon = refresher(async () => void load(), 4000, signal);
 
-  const loadList = refresher(async () => {
-    const last = await chooser.load();
-    if (id != null || signal.aborted) return;
-    if (last) select(last.id);
-    else showNothing(`No revolution of ${craft.name} has arrived yet.`);
-  }, 1000, signal);
+  const loadList = refresher(
+    async () => {
+      const last = await chooser.load();
+      if (id != null || signal.aborted) return;
+      if (last) select(last.id);
+      else showNothing(`No revolution of ${craft.name} has arrived yet.`);
+    },
+    1000,
+    signal,
+  );
 
   // A solve that finds nothing sends no event.
-  const checkState = refresher(async () => {
-    const { revolution } = review;
-    if (JSON.stringify(await get(`/revolutions/${revolution.id}`)) !== JSON.stringify(revolution)) loadSoon();
-  }, 3000, signal);
+  const checkState = refresher(
+    async () => {
+      const { revolution } = review;
+      if (JSON.stringify(await get(`/revolutions/${revolution.id}`)) !== JSON.stringify(revolution))
+        loadSoon();
+    },
+    3000,
+    signal,
+  );
 
   function select(wanted) {
     id = wanted;
@@ -75,9 +101,12 @@ export function revolutionView(craft, signal) {
     guidance.show(review);
     sensors.show(review, guidance.spans());
     branches.show(review);
-    fill(extent, `${dateTime(revolution.first_time)} to ${timeOfDay(revolution.last_time)} UTC, ${whole(revolution.frame_count)} frames`);
+    fill(
+      extent,
+      `${dateTime(revolution.first_time)} to ${timeOfDay(revolution.last_time)} UTC, ${whole(revolution.frame_count)} frames`,
+    );
     fill(states, attitude ? attitudeBadges(attitude) : badge(revolution.state));
-    fill(solution, attitude ? solutionFacts(attitude, craft) : h("p.caution", `Rev ${revolution.rev} has no attitude. ${sentence(revolution.reason ?? "it is being solved")}`));
+    fill(solution, attitude ? solutionFacts(attitude, craft) : whyNoAttitude(revolution));
     const why = attitude ? null : "There is no attitude to export.";
     // A provisional attitude is replaced within seconds, so its id would be gone.
     const unsettled = attitude?.provisional ? "The attitude is still provisional." : why;
@@ -97,11 +126,15 @@ export function revolutionView(craft, signal) {
     fill(faults, faultsTable(review.tapes));
   }
 
-  station.on("attitude tape", ({ spacecraft, data }) => {
-    if (spacecraft !== craft.code || data.revolution_id == null) return;
-    if (data.revolution_id === id) loadSoon();
-    if (!chooser.knows(data.revolution_id)) loadList();
-  }, signal);
+  station.on(
+    "attitude tape",
+    ({ spacecraft, data }) => {
+      if (spacecraft !== craft.code || data.revolution_id == null) return;
+      if (data.revolution_id === id) loadSoon();
+      if (!chooser.knows(data.revolution_id)) loadList();
+    },
+    signal,
+  );
   station.on("status", () => review && checkState(), signal);
   station.on("resumed", () => [load(), loadList()], signal);
 
@@ -112,25 +145,33 @@ export function revolutionView(craft, signal) {
       ".column",
       panel("", "Sensors against prediction", sensors.element, h(".buttons", sensors.legend, sensorFiles)),
       panel("", "Both branches", branches.element, h(".buttons", branches.tools, branchFiles)),
-      h(".columns.uneven", panel("", "Point solutions, as in the paper's Table 3", pairs), panel("", "Residuals", residuals)),
+      h(
+        ".columns.uneven",
+        panel("", "Point solutions, as in the paper's Table 3", pairs),
+        panel("", "Residuals", residuals),
+      ),
       panel("", "Solutions", solutions),
       h(".columns.uneven", panel("", "Tapes", tapes), panel(".listed", "Faults", faults)),
     ),
-    h(".column", panel("", "Attitude", solution, states), panel("", "Guidance", guidance.element), panel("", "Biases", biases)),
+    h(
+      ".column",
+      panel("", "Attitude", solution, states),
+      panel("", "Guidance", guidance.element),
+      panel("", "Biases", biases),
+    ),
   );
   loadList();
-  return { element: h(".view.revolution", h(".toolbar", chooser.element, extent, downloads), nothing, content), select };
+  return {
+    element: h(".view.revolution", h(".toolbar", chooser.element, extent, downloads), nothing, content),
+    select,
+  };
 }
 
-function solutionFacts(attitude, craft) {
-  return [
-    attitudeSummary(attitude, craft.profile.limits),
-    facts([
-      ["Of date", `RA ${degrees(attitude.ra_of_date_deg, 3)}, Dec ${degrees(attitude.dec_of_date_deg, 3)}`],
-      ["Method", `${attitude.method}, on ${whole(attitude.points)} points`],
-    ]),
-  ];
-}
+const solutionFacts = (attitude, craft) =>
+  attitudeSummary(attitude, craft.profile.limits, [
+    ["Of date", `RA ${degrees(attitude.ra_of_date_deg, 3)}, Dec ${degrees(attitude.dec_of_date_deg, 3)}`],
+    ["Method", `${attitude.method}, on ${whole(attitude.points)} points`],
+  ]);
 
 async function readRevolution(id) {
   const review = await get(`/revolutions/${id}/review`);
@@ -152,7 +193,11 @@ async function readRevolution(id) {
 /** With no attitude there is no prediction, but the readings may show why. */
 async function bareChannels(spacecraft, id) {
   const query = { revolution_id: id, limit: 5000 };
-  const rows = await newest(`/spacecraft/${spacecraft}/measurements`, query, (found) => found.length < MOST_UNSOLVED_ROWS);
+  const rows = await newest(
+    `/spacecraft/${spacecraft}/measurements`,
+    query,
+    (found) => found.length < MOST_UNSOLVED_ROWS,
+  );
   const channels = {};
   for (const name of Object.keys(CHANNELS)) {
     const seen = rows.filter((row) => row[name] != null);

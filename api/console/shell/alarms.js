@@ -17,7 +17,8 @@ function stateBadge(alarm) {
 }
 
 function words(alarm) {
-  const craft = station.spacecraft.length > 1 && station.spacecraft.find((one) => one.code === alarm.spacecraft);
+  const craft =
+    station.spacecraft.length > 1 && station.spacecraft.find((one) => one.code === alarm.spacecraft);
   return `${craft ? `${craft.name}: ` : ""}${sentence(alarm.message)}`;
 }
 
@@ -25,7 +26,10 @@ function acknowledgeButton(alarm) {
   const open = () =>
     ask({
       title: "Acknowledge alarm",
-      content: facts([["Alarm", words(alarm)], ["Raised", `${dateTime(alarm.raised_at)} UTC`]]),
+      content: facts([
+        ["Alarm", words(alarm)],
+        ["Raised", `${dateTime(alarm.raised_at)} UTC`],
+      ]),
       verb: "Acknowledge",
       act: (note) => post(`/alarms/${alarm.id}/acknowledge`, { note }),
     });
@@ -42,11 +46,16 @@ export function alarmStrip() {
     strip.classList.toggle("ringing", fresh.length > 0);
     fill(
       strip,
-      button(`Alarms: ${alarms.length} open, ${fresh.length} new`, openAlarms, { kind: "small", "aria-keyshortcuts": "a" }),
+      button(`Alarms: ${alarms.length} open, ${fresh.length} new`, openAlarms, {
+        kind: "small",
+        "aria-keyshortcuts": "a",
+      }),
       h(
         "p",
         { "aria-live": "polite", title: first && words(first) },
-        first ? [stateBadge(first), h("span.muted", dayMinute(first.raised_at)), words(first)] : h("span.muted", "No alarms."),
+        first
+          ? [stateBadge(first), h("span.muted", dayMinute(first.raised_at)), words(first)]
+          : h("span.muted", "No alarms."),
       ),
       fresh.length > 0 && acknowledgeButton(first),
     );
@@ -58,7 +67,14 @@ export function alarmStrip() {
 
 export function openAlarms() {
   const list = scroller(".alarm-list");
-  const { dialog, signal } = openDialog("Alarms", list, h(".buttons.end", button("Close", () => dialog.close())));
+  const { dialog, signal } = openDialog(
+    "Alarms",
+    list,
+    h(
+      ".buttons.end",
+      button("Close", () => dialog.close()),
+    ),
+  );
   dialog.classList.add("wide");
   const row = (alarm) => ({
     "data-key": alarm.id,
@@ -68,23 +84,35 @@ export function openAlarms() {
       dayMinute(alarm.cleared_at),
       h(".wrap", words(alarm)),
       alarm.acknowledged_at
-        ? h(".wrap", `${alarm.acknowledged_by}, ${dayMinute(alarm.acknowledged_at)}`, alarm.note && `: ${alarm.note}`)
+        ? h(
+            ".wrap",
+            `${alarm.acknowledged_by}, ${dayMinute(alarm.acknowledged_at)}`,
+            alarm.note && `: ${alarm.note}`,
+          )
         : acknowledgeButton(alarm),
     ],
   });
   // Rows keep their places while the list is open, and new ones join at the end.
   const known = new Map();
-  const load = refresher(async () => {
-    const open = await newest("/alarms", { open: true, limit: 500 });
-    const closed = await newest("/alarms", { open: false, limit: CLOSED_SHOWN });
-    for (const alarm of [...open, ...closed]) known.set(alarm.id, alarm);
-    const headings = ["State", "Raised (UTC)", "Cleared", "Alarm", "Acknowledged"];
-    fill(list, table(headings, [...known.values()].map(row), "There has been no alarm."));
-  }, 300, signal);
-  station.on("alarm", ({ data }) => {
-    known.set(data.id, data);
-    load();
-  }, signal);
+  const load = refresher(
+    async () => {
+      const open = await newest("/alarms", { open: true, limit: 500 });
+      const closed = await newest("/alarms", { open: false, limit: CLOSED_SHOWN });
+      for (const alarm of [...open, ...closed]) known.set(alarm.id, alarm);
+      const headings = ["State", "Raised (UTC)", "Cleared", "Alarm", "Acknowledged"];
+      fill(list, table(headings, [...known.values()].map(row), "There has been no alarm."));
+    },
+    300,
+    signal,
+  );
+  station.on(
+    "alarm",
+    ({ data }) => {
+      known.set(data.id, data);
+      load();
+    },
+    signal,
+  );
   station.on("resumed", load, signal);
   load();
 }

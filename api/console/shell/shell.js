@@ -93,16 +93,25 @@ function showStatus() {
   );
   tick();
   if (!shown) return;
-  fill(chooser, station.spacecraft.map(({ code, name }) => h("option", { value: code }, `${name} (${code})`)));
+  fill(
+    chooser,
+    station.spacecraft.map(({ code, name }) => h("option", { value: code }, `${name} (${code})`)),
+  );
   if (document.activeElement !== chooser || !chooser.value) chooser.value = shown.craft.code;
   const waiting = (commands.draft ?? 0) + (commands.uncertain ?? 0);
   const tab = ([name, [label]], k) =>
     h(
       "a",
-      { href: link(shown.craft.code, name), "aria-current": name === shown.name && "page", "aria-keyshortcuts": k + 1 },
+      {
+        href: link(shown.craft.code, name),
+        "aria-current": name === shown.name && "page",
+        "aria-keyshortcuts": k + 1,
+      },
       h("kbd", { "aria-hidden": "true" }, k + 1),
       label,
-      name === "commands" && waiting > 0 && h("span.count", { title: "Commands that wait for a person" }, waiting),
+      name === "commands" &&
+        waiting > 0 &&
+        h("span.count", { title: "Commands that wait for a person" }, waiting),
     );
   fill(tabs, Object.entries(VIEWS).map(tab));
 }

@@ -11,7 +11,14 @@ export function showSignIn(enter, problem) {
     attempt(outcome, "Signing in…", () => enter(token.value.trim()));
   };
   const hint = h("p.muted", "To make one: ", h("code", "taiyo token create NAME --role operator"));
-  const form = h("form.stack", { onsubmit }, field("Token", token), hint, outcome, h("button.primary", "Sign in"));
+  const form = h(
+    "form.stack",
+    { onsubmit },
+    field("Token", token),
+    hint,
+    outcome,
+    h("button.primary", "Sign in"),
+  );
   document.body.replaceChildren(h("main.sign-in", h("h1", "Taiyo station"), form));
   token.focus();
 }

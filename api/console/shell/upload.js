@@ -4,7 +4,16 @@ import { postFile } from "../lib/api.js";
 import { openDialog } from "../lib/dialog.js";
 import { h } from "../lib/dom.js";
 import { counted, dateTime } from "../lib/format.js";
-import { attempt, badge, button, field, numberIn, numberInput, outcomeLine, warnings } from "../lib/widgets.js";
+import {
+  attempt,
+  badge,
+  button,
+  field,
+  numberIn,
+  numberInput,
+  outcomeLine,
+  warnings,
+} from "../lib/widgets.js";
 import { link } from "./routes.js";
 
 const TAPES_NAMED = 10;
@@ -19,18 +28,36 @@ export function openUpload(craft) {
 
   async function sendTape(file) {
     const added = await postFile("/tapes", { year: numberIn(year) }, file);
-    const named = added.items.slice(0, TAPES_NAMED).map(({ spacecraft, rev, revolution_id: id }) => [
-      " ",
-      id == null ? `rev ${rev}` : h("a", { href: link(spacecraft, "revolution", id), onclick: close }, `rev ${rev}`),
-    ]);
-    return [`${counted(added.items.length, "tape")}, ${counted(added.added_frames, "new frame")}:`, named, warnings(added.warnings)];
+    const named = added.items
+      .slice(0, TAPES_NAMED)
+      .map(({ spacecraft, rev, revolution_id: id }) => [
+        " ",
+        id == null
+          ? `rev ${rev}`
+          : h("a", { href: link(spacecraft, "revolution", id), onclick: close }, `rev ${rev}`),
+      ]);
+    return [
+      `${counted(added.items.length, "tape")}, ${counted(added.added_frames, "new frame")}:`,
+      named,
+      warnings(added.warnings),
+    ];
   }
 
   async function sendOrbit(file) {
-    const added = await postFile(`/spacecraft/${craft.code}/orbits`, { other_satellite: other.checked || null }, file);
+    const added = await postFile(
+      `/spacecraft/${craft.code}/orbits`,
+      { other_satellite: other.checked || null },
+      file,
+    );
     uploads.dispatchEvent(new Event("orbit"));
-    const epoch = added.items.map((orbit) => orbit.epoch).sort().at(-1);
-    return [`${counted(added.items.length, "element set")}, to ${dateTime(epoch)} UTC.`, warnings(added.warnings)];
+    const epoch = added.items
+      .map((orbit) => orbit.epoch)
+      .sort()
+      .at(-1);
+    return [
+      `${counted(added.items.length, "element set")}, to ${dateTime(epoch)} UTC.`,
+      warnings(added.warnings),
+    ];
   }
 
   function form(label, verb, send, option) {
