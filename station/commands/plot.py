@@ -38,7 +38,7 @@ def plot(
     what: Annotated[What, typer.Argument(metavar="KIND", help="sensors, branches, history, spin or plan.")],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Tapes or CSV; for plan, the output of taiyo plan --json."),
+        typer.Argument(metavar="FILE", help="Tapes or CSV; for plan, the output of taiyo plan --json."),
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A .png or .svg file. Default: KIND.png.")
@@ -183,7 +183,7 @@ def _of_files(
     if kind in ("history", "spin"):
         for arc, result in solved:
             if not isinstance(result, Attitude):
-                warn(f"rev {arc.rev} has no attitude: {result}")
+                warn(f"no attitude{'' if arc.rev is None else f' for rev {arc.rev}'}: {result}")
         start_s, end_s = -math.inf if span[0] is None else span[0], math.inf if span[1] is None else span[1]
         found = [
             one.to_json() for one in results if isinstance(one, Attitude) and start_s <= one.epoch_s < end_s

@@ -72,6 +72,8 @@ export const MARKS = {
       pen.lineTo(at.x.pixel(series.x[k]), at.y.pixel(series.upper[k]));
     pen.globalAlpha = 0.25;
     pen.fill();
+    // A band of one point has no area, and becomes a bar.
+    if (series.x.length === 1) stroked(pen, series, at, 0.4);
   },
 
   /** A line across the chart at each `y`. */

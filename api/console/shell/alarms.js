@@ -19,7 +19,8 @@ function stateBadge(alarm) {
 function words(alarm) {
   const craft =
     station.spacecraft.length > 1 && station.spacecraft.find((one) => one.code === alarm.spacecraft);
-  return `${craft ? `${craft.name}: ` : ""}${sentence(alarm.message)}`;
+  const unnamed = craft && !alarm.message.startsWith(craft.name);
+  return `${unnamed ? `${craft.name}: ` : ""}${sentence(alarm.message)}`;
 }
 
 function acknowledgeButton(alarm) {
@@ -72,7 +73,7 @@ export function openAlarms() {
     list,
     h(
       ".buttons.end",
-      button("Close", () => dialog.close()),
+      button("Close", () => dialog.close(), { autofocus: true }),
     ),
   );
   dialog.classList.add("wide");
