@@ -42,6 +42,12 @@ class Step:
     cost: float  # -2 log marginal likelihood
     levels: Levels
 
+    @property
+    def faults(self) -> int:
+        """How many separate things these levels say are wrong. The orbit is one, and so is the motion."""
+        parts = {SHAPE: TIMING, PLANE: TIMING, DRIFT: MOMENT}
+        return len({parts.get(name, name.split()[0]) for name, level in self.levels.items() if level >= 2})
+
 
 def bias_source(channel: str) -> str:
     return f"{channel} biases"

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from decoder.measurements import Floats
-from solver.fit.evidence import LEVELS, Evidence, Levels, Step
+from solver.fit.evidence import LEVELS, PLANE, SHAPE, TIMING, Evidence, Levels, Step
 from solver.fit.problem import AXIS_UNIT_RAD, Points, Problem
 from solver.frames import angle_deg, cross, normalised, tangent_basis
 
 _MOST_ITERATIONS = 16
 _LONGEST_STEP_DEG = 12.0
-_BROKEN_LEVEL = 6  # an index into LEVELS
+_COINCIDENCE = 10.0  # the further cost of each separate fault that an explanation needs
+_DISTRUSTED_LEVEL, _BROKEN_LEVEL = 4, 6  # indices into LEVELS
 HOPELESS = 80.0  # cost above a fit already found, four times what rules a candidate out
 
 
@@ -70,12 +71,21 @@ def reconsider(estimate: Estimate) -> Estimate:
         [own, *(s for s in evidence.explanations() if s.levels != own.levels)], key=lambda step: step.cost
     )
     # The square root of the odds, because the errors of a broken system follow no model closely.
-    weights = np.exp([(steps[0].cost - step.cost) / 4 for step in steps])
-    squares = [np.trace(s.covariance[:2, :2]) + np.sum((s.change - steps[0].change)[:2] ** 2) for s in steps]
+    costs = np.array([step.cost + _COINCIDENCE * step.faults for step in steps])
+    weights = np.exp((costs.min() - costs) / 4)
+    mixed = float(np.average([_square_error(step, steps[0]) for step in steps], weights=weights))
+    if max(steps[0].levels[name] for name in (TIMING, SHAPE, PLANE)) >= _DISTRUSTED_LEVEL:
+        # Elements that are wrong in one way may be wrong in their plane too, which the data show least.
+        tilted = evidence.step({**steps[0].levels, PLANE: len(LEVELS) - 1})
+        mixed = max(mixed, _square_error(tilted, steps[0]))
     if steps[0].cost < own.cost - 1:
         *_, estimate = _iterate(problem, estimate.axis, estimate.unknowns, steps[0].levels)
-    mixed_deg = np.degrees(AXIS_UNIT_RAD * np.sqrt(np.average(squares, weights=weights)))
-    return replace(estimate, rival_causes_deg=float(mixed_deg))
+    return replace(estimate, rival_causes_deg=float(np.degrees(AXIS_UNIT_RAD * np.sqrt(mixed))))
+
+
+def _square_error(truth: Step, adopted: Step) -> float:
+    """The mean square error of the adopted axis, if the other step's levels are the true ones."""
+    return float(np.trace(truth.covariance[:2, :2]) + np.sum((truth.change - adopted.change)[:2] ** 2))
 
 
 def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -> Iterator[Estimate]:

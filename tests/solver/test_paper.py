@@ -122,7 +122,12 @@ def test_dihedral_data_are_solved(method):
 def test_steady_crossings_do_not_excuse_a_wrong_orbit():
     wheel = reference_case("rough-wheel")
     late = replace(wheel, orbit=replace(wheel.orbit, epoch_s=wheel.orbit.epoch_s + 100))
-    assert late.solve(method="asens3").quality == "degraded"
+    attitude = late.solve(method="asens3")
+    assert attitude.quality != "good"
+    assert any(
+        "behind its orbit" in warning or "ahead of its orbit" in warning for warning in attitude.warnings
+    )
+    assert wheel.nearer_error_deg(attitude) < 3 * attitude.sigma_deg
 
 
 def test_a_method_without_its_sensors_says_so():
