@@ -190,6 +190,7 @@ class Attitude(Direction, extra="allow"):
     set_aside: list[str]
     pairs: list[dict[str, Any]] = Field(description="The paper's Table 3, a row for each sensor pair.")
     coils: dict[str, int | None]
+    switched: list[str]
     final: TimedDirection
     track: list[TimedDirection]
     inputs: Inputs

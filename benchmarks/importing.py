@@ -18,7 +18,7 @@ _TAPES, _ROUNDS = 300, 3
 def _round_s(postgres: EmbeddedPostgres, files: list[Path]) -> tuple[float, float]:
     with rig.empty_store(postgres) as store:
         began_s = time.perf_counter()
-        assert bulk.import_files(store, files, 1975, lambda: None).frames == len(files) * rig.FRAMES
+        assert bulk.import_files(store, files, 1975, lambda _: None).frames == len(files) * rig.FRAMES
         import_s = time.perf_counter() - began_s
         with store.read() as db, driver(db).cursor().copy("COPY frames TO STDOUT (FORMAT binary)") as copy:
             rows = b"".join(bytes(block) for block in copy)

@@ -20,7 +20,7 @@ _TAPES, _CLIENTS, _SECONDS = 4450, 20, 10
 
 
 def _fill(store: Store, files: list[Path]) -> int:
-    bulk.import_files(store, files, 1975, lambda: None)
+    bulk.import_files(store, files, 1975, lambda _: None)
     with store.begin() as db:
         # Each revolution gets a copy of the one real solution: their tapes fit no orbit.
         run(db, "DELETE FROM procrastinate_jobs")

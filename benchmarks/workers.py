@@ -17,7 +17,7 @@ _REVOLUTIONS, _WARM_UP, _MISSION = 240, 30, 23_000
 def _per_second(postgres: EmbeddedPostgres, files: list[Path], workers: int) -> float:
     with rig.empty_store(postgres) as store:
         bulk.add_context(store, [], [TAPES / rig.NAME / "orbit.tle"], 3)
-        bulk.import_files(store, files, 1975, lambda: None)
+        bulk.import_files(store, files, 1975, lambda _: None)
         seen = [(time.perf_counter(), left) for left in drain(store, Settings(), workers)]
         with store.read() as db:
             assert counts(db, "revolutions", "state") == {"solved": len(files)}

@@ -1,16 +1,20 @@
 """The reader's events, gathered by tape."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from decoder.capture import normalise_capture
+from decoder.characters import SEVEN_BITS
 from decoder.events import Event, Fault, Frames, TapeEnd, TapeStart
 from decoder.profile import Profile
-from decoder.reader import STRAY_TEXT, TapeReader
+from decoder.reader import MAX_NOISE_CHARS, STRAY_TEXT, TapeReader
 from store.captures import Chunk
 from store.frames import FrameArrays
+
+_MESSAGE_DIGITS = re.compile(rb"(?<![0-9])[0-9]{61}")
 
 
 @dataclass
@@ -66,6 +70,9 @@ def feed(reader: TapeReader, chunk: Chunk) -> list[Event]:
 
 def read_file(data: bytes, profiles: Mapping[int, Profile], start_offset: int = 0) -> Gathered:
     line_bytes, in_file = normalise_capture(data)
+    if not _MESSAGE_DIGITS.search(line_bytes.translate(SEVEN_BITS, b"\0\x7f\xff")):
+        # There is no tape in it, and the start says why. Reading all of some noise takes many seconds.
+        line_bytes = line_bytes[:MAX_NOISE_CHARS]
     reader = TapeReader(profiles, patient=True)
     gathered = gather(reader.feed(line_bytes) + reader.close(), lambda offset: start_offset + in_file(offset))
     # In a saved file, plain text between tapes is a terminal's banner and not damage.

@@ -12,7 +12,7 @@ from ingest.filing import Year, choose_year, file_piece
 from ingest.pieces import Gathered, read_file
 from store import captures, tapes
 
-MAX_UPLOAD_BYTES = 16 * 2**20
+MAX_UPLOAD_BYTES = 4 * 2**20
 MAX_TAPES_A_FILE = 2000
 
 

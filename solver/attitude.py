@@ -99,6 +99,7 @@ class Attitude:
     excluded: tuple[tuple[float, float], ...]
     pairs: tuple[Json, ...]
     coils: Mapping[str, int | None]
+    switched: tuple[str, ...]
     track: tuple[tuple[float, float, float], ...]  # time, RA and Dec, from the first measurement to the last
 
     def neighbour(self) -> Neighbour:
@@ -133,6 +134,7 @@ class Attitude:
             "excluded": [{"start": format_time(a), "end": format_time(b)} for a, b in self.excluded],
             "pairs": list(self.pairs),
             "coils": dict(self.coils),
+            "switched": list(self.switched),
             "final": track[-1],
             "track": track,
         }

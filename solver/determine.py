@@ -11,7 +11,7 @@ from decoder.measurements import Measurements
 from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
-from solver.fit.motion import last_settings
+from solver.fit.motion import last_settings, switched_coils
 from solver.fit.solve import fit_candidates
 from solver.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
 from solver.orbit import Orbit
@@ -32,6 +32,7 @@ _LONGEST_ARC_DAYS = 16
 _WEAK_SIGMA_DEG = 2.0
 _USELESS_SIGMA_DEG = 15.0
 # Readings outside these are no measurement of anything.
+_MOST_ROWS = 60_000
 _POSSIBLE = {
     "sun_angle_deg": (0.0, 180.0),
     "b_axial_nt": (-1e6, 1e6),
@@ -105,6 +106,7 @@ def determine(
         excluded=tuple(guidance.exclude),
         pairs=tuple(table_rows(solutions, chosen.axis)),
         coils=last_settings(measurements),
+        switched=switched_coils(measurements),
         track=tuple((time_s, ra, dec) for time_s, ra, dec in track.tolist()),
     )
 
@@ -118,6 +120,10 @@ def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, f
     """The rows in time order, with NaN for impossible and excluded readings. Coil monitors always stay."""
     finite = np.flatnonzero(np.isfinite(measurements.time_s))
     ordered = measurements.select(finite[np.argsort(measurements.time_s[finite], kind="stable")])
+    if len(ordered) > _MOST_ROWS:
+        # Bounds the memory. At random, since a stride could fall in step with the frames' own pattern.
+        kept = np.random.default_rng(0).choice(len(ordered), _MOST_ROWS, replace=False)
+        ordered = ordered.select(np.sort(kept))
     wanted = np.ones(len(ordered), dtype=bool)
     for start_s, end_s in exclude:
         wanted &= (ordered.time_s < start_s) | (ordered.time_s > end_s)

@@ -151,6 +151,9 @@ def _trend(history: _History, orbits: Sequence[Orbit]) -> Json:
 def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Json:
     """Over the newest attitudes that share one setting of the axial coils."""
     for coil in ("mac", "kp"):
+        # A revolution can switch a coil and still end with the setting that it began with.
+        busy = [k for k, record in enumerate(history.records) if coil in (record.get("switched") or ())]
+        history = history.since(max(busy, default=-1) + 1)
         seen = [(k, (record.get("coils") or {}).get(coil)) for k, record in enumerate(history.records)]
         seen = [(k, setting) for k, setting in seen if setting is not None]
         history = history.since(max((k + 1 for k, setting in seen if setting != seen[-1][1]), default=0))

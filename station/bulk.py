@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from decoder.errors import InputError
 from decoder.profile import Profile
 from ingest import uploads
+from ingest.pieces import Gathered
 from ingest.rederive import rederive
 from store import captures, jobs, orbits, settings, spacecraft, tapes
 from store.database import Json, Lock, Store, lock
@@ -18,7 +19,15 @@ from store.sql import run
 
 # How long one transaction may keep a live pass waiting for the archive.
 _BATCH_S = 0.2
+_DECODE_BATCH_S = _BATCH_S / 5  # storing takes some five times as long as decoding
 TAPE_SUFFIXES = (".tape", ".cap", ".log", ".txt", ".bin", ".raw", ".dat", "")
+
+
+@dataclass(frozen=True)
+class _File:
+    name: str
+    data: bytes
+    gathered: Gathered
 
 
 @dataclass
@@ -50,43 +59,50 @@ def tape_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def import_files(
-    store: Store, files: Sequence[Path], year: int | None, advance: Callable[[], None]
+    store: Store, files: Sequence[Path], year: int | None, advance: Callable[[int], None]
 ) -> Imported:
     total, waiting = Imported(), list(reversed(files))
     while waiting:
+        # Decoded first, with no lock held: a badly damaged file must not keep a live pass waiting.
+        batch, deadline_s = [], time.monotonic() + _DECODE_BATCH_S
+        with store.read() as db:
+            profiles = spacecraft.profiles(db)
+            while waiting and time.monotonic() < deadline_s:
+                batch.append(_read_new(db, waiting.pop(), profiles, year, total))
         with store.begin() as db:
             lock(db, Lock.ARCHIVE)
-            profiles, changed, deadline_s = spacecraft.profiles(db), [], time.monotonic() + _BATCH_S
-            while waiting and time.monotonic() < deadline_s:
-                changed += _import_file(db, waiting.pop(), profiles, year, total)
-                advance()
+            changed = [revolution for file in batch if file for revolution in _store(db, file, year, total)]
             jobs.request(db, changed, quiet=True)
+        advance(len(batch))
     with store.begin() as db:
         # Statistics now, or the first queries are planned for empty tables.
         run(db, "ANALYZE captures, chunks, revolutions, tapes, procrastinate_jobs")
     return total
 
 
-def _import_file(
+def _read_new(
     db: Connection, path: Path, profiles: dict[int, Profile], year: int | None, total: Imported
-) -> list[int]:
+) -> _File | None:
     total.files += 1
     name = os.fsencode(path).decode(errors="replace")
     try:
         with path.open("rb") as file:
             data = file.read(min(os.fstat(file.fileno()).st_size, uploads.MAX_UPLOAD_BYTES) + 1)
-        if captures.find_file(db, "file", data, year) is not None:
-            total.known += 1
-            return []
-        gathered = uploads.decode(data, profiles)
+        if captures.find_file(db, "file", data, year) is None:
+            return _File(name, data, uploads.decode(data, profiles))
+        total.known += 1
     except (InputError, OSError) as error:
         total.problems.append(f"{name}: {getattr(error, 'strerror', error)}")
-        return []
-    upload = uploads.store_file(db, name, data, gathered, year)
+    return None
+
+
+def _store(db: Connection, file: _File, year: int | None, total: Imported) -> list[int]:
+    upload = uploads.store_file(db, file.name, file.data, file.gathered, year)
+    total.known += not upload.is_new
     total.tapes += len(upload.tape_ids)
     total.frames += upload.added_frames
     if upload.problem:
-        total.problems.append(f"{name}: {upload.problem} (kept as capture {upload.capture_id})")
+        total.problems.append(f"{file.name}: {upload.problem} (kept as capture {upload.capture_id})")
     return upload.revolution_ids
 
 

@@ -4,6 +4,7 @@ A token check, the latest attitude and a page of frames are each one indexed que
 thread and to SQLAlchemy costs more than the query does.
 """
 
+import asyncio
 from collections.abc import Sequence
 from functools import cache
 from typing import cast
@@ -43,6 +44,10 @@ class QuickReader:
         await self._pool.close()
 
     async def rows(self, query: Query) -> Sequence[Record]:
+        # Shielded: a client that leaves in mid-query must not take the connection with it.
+        return await asyncio.shield(self._rows_with_retry(query))
+
+    async def _rows_with_retry(self, query: Query) -> Sequence[Record]:
         try:
             return await self._rows(query)
         except PoolTimeout:

@@ -67,6 +67,7 @@ def attempt(db: Connection, revolution: Record, guidance: Json) -> Outcome:
             rev=revolution.rev,
             method=guidance.get("method", "fit"),
             guidance=_guidance(guidance),
+            provisional=outcome.provisional,
             neighbours=[Neighbour.from_json(one) for one in neighbours],
         )
     except InputError as error:

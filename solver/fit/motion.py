@@ -130,6 +130,11 @@ def last_settings(measurements: Measurements) -> dict[str, int | None]:
     return {coil: round(float(settings[-1])) if len(settings) else None for coil, settings in seen.items()}
 
 
+def switched_coils(measurements: Measurements) -> tuple[str, ...]:
+    """Those whose monitor shows more than one setting."""
+    return tuple(coil for coil in MONITORS if len(np.unique(_monitor(measurements, coil)[1])) > 1)
+
+
 def _monitor(measurements: Measurements, coil: str) -> tuple[Floats, Floats]:
     settings = getattr(measurements, MONITORS[coil])
     present = np.abs(settings) <= (999 if coil == "kp" else 1)

@@ -81,7 +81,7 @@ def import_tapes(
             warn(warning)
         with _progress() as progress:
             task = progress.add_task("Importing", total=len(files))
-            total = bulk.import_files(store, files, year, lambda: progress.advance(task))
+            total = bulk.import_files(store, files, year, lambda count: progress.advance(task, count))
             _solve(store, chosen, workers, progress)
         print(
             f"{total.files} files: {total.tapes} new tapes, {total.frames} new frames; "

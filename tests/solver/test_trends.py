@@ -52,6 +52,11 @@ def test_summary_recovers_the_moment_and_both_time_constants(orbit, history):
         assert np.hypot(point["x_deg"], point["y_deg"]) == pytest.approx(point["from_normal_deg"], abs=1e-3)
 
 
+def test_a_revolution_that_switched_a_coil_and_back_ends_the_moments_span(orbit, history):
+    changed = [*history[:19], history[19] | {"switched": ["mac"]}, *history[20:]]
+    assert summarise(changed, [orbit], PROFILE)["moment"]["count"] == len(history) - 20
+
+
 def test_ambiguous_attitudes_and_older_coil_settings_stay_out(orbit, history):
     changed = [dict(attitude) for attitude in history]
     changed[30] |= {"quality": "ambiguous", "dec_deg": -60}
