@@ -28,7 +28,7 @@ def create_app(context: Context) -> FastAPI:
     app = FastAPIOffline(
         title="Taiyo station",
         version=software_version(),
-        description="Telemetry, attitudes and commands of spin-stabilised satellites. Times are UTC; directions are J2000.",
+        description="Telemetry, attitudes and commands of spin-stabilised satellites.",
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )

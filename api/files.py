@@ -19,7 +19,7 @@ FileBody = Annotated[bytes, Depends(_body)]
 
 
 def gives(*media_types: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"description": "The file.", "content": {media_type: {} for media_type in media_types}}}
+    return {200: {"description": "The content.", "content": {media_type: {} for media_type in media_types}}}
 
 
 def attachment(filename: str) -> dict[str, str]:

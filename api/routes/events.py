@@ -1,15 +1,18 @@
 """Events, live and by page. Each client reads the log at its own pace, so a slow one holds up nobody."""
 
 import asyncio
+import contextlib
+import json
 import time
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterator, Sequence
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Request
-from fastapi.sse import EventSourceResponse, ServerSentEvent
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
 
 from api import responses as r
 from api.context import Context, Paging, Station
+from api.files import gives
 from api.gate import bearer
 from store import events, tokens
 from store.database import UNAVAILABLE, Json
@@ -17,7 +20,8 @@ from store.database import UNAVAILABLE, Json
 router = APIRouter(tags=["events"])
 
 _POLL_S = 0.1
-_CHECK_TOKEN_EVERY_S = 2.0
+_CHECK_EVERY_S = 2.0
+_STREAM = gives("text/event-stream")
 _LARGEST_ID = 10**18 - 1
 
 Kinds = Annotated[list[events.Kind] | None, Query(alias="kind", description="Only these. Repeatable.")]
@@ -36,7 +40,7 @@ class _Newest:
         return self._id
 
 
-@router.get("/events", response_class=EventSourceResponse)
+@router.get("/events", response_class=Response, responses=_STREAM)
 async def stream_events(
     request: Request,
     station: Station,
@@ -46,33 +50,42 @@ async def stream_events(
         int | None, Query(ge=0, le=_LARGEST_ID, description="If there is no Last-Event-ID.")
     ] = None,
     follow: Annotated[bool, Query(description="False ends the stream when it has caught up.")] = True,
-) -> AsyncIterable[ServerSentEvent]:
+) -> Response:
     """Server-sent events, from now or an id. `event` is the kind, and `data` an item of `/events/log`."""
     if not hasattr(request.app.state, "newest"):
         request.app.state.newest = _Newest(station)
     newest: _Newest = request.app.state.newest
-    token, checked_at_s = bearer(request.headers), time.monotonic()
-    try:
-        now = await newest.get(fresh=True)
-        cursor = min(next(one for one in (last_event_id, after, now) if one is not None), now)
-        yield ServerSentEvent(comment="connected")
+    now = await newest.get(fresh=True)
+    cursor = min(next(one for one in (last_event_id, after, now) if one is not None), now)
+    # Not a generator route: FastAPI's own pump logs a traceback when a client leaves in mid-event.
+    stream = _stream(station, newest, bearer(request.headers), cursor, kinds, follow)
+    return EventSourceResponse(stream, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+
+
+async def _stream(
+    station: Context, newest: _Newest, token: str, cursor: int, kinds: Sequence[str] | None, follow: bool
+) -> AsyncIterator[bytes]:
+    checked_at_s = time.monotonic()
+    yield KEEPALIVE_COMMENT
+    # Ending the stream tells the client that what it shows is no longer live.
+    with contextlib.suppress(*UNAVAILABLE):
         while not station.stop.is_set():
-            if time.monotonic() - checked_at_s > _CHECK_TOKEN_EVERY_S:
+            if time.monotonic() - checked_at_s > _CHECK_EVERY_S:
                 if not await tokens.holder(station.quick, token):
                     return
                 checked_at_s = time.monotonic()
+                yield KEEPALIVE_COMMENT
             if (seen := await newest.get()) > cursor:
                 batch = await station.ask(events.after, cursor, kinds)
                 for event in batch:
-                    yield ServerSentEvent(id=str(event["id"]), event=event["kind"], data=event)
+                    yield format_sse_event(
+                        id=str(event["id"]), event=event["kind"], data_str=json.dumps(event)
+                    )
                 cursor = batch[-1]["id"] if batch else seen
             elif follow:
                 await asyncio.sleep(_POLL_S)
             else:
                 return
-    except UNAVAILABLE:
-        # Ending the stream tells the client that what it shows is no longer live.
-        return
 
 
 @router.get("/events/log", response_model=r.Page[r.Event])

@@ -2,7 +2,7 @@
 
 import { ApiError, request } from "./api.js";
 
-// The station pings every 15 s.
+// The station pings every 2 s, unless a long plan is keeping it busy.
 const SILENCE_MS = 35_000;
 
 /** Hands each event after `lastId` to `take`. It ends only by throwing. */
