@@ -150,8 +150,8 @@ def test_bad_tapes_are_named_and_kept(api):
     api.settle()
     assert "2030" in api.ok(f"/tapes/{ancient['id']}")["reason"]
 
-    assert "at most" in refusal(api.post("/tapes", content=bytes(16 * 2**20 + 1)), 413)
-    assert "at most" in refusal(api.post("/tapes", content=iter([bytes(2**20)] * 17)), 413)
+    assert "at most" in refusal(api.post("/tapes", content=bytes(4 * 2**20 + 1)), 413)
+    assert "at most" in refusal(api.post("/tapes", content=iter([bytes(2**20)] * 5)), 413)
     assert "at most" in refusal(api.post(PLANS, json={"goal": "x" * 70000}), 413)
 
 

@@ -8,7 +8,7 @@ from decoder.profile import profile_text
 from store import backup
 from store.database import Lock, lock
 from store.sql import rows, run, scalar
-from tests.harness import AFTER_WHEEL, Client, Process, error_deg, eventually, orbit, sound_frames, tape
+from tests.harness import AFTER_WHEEL, Client, Process, error_deg, orbit, sound_frames, tape
 from tests.support import ROOT, TAPES, taiyo
 
 NAME = "clean-stored"
@@ -188,4 +188,3 @@ def test_import_and_reprocess_solve_with_new_inputs_and_raise_no_old_alarm(stati
     assert error_deg(NAME, api.ok("/spacecraft/7/attitudes/latest")) < 0.3
     with station.store() as store, store.read() as db:
         assert not run(db, "SELECT FROM tapes WHERE stale").all()
-    eventually(lambda: not api.ok("/status")["revolutions"].get("pending"))

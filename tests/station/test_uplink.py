@@ -159,6 +159,7 @@ def test_the_whole_loop_is_verified_only_if_the_satellite_obeys(stations, cable,
 
     verification = api.ok(f"/plans/{made['id']}")["verification"]
     check = verification["revolutions"][-1]
+    assert after["switched"] == (["mac"] if obedient else [])
     assert check["rev"] == last.rev and check["monitors_checked"] > 40
     if obedient:
         assert verification["state"] == "verified" and check["axis_miss_deg"] < 0.3
