@@ -22,6 +22,14 @@ QUIET = [
 PATIENCE_MS = 60_000
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # In one worker, or each would start a shared station of its own.
+    for item in items:
+        if "shared" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("console"))
+
+
 @pytest.fixture(scope="package")
 def browser():
     names = ("chromium", "chromium-browser", "google-chrome")

@@ -39,12 +39,12 @@ def test_alarms_follow_the_newest_attitude_and_an_ambiguous_one_is_not_planned_f
     api.ok(f"/alarms/{spin['id']}/acknowledge", {})
     api.ok(f"/revolutions/{failing['revolution_id']}/solve", {"note": "once more"})
     assert len(api.items("/alarms")) == 3
-    api.load("rough-wheel")
-    assert active(api) == ["stale_orbit"]
-    assert {alarm["kind"] for alarm in api.items("/alarms", open=True)} == {"sensor", "stale_orbit"}
     # 90 degrees from the normal, but months older than the newest attitude.
     api.load("rough-injection")
-    assert active(api) == ["stale_orbit"]
+    assert len(api.items("/alarms")) == 3
+    assert api.load("rough-wheel")["from_normal_deg"] > 10
+    assert active(api) == ["axis", "stale_orbit"]
+    assert {alarm["kind"] for alarm in api.items("/alarms", open=True)} == {"axis", "sensor", "stale_orbit"}
 
     unsure = api.load("rough-horizon-only")
     refused = api.post("/spacecraft/3/plans", json={"goal": "keep"})

@@ -138,7 +138,9 @@ function upload() {
 }
 
 function pressKey(event) {
-  const elsewhere = event.target.closest("input, select, textarea") || document.querySelector("dialog");
+  // A dialog stays in the page for a moment after it has closed.
+  const typing = event.target.closest(":is(input, select, textarea):not(dialog *)");
+  const elsewhere = typing || document.querySelector("dialog[open]");
   if (elsewhere || event.ctrlKey || event.metaKey || event.altKey || !shown) return;
   const view = Object.keys(VIEWS)[Number(event.key) - 1];
   const act = view ? () => go(shown.craft.code, view) : { a: openAlarms, u: upload }[event.key];
