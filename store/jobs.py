@@ -15,6 +15,7 @@ TASK = "solve_revolution"
 MAX_FAILURES = 4
 HEARTBEAT_S = 2.0
 _ALIVE = "last_heartbeat > now() - interval '10 s'"
+_WAKE_UP = '{"type": "job_inserted", "job_id": 0}'
 _LONGEST_JOB_S = 600
 _LIVE_PRIORITY, _BULK_PRIORITY = 10, 0
 
@@ -28,6 +29,9 @@ def request(
                     quiet = :quiet AND (quiet OR version = solved_version)
                 WHERE id = ANY(:ids) RETURNING id, quiet"""
     _defer(db, change, delay_s, ids=list(revolution_ids), quiet=quiet)
+    if revolution_ids and not (quiet or delay_s):
+        # procrastinate wakes its workers for a new job, but not for one brought forward.
+        run(db, "SELECT pg_notify('procrastinate_any_queue_v1', :word)", word=_WAKE_UP)
 
 
 def _defer(db: Connection, source: str, delay_s: float, **values: object) -> None:
