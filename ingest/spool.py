@@ -10,6 +10,7 @@ import contextlib
 import fcntl
 import hashlib
 import json
+import logging
 import os
 import re
 import threading
@@ -21,6 +22,8 @@ from pathlib import Path
 
 from decoder.errors import InputError
 from store.captures import Chunk
+
+log = logging.getLogger(__name__)
 
 FORMAT = 1
 KEPT_DAYS = 30
@@ -140,6 +143,8 @@ class Spool:
                     self._sync()
                 self.error = None
             except OSError as error:
+                if self.error is None:
+                    log.error("bytes of %s wait in memory: %s", self.line_name, error)
                 self.error = error.strerror
 
     def _write_held(self) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Mapping
 from math import isfinite
 from typing import Any
@@ -72,6 +73,9 @@ def _attitude(record: Mapping[str, Any], of_date: bool) -> Json:
     if of_date:
         ra_deg, dec_deg = direction_deg(of_date_to_j2000(epoch_s)[0] @ unit_vector(ra_deg, dec_deg))
     rev, coils = _number(record, "rev", 0, 1e9), record.get("coils")
+    if rev is not None and not re.fullmatch(r"\d+([.,]0)?", str(record["rev"])):
+        raise InputError(f"rev {record['rev']!r:.40} must be a whole number, with no thousands separator")
+    switched = record.get("switched")
     return {
         "rev": None if rev is None else int(rev),
         "epoch": format_time(epoch_s),
@@ -79,6 +83,7 @@ def _attitude(record: Mapping[str, Any], of_date: bool) -> Json:
         "spin_rpm": _number(record, "spin_rpm", 1e-3, 1e4),
         "quality": str(record.get("quality")).lower(),
         "coils": coils if isinstance(coils, dict) else None,
+        "switched": switched if isinstance(switched, list) else [],
     }
 
 

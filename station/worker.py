@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 from functools import partial
 
 import procrastinate
@@ -19,6 +20,7 @@ from store.database import UNAVAILABLE, Lock, Store, cause, lock
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.2
+_COMPLAIN_EVERY_S = 60.0
 
 
 def solve_revolution(store: Store, revolution_id: int) -> None:
@@ -54,6 +56,7 @@ def run_worker(store: Store, settings: Settings, stop: threading.Event) -> None:
     if not when_store_is_up(prepare, stop):
         return
     threading.Thread(target=keep_house, args=(store, stop), daemon=True).start()
+    quiet_until_s = 0.0
     while when_store_is_up(prepare, stop):
         try:
             asyncio.run(_work(store, stop))
@@ -62,7 +65,9 @@ def run_worker(store: Store, settings: Settings, stop: threading.Event) -> None:
             psycopg_pool.PoolTimeout,
             *UNAVAILABLE,
         ) as error:
-            log.warning("the worker lost the store, and waits for it: %s", cause(error.__cause__ or error))
+            if time.monotonic() > quiet_until_s:
+                log.warning("the worker waits for the store: %s", cause(error.__cause__ or error))
+                quiet_until_s = time.monotonic() + _COMPLAIN_EVERY_S
         stop.wait(0.5)
 
 

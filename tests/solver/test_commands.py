@@ -73,6 +73,13 @@ def test_predict_gives_null_where_a_sensor_sees_nothing():
     assert 0 < sum(row["sun_angle_deg"] is None for row in rows) < 60
 
 
+def test_trend_does_not_take_a_grouped_revolution_for_a_fraction(tmp_path):
+    table = tmp_path / "attitudes.csv"
+    table.write_text((TAIYO_1975 / "attitudes.csv").read_text().replace("\n1021,", '\n"1,021",'))
+    done = taiyo("trend", table, "--orbit", TAIYO_1975 / "orbit.toml")
+    assert done.returncode == 1 and "'1,021' must be a whole number" in done.stderr
+
+
 def test_trend_reads_table_3():
     summary = taiyo_json(
         "trend", TAIYO_1975 / "attitudes.csv", "--orbit", TAIYO_1975 / "orbit.toml", "--of-date"

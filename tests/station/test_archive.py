@@ -1,5 +1,6 @@
 """Backup, restore, import and reprocess."""
 
+import shutil
 import zipfile
 
 import pytest
@@ -76,6 +77,23 @@ def test_a_backup_taken_while_running_restores_to_the_same_answers_and_sends_not
         target.approver.ok(f"/commands/{fresh['id']}/approve", {})
         restored.await_state(fresh, "sent")
         assert fresh["id"] > 1000 and teletype.heard == fresh["text"].encode()
+
+
+def test_the_old_spool_brings_a_restored_station_up_to_date(stations, cable, tmp_path):
+    source, target, data = stations().start("--line", cable.url), stations(), tape(NAME)
+    source.operator.ok("/spacecraft/3/orbits", orbit(NAME))
+    cable.write(data[:9000])
+    source.operator.await_spooled(9000)
+    succeeds("backup", tmp_path / "backup.zip", *source.where)
+    cable.write(data[9000:])
+    source.operator.await_spooled(len(data))
+    source.stop()
+
+    succeeds("restore", tmp_path / "backup.zip", *target.where)
+    shutil.copytree(source.data_dir / "spool", target.data_dir / "spool")
+    api = target.start("--line", cable.url).operator
+    assert error_deg(NAME, api.attitude(1021)) < 0.3 and api.frames() == sound_frames(NAME)
+    assert [api.ok(f"/tapes/{one['id']}/raw") for one in api.items("/tapes")] == [data]
 
 
 def test_a_backup_leaves_out_no_table_by_accident(store):

@@ -133,6 +133,18 @@ def test_bytes_spooled_for_a_line_that_is_no_longer_configured_are_stored(statio
     assert_stored_once(station.operator)
 
 
+def test_an_orbit_that_arrives_in_mid_tape_corrects_the_year_of_what_came_before(stations, cable):
+    api = stations().start("--line", cable.url).operator
+    cable.write(DATA[:15007])
+    api.await_spooled(15007)
+    assert api.items("/tapes")[0]["year"] > 2000
+    api.ok("/spacecraft/3/orbits", orbit(NAME))
+    assert api.attitude(REV, provisional=True)["epoch"].startswith("1975")
+    cable.write(DATA[15007:])
+    assert_stored_once(api)
+    assert len(api.items("/spacecraft/3/revolutions")) == 1
+
+
 def test_the_spools_disk_fills(stations, cable, tmp_path):
     private_mounts = ["unshare", "--user", "--map-root-user", "--mount"]
     disk = tmp_path / "disk"
