@@ -9,9 +9,9 @@ from itertools import groupby
 from typing import Any, Literal
 
 import ccsds_ndm as ndm  # type: ignore[import-untyped]
-from decoder.measurement_csv import spreadsheet_safe
 
 from decoder.errors import InputError
+from decoder.measurement_csv import spreadsheet_safe
 from decoder.profile import Profile
 from decoder.times import format_time, parse_time
 
