@@ -50,12 +50,11 @@ def gather(events: Iterable[Event], place: Callable[[int], int], carried: Piece 
         if isinstance(event, TapeStart):
             current = Piece(replace(event, offset=place(event.offset)))
             gathered.pieces.append(current)
+        elif current and isinstance(event, Fault):
+            current.faults.append(replace(event, offset=place(event.offset)))
+            current.fault_count += 1
         elif isinstance(event, Fault):
-            (current.faults if current else gathered.strays).append(
-                replace(event, offset=place(event.offset))
-            )
-            if current:
-                current.fault_count += 1
+            gathered.strays.append(replace(event, offset=place(event.offset)))
         elif current and isinstance(event, Frames):
             current.frames.append(event)
             current.frame_count += len(event.day_ms)

@@ -46,9 +46,8 @@ class Ingest:
         self._wake = threading.Event()
         follow_renamed_line(spool_root, [spec.name for spec in specs])
         self._lines = [Line(spec, _open_spool(spool_root, spec), self._heard) for spec in specs]
-        self._spools = [line.spool for line in self._lines]
         # A line that is no longer configured may have left bytes behind.
-        self._left_behind = set(spool_root.glob("*/")) - {spool.folder for spool in self._spools}
+        self._left_behind = set(spool_root.glob("*/")) - {line.spool.folder for line in self._lines}
         self._profiles: dict[int, Profile] = {}
         self._recorders: dict[Spool, Recorder] = {}
         self._retry_at_s: dict[Spool, float] = {}
@@ -75,7 +74,7 @@ class Ingest:
         self._wake.set()
         for thread in threads:
             thread.join(3)
-        for spool in self._spools:
+        for spool in (line.spool for line in self._lines):
             spool.close()
             if spool.held_bytes:
                 log.error(
@@ -129,7 +128,7 @@ class Ingest:
             # In place: the readers hold this mapping, and take a changed profile at their next tape.
             self._profiles.update(spacecraft.profiles(db))
         behind = False
-        for spool in self._spools:
+        for spool in (line.spool for line in self._lines):
             if time.monotonic() < self._retry_at_s.get(spool, 0):
                 continue
             try:

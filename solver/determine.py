@@ -14,7 +14,7 @@ from solver.branches import Choice, choose, until_firm
 from solver.fit.motion import last_settings, switched_coils
 from solver.fit.solve import fit_candidates
 from solver.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
-from solver.orbit import Orbit
+from solver.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
 from solver.paper.points import point_solutions
@@ -151,12 +151,9 @@ def _notes(choice: Choice, usable: Measurements, orbit: Orbit, profile: Profile,
         apart = f"another axis, {apart_deg:.1f} degrees away, fits about as well"
         judges = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
         notes.append(f"{apart}; settled by {judges[choice.settled_by]}" if choice.settled_by else apart)
-    age_days = abs(choice.chosen.epoch_s - orbit.epoch_s) / DAY_S
-    if age_days > profile.limits.orbit_age_days:
-        notes.append(
-            f"the orbit is stale: its epoch is {age_days:.1f} days from the data, "
-            f"and the limit is {profile.limits.orbit_age_days:g}"
-        )
+    limit_days = profile.limits.orbit_age_days
+    for stale in stale_warnings(orbit, choice.chosen.epoch_s, limit_days, "the data"):
+        notes.append(f"{stale}, and the limit is {limit_days:g}")
     if spin.source is None and any(np.isfinite(getattr(usable, name)).any() for name in CHORDS):
         notes.append(
             f"no spin period was measured, so the chords were read from {profile.body.spin_rpm:g} rpm"

@@ -102,12 +102,14 @@ def nearest_orbit(orbits: Sequence[Orbit], time_s: float) -> Orbit:
     return min(reversed(orbits), key=lambda orbit: abs(orbit.epoch_s - time_s))
 
 
-def stale_warnings(orbit: Orbit, time_s: float, limit_days: float) -> list[str]:
+def stale_warnings(
+    orbit: Orbit, time_s: float, limit_days: float, time_name: str = "the time it is used for"
+) -> list[str]:
     """One warning if the epoch is more than `limit_days` from this time, else none."""
     age_days = abs(time_s - orbit.epoch_s) / DAY_S
     if age_days <= limit_days:
         return []
-    return [f"the orbit is stale: its epoch is {age_days:.1f} days from the time it is used for"]
+    return [f"the orbit is stale: its epoch is {age_days:.1f} days from {time_name}"]
 
 
 def _times(time_s: ArrayLike) -> Floats:

@@ -79,6 +79,15 @@ def summarise(attitudes: Sequence[Mapping[str, Any]], orbits: Sequence[Orbit], p
     return summary
 
 
+def spin_series(attitudes: Sequence[Mapping[str, Any]]) -> list[Json]:
+    """The measured rates, to draw beside `spin_decay`."""
+    return [
+        {"rev": one["rev"], "time": one["epoch"], "spin_rpm": one["spin_rpm"]}
+        for one in attitudes
+        if one["spin_rpm"]
+    ]
+
+
 def _orbit_frames(orbits: Sequence[Orbit], time_s: Floats) -> Floats:
     """Rows: toward the ascending node, 90 degrees on in the plane, and the normal. NaN once decayed."""
     if not orbits:

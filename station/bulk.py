@@ -32,7 +32,6 @@ class _File:
 
 @dataclass
 class Imported:
-    files: int = 0
     known: int = 0
     tapes: int = 0
     frames: int = 0
@@ -83,7 +82,6 @@ def import_files(
 def _read_new(
     db: Connection, path: Path, profiles: dict[int, Profile], year: int | None, total: Imported
 ) -> _File | None:
-    total.files += 1
     name = os.fsencode(path).decode(errors="replace")
     try:
         with path.open("rb") as file:

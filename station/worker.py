@@ -7,7 +7,6 @@ import time
 from functools import partial
 
 import procrastinate
-import psycopg_pool
 
 from ingest.rederive import rederive
 from station import database
@@ -60,11 +59,7 @@ def run_worker(store: Store, settings: Settings, stop: threading.Event) -> None:
     while when_store_is_up(prepare, stop):
         try:
             asyncio.run(_work(store, stop))
-        except (
-            procrastinate.exceptions.ProcrastinateException,
-            psycopg_pool.PoolTimeout,
-            *UNAVAILABLE,
-        ) as error:
+        except (procrastinate.exceptions.ProcrastinateException, *UNAVAILABLE) as error:
             if time.monotonic() > quiet_until_s:
                 log.warning("the worker waits for the store: %s", cause(error.__cause__ or error))
                 quiet_until_s = time.monotonic() + _COMPLAIN_EVERY_S

@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from decoder.times import parse_time
 from solver.review import review
-from solver.trends import summarise
+from solver.trends import spin_series, summarise
 from store import attitudes, frames, orbits, revolutions, spacecraft
 from store.database import Json
 
@@ -32,9 +32,4 @@ def trend(db: Connection, code: int, start: datetime | None = None, end: datetim
     # One set a day is enough to place the orbit's plane.
     days = {one["epoch"][:10]: parse_time(one["epoch"]) for one in found}
     sets = dict(near for time_s in days.values() if (near := orbits.nearest(db, code, time_s)))
-    spin = [
-        {"rev": one["rev"], "time": one["epoch"], "spin_rpm": one["spin_rpm"]}
-        for one in found
-        if one["spin_rpm"]
-    ]
-    return summarise(found, list(sets.values()), profile) | {"spin": spin}
+    return summarise(found, list(sets.values()), profile) | {"spin": spin_series(found)}

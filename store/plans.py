@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from decoder.profile import Profile
 from decoder.times import format_time, to_datetime
-from solver.control.plan import Load, Plan
+from solver.control.plan import Load, Plan, steps_json
 from solver.dynamics import Step
 from store import commands
 from store.database import Json, Lock, lock
@@ -27,11 +27,11 @@ def already_made(db: Connection, code: int, author: str, request: Json, key: str
         if row and (row.spacecraft, row.request) != (code, request):
             raise Conflict(f"this Idempotency-Key made plan {row.id}, from a different request")
         return row.id if row else None
-    sql = """SELECT max(id) FROM plans p
+    sql = f"""SELECT max(id) FROM plans p
              WHERE spacecraft = :code AND author = :author AND request = CAST(:request AS jsonb)
              AND NOT EXISTS (SELECT FROM commands WHERE plan_id = p.id
                              AND state IN ('rejected', 'cancelled', 'expired'))
-             AND EXISTS (SELECT FROM coil_claims WHERE plan_id = p.id AND upper(during) >= station_now())"""
+             AND {_LIVE}"""
     found: int | None = scalar(db, sql, code=code, author=author, request=jsonb(request))
     return found
 
@@ -70,7 +70,7 @@ def add(
             id=serial,
             plan=plan_id,
             text=message["text"],
-            steps=jsonb([_step_json(step) for step in load.steps]),
+            steps=jsonb(steps_json(load.steps)),
             rise=to_datetime(load.uplink.rise_s),
             set=to_datetime(load.uplink.set_s),
             author=author,
@@ -78,10 +78,6 @@ def add(
         commands.announce(db, serial)
     commands.tidy(db)
     return plan_id, True
-
-
-def _step_json(step: Step) -> Json:
-    return {"time": format_time(step.time_s), "coil": step.coil, "setting": step.setting}
 
 
 def _coil_clash(db: Connection, code: int, steps: Sequence[Step]) -> str | None:

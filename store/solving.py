@@ -113,10 +113,8 @@ def commit(db: Connection, outcome: Outcome) -> Json | None:
     if outcome.solution is None or outcome.orbit is None:
         attitudes.withdraw(db, seen.id)
         return None
-    if earlier and earlier == earlier | outcome.solution | {
-        "inputs": outcome.inputs,
-        "provisional": outcome.provisional,
-    }:
+    found = outcome.solution | {"inputs": outcome.inputs, "provisional": outcome.provisional}
+    if earlier and found.items() <= earlier.items():
         return earlier
 
     attitude = attitudes.save(db, seen, outcome.solution, outcome.inputs, outcome.provisional)

@@ -5,7 +5,7 @@ from sqlalchemy import Connection
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 from decoder.times import parse_time
-from solver.control.verify import axis_miss_deg, compare_monitors
+from solver.control.verify import SWITCH_TOLERANCE_S, axis_miss_deg, compare_monitors
 from store import alarms, plans
 from store.database import Json
 from store.sql import Record, jsonb, rows, run, scalar
@@ -48,7 +48,7 @@ def _result(
     coils = {step.coil for step in steps}
     monitored_until_s = min([end_s, *(step.time_s for step in others if step.coil in coils)])
 
-    monitors = compare_monitors(steps, measurements, until_s=monitored_until_s - 10)
+    monitors = compare_monitors(steps, measurements, until_s=monitored_until_s - SWITCH_TOLERANCE_S)
     miss_deg = None
     if attitude["quality"] != "ambiguous" and epoch_s <= holds_until_s:
         miss_deg = axis_miss_deg(plan.plan["track"], epoch_s, attitude["ra_deg"], attitude["dec_deg"])

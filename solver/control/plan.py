@@ -1,6 +1,6 @@
 """Plans: from an attitude and a goal to timed coil steps, their loads and the predicted track."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import islice
 from math import isfinite
@@ -56,9 +56,7 @@ class Plan:
         return {
             "goal": self.goal,
             "coils": asdict(self.coils),
-            "steps": [
-                {"time": format_time(s.time_s), "coil": s.coil, "setting": s.setting} for s in self.steps
-            ],
+            "steps": steps_json(self.steps),
             "predicted": dict(track[-1]),
             "messages": [
                 {
@@ -73,6 +71,10 @@ class Plan:
             "track": track,
             "warnings": list(self.warnings),
         }
+
+
+def steps_json(steps: Iterable[Step]) -> list[dict[str, Any]]:
+    return [{"time": format_time(step.time_s), "coil": step.coil, "setting": step.setting} for step in steps]
 
 
 def make_plan(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from station import options as o
-from station.terminal import warn
+from station.terminal import tally, warn
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -48,10 +48,7 @@ def _print_revolutions(store: "Store") -> None:
     from store.status import counts
 
     with store.read() as db:
-        states = counts(db, "revolutions", "state")
-    print(
-        "Revolutions: " + (", ".join(f"{count} {state}" for state, count in states.items()) or "none") + "."
-    )
+        print(f"Revolutions: {tally(counts(db, 'revolutions', 'state'))}.")
 
 
 @app.command("import", rich_help_panel=_PANEL)
@@ -84,7 +81,7 @@ def import_tapes(
             total = bulk.import_files(store, files, year, lambda count: progress.advance(task, count))
             _solve(store, chosen, workers, progress)
         print(
-            f"{total.files} files: {total.tapes} new tapes, {total.frames} new frames; "
+            f"{len(files)} files: {total.tapes} new tapes, {total.frames} new frames; "
             f"{total.known} were stored before."
         )
         _print_revolutions(store)

@@ -162,7 +162,7 @@ def _of_files(
     from solver.orbit_files import orbits_for, read_orbits
     from solver.review import review
     from solver.revolutions import determine_each
-    from solver.trends import summarise
+    from solver.trends import spin_series, summarise
 
     require_method(method)
     orbits, warnings = orbits_for(read_orbits(orbit_path.read_bytes()), profile.norad_id)
@@ -188,8 +188,7 @@ def _of_files(
         found = [
             one.to_json() for one in results if isinstance(one, Attitude) and start_s <= one.epoch_s < end_s
         ]
-        spin = [{"time": one["epoch"], "spin_rpm": one["spin_rpm"]} for one in found if one["spin_rpm"]]
-        return Picture(kind, profile, "", summarise(found, orbits, profile) | {"spin": spin})
+        return Picture(kind, profile, "", summarise(found, orbits, profile) | {"spin": spin_series(found)})
 
     arc, result = [(arc, result) for arc, result in solved if rev in (None, arc.rev)][-1]
     subject = "" if arc.rev is None else f"rev {arc.rev}"

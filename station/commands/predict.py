@@ -50,7 +50,7 @@ def predict(
     from decoder.times import format_time, parse_time
     from solver import sensors
     from solver.field import require_model_years
-    from solver.orbit import nearest_orbit
+    from solver.orbit import nearest_orbit, stale_warnings
     from solver.orbit_files import orbits_for, read_orbits
 
     if as_json and as_csv:
@@ -65,9 +65,7 @@ def predict(
     time_s = start_s + step_s * np.arange(int(duration_s / step_s + 1e-9) + 1)
     rpm = spacecraft.body.spin_rpm if spin_rpm is None else spin_rpm
     predicted = sensors.predict(nearest, spacecraft, *direction, rpm, time_s)
-    if (age_days := abs(start_s - nearest.epoch_s) / 86_400) > spacecraft.limits.orbit_age_days:
-        warnings.append(f"the orbit is stale: its epoch is {age_days:.1f} days from --at")
-    for message in warnings:
+    for message in warnings + stale_warnings(nearest, start_s, spacecraft.limits.orbit_age_days, "--at"):
         warn(message)
 
     if as_csv:

@@ -1,11 +1,9 @@
 """`taiyo status`."""
 
-from typing import Any
-
 import typer
 
 from station import options as o
-from station.terminal import JsonOption, print_json, print_table
+from station.terminal import JsonOption, print_json, print_table, tally
 
 app = typer.Typer()
 
@@ -38,15 +36,11 @@ def status(
         return
     print(f"Station time  {found['time']}{'  (set by --clock)' if found['clock_offset_s'] else ''}")
     print(f"Workers       {found['workers']}")
-    print(f"Revolutions   {_tally(found['revolutions'])}")
-    print(f"Commands      {_tally(found['commands'])}\n")
+    print(f"Revolutions   {tally(found['revolutions'])}")
+    print(f"Commands      {tally(found['commands'])}\n")
     for key, (title, names) in _TABLES.items():
         if found[key]:
             fields = names.split()
             print_table(
                 [f.replace("_", " ") for f in fields], [[row[f] for f in fields] for row in found[key]], title
             )
-
-
-def _tally(counts: dict[str, Any]) -> str:
-    return ", ".join(f"{count} {state}" for state, count in counts.items()) or "none"
