@@ -11,8 +11,8 @@ from typing import Any, Literal
 import ccsds_ndm as ndm  # type: ignore[import-untyped]
 
 from decoder.errors import InputError
-from decoder.measurement_csv import spreadsheet_safe
 from decoder.profile import Profile
+from decoder.tables.measurements import spreadsheet_safe
 from decoder.times import format_time, parse_time
 
 Attitude = Mapping[str, Any]

@@ -14,9 +14,9 @@ from decoder.profile import load_profile
 from decoder.times import format_time, parse_time
 from solver.determine import Attitude, determine
 from solver.dynamics import CoilState, SpinState, Step
-from solver.frames import angle_deg, direction_deg, normalised, unit_vector
-from solver.orbit import Orbit
+from solver.environment.frames import angle_deg, direction_deg, normalised, unit_vector
 from solver.orbit_files import read_orbits
+from solver.orbits.orbit import Orbit
 from solver.simulation import simulate_tape
 
 DATA = Path(__file__).resolve().parent.parent / "tests/data"

@@ -14,8 +14,8 @@ from time import perf_counter
 import numpy as np
 
 from decoder.capture import read_capture
+from decoder.formats.tape.punch import punch_tape
 from decoder.profile import load_profile
-from decoder.punch import punch_tape
 
 TAPES = Path(__file__).resolve().parent.parent / "tests/data/tapes"
 RUNS = 9

@@ -14,8 +14,8 @@ from decoder.capture import read_capture
 from decoder.measurements import Measurements
 from solver.determine import determine
 from solver.dynamics import CoilState, SpinState
-from solver.frames import direction_deg
-from solver.orbit import Orbit
+from solver.environment.frames import direction_deg
+from solver.orbits.orbit import Orbit
 from solver.simulation import simulate_tape
 
 FRAMES = 1800

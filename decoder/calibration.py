@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from decoder.profile_telemetry import WORDS, BitField, Channel, Counter
+from decoder.profile.telemetry import WORDS, BitField, Channel, Counter
 
 Words = NDArray[np.uint8]
 Counts = NDArray[np.int64]

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.calibration import Counts, Words, to_measurements
-from decoder.dating import day_start_ms, nearest_year
 from decoder.events import Event, Fault, Frames, Message, TapeEnd, TapeStart
+from decoder.formats.tape.dating import day_start_ms, nearest_year
+from decoder.formats.tape.reader import STRAY_TEXT, TapeReader
 from decoder.measurements import Measurements
 from decoder.profile import Profile
-from decoder.profile_telemetry import WORDS
-from decoder.reader import STRAY_TEXT, TapeReader
+from decoder.profile.telemetry import WORDS
 
 # A parity tape opened as Windows-1252 text has these characters in place of its bytes 0x80 to 0x9F.
 _WINDOWS_1252 = {

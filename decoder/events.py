@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder.message import Message
+from decoder.formats.tape.message import Message
 from decoder.profile import Profile
 
 __all__ = ["Event", "Fault", "Frames", "Message", "TapeEnd", "TapeStart"]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decoder.capture import Capture, normalise_capture, read_capture
-from decoder.characters import ETB, ETX
 from decoder.errors import InputError
-from decoder.measurement_csv import read_measurements_csv
+from decoder.formats.tape.characters import ETB, ETX
 from decoder.measurements import Measurements
 from decoder.profile import Profile
+from decoder.tables.measurements import read_measurements_csv
 
 # Revolution numbers wrap, so data this far apart belongs to different revolutions whatever its number.
 _SAME_REVOLUTION_S = 2 * 86_400

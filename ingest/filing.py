@@ -9,9 +9,9 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from decoder.dating import day_start_ms, nearest_year
 from decoder.errors import InputError
 from decoder.events import Fault, Message
+from decoder.formats.tape.dating import day_start_ms, nearest_year
 from decoder.times import format_time, to_datetime
 from ingest.pieces import Piece
 from store import orbits, revolutions, settings, tapes

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from decoder.capture import normalise_capture
-from decoder.characters import SEVEN_BITS
 from decoder.events import Event, Fault, Frames, TapeEnd, TapeStart
+from decoder.formats.tape.characters import SEVEN_BITS
+from decoder.formats.tape.reader import MAX_NOISE_CHARS, STRAY_TEXT, TapeReader
 from decoder.profile import Profile
-from decoder.reader import MAX_NOISE_CHARS, STRAY_TEXT, TapeReader
 from store.captures import Chunk
 from store.frames import FrameArrays
 

@@ -12,9 +12,9 @@ from collections.abc import Iterable
 from sqlalchemy import Connection
 
 from decoder.events import Event, Fault
+from decoder.formats.tape.reader import TapeReader
 from decoder.profile import Profile
-from decoder.profile_limits import Limits
-from decoder.reader import TapeReader
+from decoder.profile.limits import Limits
 from ingest import progress
 from ingest.filing import Filed, Year, choose_year, file_piece
 from ingest.pieces import Gathered, Piece, feed, gather

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from sqlalchemy import Connection
 
+from decoder.formats.tape.reader import TapeReader
 from decoder.profile import Profile
-from decoder.reader import TapeReader
 from ingest.filing import Year, choose_year, file_piece
 from ingest.pieces import Piece, feed, gather, read_file
 from store import captures, jobs, revolutions, spacecraft, tapes

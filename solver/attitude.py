@@ -7,7 +7,7 @@ from typing import Any, Literal
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.times import format_time, parse_time
-from solver.frames import direction_deg, of_date_to_j2000, unit_vector
+from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 Quality = Literal["good", "degraded", "ambiguous"]

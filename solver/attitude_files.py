@@ -13,8 +13,8 @@ from decoder.errors import InputError
 from decoder.text import decode_text
 from decoder.times import format_time, parse_time
 from solver.attitude import Json, direction_json
-from solver.field import require_model_years
-from solver.frames import direction_deg, of_date_to_j2000, unit_vector
+from solver.environment.field import require_model_years
+from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
 
 
 def read_attitudes(data: bytes, *, of_date: bool = False) -> list[Json]:

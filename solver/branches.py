@@ -8,7 +8,7 @@ import numpy as np
 from decoder.measurements import Floats
 from decoder.profile import Profile
 from solver.attitude import Candidate, Guidance, Neighbour
-from solver.frames import DAY_S, angle_deg, normalised, tangent_basis, unit_vector
+from solver.environment.frames import DAY_S, angle_deg, normalised, tangent_basis, unit_vector
 
 # In -2 log likelihood. Odds of 20,000 to 1 on paper, because the error model is itself only a model.
 DECISIVE = 20.0

@@ -11,10 +11,10 @@ from decoder.measurements import Measurements
 from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
+from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
 from solver.fit.motion import last_settings, switched_coils
 from solver.fit.solve import fit_candidates
-from solver.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
-from solver.orbit import Orbit, stale_warnings
+from solver.orbits.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
 from solver.paper.points import point_solutions

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.measurements import Floats
-from solver.field import field_nt
-from solver.frames import angle_deg, length, normalised, rotate, rotate_back, running_rotations
-from solver.orbit import Orbit
+from solver.environment.field import field_nt
+from solver.environment.frames import angle_deg, length, normalised, rotate, rotate_back, running_rotations
+from solver.orbits.orbit import Orbit
 
 _FIELD_STEP_S = 120.0
 _TURN_STEP_S = 1200.0

@@ -16,9 +16,9 @@ from scipy.interpolate import CubicSpline
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile import Profile
-from solver.field import field_nt
-from solver.frames import DAY_S, direction_deg, unit_vector
-from solver.orbit import Orbit
+from solver.environment.field import field_nt
+from solver.environment.frames import DAY_S, direction_deg, unit_vector
+from solver.orbits.orbit import Orbit
 
 Coil = Literal["MAC", "KP", "MSC"]
 Vector = tuple[float, float, float]

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 from decoder.errors import InputError
 from decoder.text import decode_text
-from solver import orbit_omm
-from solver.orbit import Orbit
-from solver.orbit_mean import read_mean_elements
-from solver.orbit_tle import ELEMENT_LINE, read_tles
+from solver.orbits import omm
+from solver.orbits.mean import read_mean_elements
+from solver.orbits.orbit import Orbit
+from solver.orbits.tle import ELEMENT_LINE, read_tles
 
 _JSON = re.compile(r'\{\s*["}]|\[\s*[{\]]')
 _KVN = re.compile(r"^[ \t]*(CCSDS_OMM_VERS|RA_OF_ASC_NODE)[ \t]*=", re.MULTILINE | re.IGNORECASE)
@@ -28,13 +28,13 @@ def _read(text: str) -> Iterable[Orbit]:
     if not start:
         raise InputError("the orbit file is empty")
     if _JSON.match(start):
-        return orbit_omm.read_json(text)
+        return omm.read_json(text)
     if ELEMENT_LINE.search(text):
         return read_tles(text)
     if start.startswith("<"):
-        return orbit_omm.read_xml(text)
+        return omm.read_xml(text)
     if _KVN.search(text):
-        return orbit_omm.read_kvn(text)
+        return omm.read_kvn(text)
     if _TOML.search(text):
         return [read_mean_elements(text)]
     raise InputError("the orbit file is not a TLE, an OMM (KVN, XML or JSON) or mean elements in TOML")

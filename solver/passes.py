@@ -10,10 +10,10 @@ import numpy as np
 
 from decoder.errors import InputError
 from decoder.measurements import Floats
-from decoder.profile_control import GroundStation
+from decoder.profile.control import GroundStation
 from decoder.times import format_time, parse_time
-from solver.frames import DAY_S, earth_fixed_to_j2000, normalised, rotate_back
-from solver.orbit import Orbit
+from solver.environment.frames import DAY_S, earth_fixed_to_j2000, normalised, rotate_back
+from solver.orbits.orbit import Orbit
 
 MAX_DAYS = 60.0
 

@@ -12,11 +12,11 @@ from decoder.profile import Profile
 from decoder.times import parse_time
 from solver.attitude import Json
 from solver.determine import usable_readings
+from solver.environment.frames import normalised, ra_dec_deg, unit_vector
 from solver.fit import noise
 from solver.fit.channels import Channel, depart, wander
 from solver.fit.problem import FEWEST_READINGS
-from solver.frames import normalised, ra_dec_deg, unit_vector
-from solver.orbit import Orbit
+from solver.orbits.orbit import Orbit
 from solver.paper.points import PointSolutions, point_solutions
 from solver.sensors import ATTITUDE_CHANNELS, Biases, Scene, readings
 from solver.spin import measure_spin

@@ -8,7 +8,7 @@ from decoder.measurements import Measurements
 from decoder.profile import Profile
 from solver.branches import MOST_NEIGHBOURS
 from solver.determine import Attitude, Guidance, Neighbour, NoSolution, determine
-from solver.orbit import Orbit, nearest_orbit
+from solver.orbits.orbit import Orbit, nearest_orbit
 from solver.robust import median
 
 

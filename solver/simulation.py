@@ -11,11 +11,11 @@ import numpy as np
 
 from decoder.calibration import to_words
 from decoder.errors import InputError
+from decoder.formats.tape.punch import punch_tape
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from decoder.punch import punch_tape
 from solver.dynamics import ALL_OFF, COILS, CoilState, SpinState, Step, Track, fly
-from solver.orbit import Orbit
+from solver.orbits.orbit import Orbit
 from solver.sensors import CHORDS, NO_BIASES, Biases, Scene, readings
 
 MOST_FRAMES = 500_000

@@ -14,8 +14,17 @@ from decoder.profile import Profile
 from decoder.times import format_time, parse_time
 from solver.attitude import Json, direction_json
 from solver.drift import fit_moment, nearest_sets, predict_drift
-from solver.frames import DAY_S, angle_deg, cross, direction_deg, normalised, rotate, rotate_back, unit_vector
-from solver.orbit import Orbit
+from solver.environment.frames import (
+    DAY_S,
+    angle_deg,
+    cross,
+    direction_deg,
+    normalised,
+    rotate,
+    rotate_back,
+    unit_vector,
+)
+from solver.orbits.orbit import Orbit
 from solver.robust import rms, spread
 
 _HIGHEST_DEGREE = 6  # the paper's

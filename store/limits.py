@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from decoder.profile import Profile
 from decoder.times import parse_time
-from solver.orbit import Orbit, stale_warnings
+from solver.orbits.orbit import Orbit, stale_warnings
 from store import alarms
 from store.database import Json
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 from sqlalchemy import Connection
 
 from decoder.times import to_datetime
-from solver.orbit import Orbit
 from solver.orbit_files import orbits_for, read_orbits
+from solver.orbits.orbit import Orbit
 from store import jobs, spacecraft
 from store.database import Json, Lock, lock
 from store.errors import Conflict, NotFound

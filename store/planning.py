@@ -8,7 +8,7 @@ from decoder.profile import Profile
 from decoder.times import format_time, parse_time
 from solver.control.plan import Plan, PlanRefused, make_plan
 from solver.dynamics import CoilState, SpinState, fly
-from solver.frames import DAY_S
+from solver.environment.frames import DAY_S
 from store import attitudes, orbits, plans, revolutions, settings, spacecraft
 from store.database import Json
 from store.errors import Conflict

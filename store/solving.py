@@ -12,8 +12,8 @@ from decoder.measurements import Measurements
 from decoder.profile import Profile
 from decoder.times import parse_time, to_datetime
 from solver.determine import Guidance, Neighbour, determine
-from solver.frames import angle_deg, unit_vector
-from solver.orbit import Orbit
+from solver.environment.frames import angle_deg, unit_vector
+from solver.orbits.orbit import Orbit
 from store import alarms, attitudes, frames, jobs, limits, orbits, revolutions, spacecraft, tapes
 from store.database import Json, Lock, lock
 from store.sql import Record, jsonb, run

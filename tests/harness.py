@@ -16,7 +16,7 @@ import psutil
 import psycopg
 
 from decoder.times import parse_time
-from solver.frames import angle_deg, unit_vector
+from solver.environment.frames import angle_deg, unit_vector
 from station.embedded import EmbeddedPostgres
 from station.player import Pty
 from store import tokens

@@ -11,9 +11,9 @@ from api import exports
 from api.context import Code, Id, IdFilter, Span, Station, TimeSpan
 from api.files import attachment, gives
 from decoder.errors import InputError
-from decoder.measurement_csv import write_measurements_csv
 from decoder.measurements import Measurements
 from decoder.profile import Profile
+from decoder.tables.measurements import write_measurements_csv
 from store import attitudes, frame_pages, spacecraft
 from store.database import Json
 from store.paging import Window

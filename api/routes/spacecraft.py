@@ -12,7 +12,7 @@ from api.requests import TimeText
 from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.times import parse_time
-from solver.orbit import stale_warnings
+from solver.orbits.orbit import stale_warnings
 from solver.passes import MAX_DAYS, find_passes
 from solver.sensors import predict
 from store import captures, orbits, revolutions, settings, spacecraft

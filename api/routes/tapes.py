@@ -10,8 +10,8 @@ from pydantic_core import to_json
 from api import responses as r
 from api.context import Code, CodeFilter, Id, IdFilter, Operator, Paging, RevFilter, Span, Station
 from api.files import TAKES_FILE, FileBody, attachment, gives
-from decoder.dating import FIRST_YEAR, LAST_YEAR
 from decoder.errors import InputError
+from decoder.formats.tape.dating import FIRST_YEAR, LAST_YEAR
 from ingest import uploads
 from store import captures, frame_pages, jobs, spacecraft, tapes
 from store.database import Json, Lock, lock

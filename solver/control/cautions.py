@@ -7,7 +7,7 @@ from decoder.profile import Profile
 from decoder.times import format_time
 from solver.control.loads import Load
 from solver.dynamics import CoilState, Track
-from solver.orbit import Orbit, stale_warnings
+from solver.orbits.orbit import Orbit, stale_warnings
 
 
 def plan_warnings(

@@ -10,7 +10,7 @@ from decoder.measurements import Floats
 from solver.control.laws import Law, Rest, Spin, Steer, holding_level, kp_level
 from solver.control.model import Model, vectors
 from solver.dynamics import CoilState, Track, Vector
-from solver.frames import angle_deg, normalised, unit_vector
+from solver.environment.frames import angle_deg, normalised, unit_vector
 
 # A plan must predict at least this, which leaves the rest of the requirement for errors in flight.
 REACHED_DEG = 1.5

@@ -9,7 +9,7 @@ import numpy as np
 from solver import dynamics
 from solver.control.model import Model
 from solver.dynamics import CoilState, Vector
-from solver.frames import cross
+from solver.environment.frames import cross
 
 ARRIVED_DEG = 0.3  # MAC stops here
 TRIM_DEG = 1.0  # and starts again here

@@ -11,8 +11,8 @@ from decoder.measurements import Floats
 from decoder.profile import Profile
 from solver import dynamics
 from solver.dynamics import CoilState, OrbitField, Vector
-from solver.frames import normalised
-from solver.orbit import Orbit
+from solver.environment.frames import normalised
+from solver.orbits.orbit import Orbit
 
 _TICKS_S = (60, 30, 20, 10, 5, 2, 1)
 # The most that one tick may do, under every coil at the strongest field.

@@ -19,8 +19,8 @@ from solver.control.model import Model, PlanRefused
 from solver.control.text import format_command
 from solver.control.track import thinned
 from solver.dynamics import ALL_OFF, COILS, CoilState, SpinState, Step, Track, fly, momentum_of
-from solver.frames import DAY_S, angle_deg, ra_dec_deg
-from solver.orbit import Orbit
+from solver.environment.frames import DAY_S, angle_deg, ra_dec_deg
+from solver.orbits.orbit import Orbit
 from solver.passes import MAX_DAYS, check_span, find_passes
 
 __all__ = ["GOALS", "MAX_DAYS", "Load", "Plan", "PlanRefused", "make_plan"]

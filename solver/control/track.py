@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from solver.dynamics import Track
-from solver.frames import length, normalised
+from solver.environment.frames import length, normalised
 
 MAX_POINTS = 400
 _EVEN_POINTS = 100

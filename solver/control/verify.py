@@ -9,7 +9,7 @@ import numpy as np
 from decoder.measurements import Measurements
 from decoder.times import format_time, parse_time
 from solver.dynamics import COILS, Step
-from solver.frames import angle_deg, unit_vector
+from solver.environment.frames import angle_deg, unit_vector
 
 # Readings this near a switch may show either setting: the timer's clock and the time tags both err.
 SWITCH_TOLERANCE_S = 10.0

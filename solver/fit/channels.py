@@ -7,7 +7,7 @@ import numpy as np
 from decoder.measurements import Floats
 from decoder.profile import Profile
 from solver import sensors
-from solver.frames import cross, dot, length
+from solver.environment.frames import cross, dot, length
 from solver.sensors import CHORDS, FIELD, Biases, Scene
 
 _EDGE_NOISE_DEG = 0.03  # where on the limb a horizon sensor triggers, which dominates a grazing chord

@@ -7,10 +7,10 @@ from math import hypot
 import numpy as np
 
 from solver.attitude import Candidate, Json
+from solver.environment.frames import normalised
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, TIMING, bias_source
 from solver.fit.problem import Points
 from solver.fit.refine import Estimate
-from solver.frames import normalised
 from solver.robust import rms
 from solver.sensors import CHORDS, FIELD
 

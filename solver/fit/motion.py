@@ -11,8 +11,8 @@ import numpy as np
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
+from solver.environment.frames import DAY_S, cross, dot, length, normalised, running_rotations
 from solver.fit.grid import STEP_S, Grid
-from solver.frames import DAY_S, cross, dot, length, normalised, running_rotations
 
 MONITORS = {"mac": "mac_setting", "kp": "kp_level", "msc": "msc_setting"}
 

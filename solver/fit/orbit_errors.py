@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoder.measurements import Floats
-from solver.field import field_nt
+from solver.environment.field import field_nt
+from solver.environment.frames import DAY_S, cross, length, normalised
 from solver.fit.grid import Grid
-from solver.frames import DAY_S, cross, length, normalised
-from solver.orbit import Orbit
+from solver.orbits.orbit import Orbit
 
 
 @dataclass(frozen=True)

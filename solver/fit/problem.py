@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
+from solver.environment.frames import cross, normalised, tangent_basis
 from solver.fit import noise
 from solver.fit.channels import Channel, bias_sigmas, depart, wander
 from solver.fit.grid import Grid, Sampler
 from solver.fit.motion import Motion, model_motion
 from solver.fit.orbit_errors import OrbitErrors, model_orbit_errors
-from solver.frames import cross, normalised, tangent_basis
-from solver.orbit import Orbit
+from solver.orbits.orbit import Orbit
 from solver.sensors import ATTITUDE_CHANNELS, Biases, Scene
 from solver.spin import Spin
 

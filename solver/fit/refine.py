@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from decoder.measurements import Floats
+from solver.environment.frames import angle_deg, cross, normalised, tangent_basis
 from solver.fit.evidence import LEVELS, PLANE, SHAPE, TIMING, Evidence, Levels, Step
 from solver.fit.problem import AXIS_UNIT_RAD, Points, Problem
-from solver.frames import angle_deg, cross, normalised, tangent_basis
 
 _MOST_ITERATIONS = 16
 _LONGEST_STEP_DEG = 12.0

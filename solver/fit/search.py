@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.measurements import Floats
+from solver.environment.frames import cross, dot, length, normalised, rotate_back, tangent_basis
 from solver.fit.problem import Problem, Series
-from solver.frames import cross, dot, length, normalised, rotate_back, tangent_basis
 from solver.sensors import CHORDS, EQUATOR_KM, FIELD, NO_BIASES, scanner
 
 _DIRECTIONS = 2000  # 4.5 degrees apart

@@ -12,7 +12,7 @@ from solver.fit.diagnosis import LABELS, Complaint, channel_doubts, complaints, 
 from solver.fit.problem import FEWEST_READINGS, Problem, build_problem
 from solver.fit.refine import HOPELESS, Estimate, reconsider, refine
 from solver.fit.search import Search
-from solver.orbit import Orbit
+from solver.orbits.orbit import Orbit
 from solver.sensors import ATTITUDE_CHANNELS, Scene
 from solver.spin import Spin
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.attitude import Candidate
 from solver.branches import DECISIVE
-from solver.frames import angle_deg
+from solver.environment.frames import angle_deg
 
 
 def audited(candidates: Sequence[Candidate], fitted: Sequence[Candidate]) -> list[Candidate]:

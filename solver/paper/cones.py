@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from solver.frames import length, normalised
+from solver.environment.frames import length, normalised
 from solver.paper.geometry import pitch_from_one_chord, pitch_from_two_chords
 from solver.robust import running_median
 from solver.sensors import EQUATOR_KM, FLATTENING, Scene

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.measurements import Floats
-from solver.frames import cross, dot, length, normalised
+from solver.environment.frames import cross, dot, length, normalised
 
 Flags = NDArray[np.bool_]
 

@@ -9,7 +9,7 @@ from decoder.measurements import Floats
 from decoder.times import format_time
 from solver.attitude import Candidate, Json, NoSolution, direction_json
 from solver.branches import DECISIVE
-from solver.frames import angle_deg, direction_deg, normalised, ra_dec_deg
+from solver.environment.frames import angle_deg, direction_deg, normalised, ra_dec_deg
 from solver.paper import points as combinations
 from solver.paper.points import PointSolutions
 from solver.robust import median, rms

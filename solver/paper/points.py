@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from solver.frames import cross, dot, length, normalised
+from solver.environment.frames import cross, dot, length, normalised
 from solver.paper.cones import Cones, field_cones, horizon_cones, sun_cones
 from solver.paper.geometry import Solved, cones_and_dihedral, three_cones, two_cones
 from solver.sensors import Scene

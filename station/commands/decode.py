@@ -48,8 +48,8 @@ def decode(
     """Read a tape capture: its frames, their measurements and any damage."""
     from decoder.capture import read_capture
     from decoder.inputs import require_tapes
-    from decoder.measurement_csv import write_measurements_csv
     from decoder.profile import load_profile
+    from decoder.tables.measurements import write_measurements_csv
 
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")

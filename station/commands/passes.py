@@ -22,8 +22,8 @@ def passes(
     """List the passes that rise above the station's mask."""
     from decoder.profile import load_profile
     from decoder.times import parse_time
-    from solver.orbit import nearest_orbit, stale_warnings
     from solver.orbit_files import orbits_for, read_orbits
+    from solver.orbits.orbit import nearest_orbit, stale_warnings
     from solver.passes import find_passes
 
     spacecraft, at_s = load_profile(profile), parse_time(at)

@@ -41,8 +41,8 @@ def plan(
     from decoder.times import parse_time
     from solver.control.plan import make_plan
     from solver.dynamics import SpinState
-    from solver.orbit import nearest_orbit
     from solver.orbit_files import orbits_for, read_orbits
+    from solver.orbits.orbit import nearest_orbit
 
     spacecraft, at_s = load_profile(profile), parse_time(at)
     sets, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)

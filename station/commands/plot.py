@@ -158,8 +158,8 @@ def _of_files(
     from api.plots import Picture, unsolved
     from decoder.inputs import read_arcs
     from solver.determine import Attitude, require_method
-    from solver.orbit import nearest_orbit
     from solver.orbit_files import orbits_for, read_orbits
+    from solver.orbits.orbit import nearest_orbit
     from solver.review import review
     from solver.revolutions import determine_each
     from solver.trends import spin_series, summarise

@@ -45,13 +45,13 @@ def predict(
     """Predict the sensors' readings for an assumed attitude."""
     import numpy as np
 
-    from decoder.measurement_csv import write_measurements_csv
     from decoder.profile import load_profile
+    from decoder.tables.measurements import write_measurements_csv
     from decoder.times import format_time, parse_time
     from solver import sensors
-    from solver.field import require_model_years
-    from solver.orbit import nearest_orbit, stale_warnings
+    from solver.environment.field import require_model_years
     from solver.orbit_files import orbits_for, read_orbits
+    from solver.orbits.orbit import nearest_orbit, stale_warnings
 
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")

@@ -41,8 +41,8 @@ def punch(
     from decoder.profile import load_profile
     from decoder.times import format_time, parse_time
     from solver.dynamics import CoilState, SpinState
-    from solver.orbit import nearest_orbit
     from solver.orbit_files import orbits_for, read_orbits
+    from solver.orbits.orbit import nearest_orbit
     from solver.simulation import simulate_tape
 
     craft = load_profile(profile)

@@ -10,8 +10,8 @@ from decoder.profile import Profile
 from decoder.times import parse_time
 from solver.control.text import CommandText, parse_command
 from solver.dynamics import CoilState, SpinState, Step, Track, fly
-from solver.frames import direction_deg
-from solver.orbit import Orbit
+from solver.environment.frames import direction_deg
+from solver.orbits.orbit import Orbit
 from solver.simulation import simulate_tape
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from decoder.profile import Profile
 from decoder.times import parse_time
 from solver.dynamics import CoilState, SpinState
-from solver.frames import angle_deg, direction_deg, unit_vector
+from solver.environment.frames import angle_deg, direction_deg, unit_vector
 from solver.orbit_files import read_orbits
 from station.demo.client import Client, wait_for
 from station.demo.satellite import Recording, Satellite

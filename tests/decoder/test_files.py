@@ -5,9 +5,9 @@ import pytest
 
 from decoder.capture import read_capture
 from decoder.errors import InputError
+from decoder.formats.tape.punch import punch_tape
 from decoder.inputs import read_arcs
 from decoder.measurements import CHANNELS
-from decoder.punch import punch_tape
 from decoder.text import decode_text
 from decoder.times import format_time, parse_time
 from tests.decoder.tapes import PROFILES, sample

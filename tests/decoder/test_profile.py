@@ -8,11 +8,11 @@ import pytest
 from decoder.calibration import to_measurements, to_words
 from decoder.capture import read_capture
 from decoder.errors import InputError
+from decoder.formats.tape.punch import punch_tape
 from decoder.measurements import CHANNELS, Measurements
 from decoder.profile import Profile, load_profile, parse_profile, profile_text
-from decoder.profile_base import Section
-from decoder.profile_telemetry import Channels
-from decoder.punch import punch_tape
+from decoder.profile.base import Section
+from decoder.profile.telemetry import Channels
 from tests.decoder.tapes import read
 from tests.support import ROOT, taiyo_json
 

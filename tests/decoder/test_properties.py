@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from decoder.capture import read_capture
-from decoder.layout import Layout
-from decoder.punch import punch_tape
+from decoder.formats.tape.layout import Layout
+from decoder.formats.tape.punch import punch_tape
 from decoder.reader import TapeReader
 from decoder.times import to_datetime
 from tests.decoder.seeded import SEEDED

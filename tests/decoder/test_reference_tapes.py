@@ -8,10 +8,10 @@ import pytest
 
 from decoder.calibration import to_words
 from decoder.capture import read_capture
-from decoder.dating import day_start_ms
+from decoder.formats.tape.dating import day_start_ms
+from decoder.formats.tape.punch import punch_tape
 from decoder.measurement_csv import read_measurements_csv
 from decoder.measurements import CHANNELS, Measurements
-from decoder.punch import punch_tape
 from decoder.times import format_time
 from tests.decoder.tapes import PROFILES, SELECTED, read
 from tests.support import TAPES, outside_data

@@ -17,7 +17,7 @@ from benchmarks.accuracy_cases import (
 )
 from decoder.errors import InputError
 from solver.determine import Guidance, NoSolution
-from solver.frames import angle_deg, unit_vector
+from solver.environment.frames import angle_deg, unit_vector
 from solver.review import review
 from solver.robust import rms
 

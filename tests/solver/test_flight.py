@@ -10,11 +10,11 @@ from decoder.times import parse_time
 from solver.attitude_files import read_attitudes
 from solver.determine import Guidance
 from solver.drift import fit_moment, predict_drift
-from solver.frames import angle_deg, of_date_to_j2000, rotate, unit_vector
+from solver.environment.frames import angle_deg, of_date_to_j2000, rotate, unit_vector
+from solver.environment.sun import sun_direction
 from solver.orbit_files import read_orbits
 from solver.revolutions import determine_each
 from solver.robust import rms
-from solver.sun import sun_direction
 from tests.support import TAIYO_1975, outside_data, taiyo_json
 
 

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.accuracy_cases import PROFILE, reference_case
 from solver import sensors
 from solver.determine import NoSolution
-from solver.frames import angle_deg, direction_deg, normalised, unit_vector
+from solver.environment.frames import angle_deg, direction_deg, normalised, unit_vector
 from solver.paper import geometry
 from solver.paper.methods import summarise_axes
 

@@ -11,9 +11,9 @@ from skyfield.sgp4lib import TEME
 
 from decoder.errors import InputError
 from decoder.times import parse_time, to_datetime
-from solver import frames
-from solver.field import earth_fixed_field_nt, field_nt
-from solver.sun import sun_direction
+from solver.environment import frames
+from solver.environment.field import earth_fixed_field_nt, field_nt
+from solver.environment.sun import sun_direction
 from tests.support import outside_data
 
 ARCSECOND = np.radians(1 / 3600)

@@ -9,8 +9,8 @@ from benchmarks.accuracy_cases import PROFILE, reference_case
 from decoder.errors import InputError
 from decoder.measurements import Measurements
 from solver import sensors
+from solver.environment.frames import dot, normalised, tangent_basis, unit_vector
 from solver.fit.channels import Channel, depart
-from solver.frames import dot, normalised, tangent_basis, unit_vector
 from solver.sensors import ATTITUDE_CHANNELS, Biases, Scene
 from solver.spin import measure_spin
 

@@ -10,7 +10,7 @@ from decoder.errors import InputError
 from decoder.times import format_time
 from solver.attitude_files import read_attitudes
 from solver.dynamics import CoilState, SpinState, fly
-from solver.frames import direction_deg
+from solver.environment.frames import direction_deg
 from solver.trends import summarise
 
 

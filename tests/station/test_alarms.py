@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from decoder.calibration import to_words
 from decoder.capture import read_capture
+from decoder.formats.tape.punch import punch_tape
 from decoder.profile import load_profile, profile_text
-from decoder.punch import punch_tape
 from tests.harness import error_deg, orbit, tape
 
 

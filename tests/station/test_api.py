@@ -11,7 +11,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from solver.frames import angle_deg, unit_vector
+from solver.environment.frames import angle_deg, unit_vector
 from tests.harness import AFTER_WHEEL, Station, error_deg, new_database, orbit, sound_frames, tape
 from tests.support import TAPES, taiyo, taiyo_json
 

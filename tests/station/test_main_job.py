@@ -7,7 +7,7 @@ import stat
 import psutil
 
 from decoder.times import parse_time
-from solver.frames import angle_deg, unit_vector
+from solver.environment.frames import angle_deg, unit_vector
 from station.embedded import EmbeddedPostgres
 from tests.harness import Client, error_deg, eventually, orbit, sound_frames, tape
 from tests.support import outside_data, taiyo

@@ -1,0 +1,1 @@
+"""Taiyo's paper tape."""

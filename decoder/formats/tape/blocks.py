@@ -1,0 +1,144 @@
+"""Cutting the line's bytes into blocks, and into the damage between them."""
+
+import re
+from dataclasses import dataclass
+
+from decoder.formats.tape.characters import ETB, ETX, EVEN_PARITY, SEVEN_BITS, STX
+
+MAX_BLOCK_CHARS = 256
+LEADER_CHARS = 10
+
+_MARK = re.compile(rb"[\x02\x82\x03\x17]|[\0\x7f\xff]+")
+_BLOCK = re.compile(rb"\x02(\d*@?)([ \t]{0,8}[\r\n][ \t\r\n]{0,8})[\x17\x03]")
+_LAST_LINE_END = re.compile(rb"(\r.?|\n[ \t]*)\x03\Z", re.DOTALL)
+_BLANK = b" \t\r\n\x8d\x1a"
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """A well-formed block. `text` has bit 7 cleared; `line_end` is as it came. `last` means ETX."""
+
+    offset: int
+    end: int
+    text: bytes
+    line_end: bytes
+    parity: bool
+    last: bool
+
+    def damaged(self, reason: str) -> "Damage":
+        raw = STX + self.text + self.line_end + (ETX if self.last else ETB)
+        return Damage(
+            self.offset, self.end, raw.translate(EVEN_PARITY) if self.parity else raw, reason, self.last
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Damage:
+    """Characters that make no sound block."""
+
+    offset: int
+    end: int
+    raw: bytes
+    reason: str
+    last: bool = False
+
+    @property
+    def text(self) -> bytes:
+        return self.raw.translate(SEVEN_BITS)
+
+
+@dataclass(frozen=True, slots=True)
+class Leader:
+    """A stretch of blank tape, as lies between one tape and the next."""
+
+
+@dataclass(frozen=True, slots=True)
+class Interruption:
+    """A time in which characters may have gone by unseen."""
+
+    max_lost_chars: int
+    inside_block: bool
+
+
+Token = Block | Damage | Leader | Interruption
+
+
+class Splitter:
+    """Holds at most MAX_BLOCK_CHARS, and gives the same tokens however the bytes are cut up."""
+
+    def __init__(self) -> None:
+        self._held = b""
+        self._start = self._end = 0
+        self._blanks = 0
+
+    @property
+    def inside_block(self) -> bool:
+        return bool(self._held)
+
+    def step(self, data: bytes, position: int, base: int) -> tuple[int, Token | None]:
+        """Read on from `position` to the end of a token or of the data. `base` is the offset of `data[0]`."""
+        while position < len(data):
+            limit = min(position + MAX_BLOCK_CHARS - len(self._held), len(data))
+            mark = _MARK.search(data, position, limit)
+            stop = mark.start() if mark else limit
+            self._hold(data[position:stop], base + position)
+            position = stop
+            if mark is None:
+                if len(self._held) == MAX_BLOCK_CHARS:
+                    return position, self._release(f"no end of block within {MAX_BLOCK_CHARS} characters")
+            elif data[stop] in b"\0\x7f\xff":
+                position = mark.end()
+                before, self._blanks = self._blanks, self._blanks + position - stop
+                if before < LEADER_CHARS <= self._blanks:
+                    return position, Leader()
+            elif data[stop] & 0x7F == STX[0] and self._held:
+                return position, self._release("block has no ETB")
+            else:
+                self._hold(mark[0], base + stop)
+                position += 1
+                # Elsewhere than after a line end, an ETX is a garbled character and ends nothing.
+                if mark[0] == ETB or (
+                    mark[0] == ETX and _LAST_LINE_END.search(self._held.translate(SEVEN_BITS))
+                ):
+                    return position, self._finish()
+                if len(self._held) == MAX_BLOCK_CHARS:
+                    return position, self._release(f"no end of block within {MAX_BLOCK_CHARS} characters")
+        return position, None
+
+    def close(self) -> Damage | None:
+        return self._release("block is cut off by the end of the data")
+
+    def _hold(self, characters: bytes, offset: int) -> None:
+        if characters:
+            if not self._held:
+                self._start = offset
+            self._held += characters
+            self._end = offset + len(characters)
+            self._blanks = 0
+
+    def _release(self, reason: str) -> Damage | None:
+        raw, self._held = self._held, b""
+        if not raw.strip(_BLANK):
+            return None
+        if raw[0] & 0x7F != STX[0]:
+            reason = "stray characters between blocks"
+        return Damage(self._start, self._end, raw, reason)
+
+    def _finish(self) -> Block | Damage:
+        raw, self._held = self._held, b""
+        text = raw.translate(SEVEN_BITS)
+        # STX has odd weight, so its bit 7 tells which kind of line this is.
+        parity, last = raw[0] > 0x7F, raw.endswith(ETX)
+        expected = text.translate(EVEN_PARITY) if parity else text
+        match = _BLOCK.fullmatch(text)
+        if match and raw[: match.end(1)] == expected[: match.end(1)]:
+            return Block(self._start, self._end, match[1], raw[match.end(1) : -1], parity, last)
+        if not text.startswith(STX):
+            reason = "block has no STX"
+        elif raw != expected:
+            reason = "parity error"
+        elif re.search(rb"[^\d@]", text[1:-1].rstrip()):
+            reason = "block holds a character that is not a digit"
+        else:
+            reason = "block has no line end" if text[-2:-1] not in b"\r\n" else "block is malformed"
+        return Damage(self._start, self._end, raw, reason, last)

@@ -1,0 +1,144 @@
+"""How one tape's frames lie in its blocks: reading the blocks one at a time, or many at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder.calibration import Counts, Words, counter_table
+from decoder.formats.tape.blocks import Block, Damage
+from decoder.formats.tape.characters import ETB, EVEN_PARITY, LINE_END, SEVEN_BITS, STX
+from decoder.formats.tape.message import BLOCK_WORDS, Message, parse_clock
+from decoder.profile.telemetry import Telemetry
+
+_CLOCK_TEXT = b"0000000@"
+_FRAMING_CHARS = len(STX + LINE_END + ETB)
+_CLOCK_WEIGHTS_MS = np.array([36_000_000, 3_600_000, 600_000, 60_000, 10_000, 1000, 100])
+
+
+@dataclass(frozen=True, slots=True)
+class Data:
+    """A data block's words. `count` is what the frame counter shows if this is the block that carries it."""
+
+    offset: int
+    end: int
+    values: bytes
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class Clock:
+    offset: int
+    end: int
+    time_of_day_ms: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """Sound units that lie end to end: data blocks on a stored tape, whole frames on a real-time one."""
+
+    offset: int
+    unit_chars: int
+    values: Words
+    time_of_day_ms: Counts
+
+
+class Layout:
+    def __init__(self, message: Message, telemetry: Telemetry, head: Block) -> None:
+        self.message = message
+        self.radix = telemetry.radix
+        self.parity = head.parity
+        self.block_words = min(len(message.words), BLOCK_WORDS)
+        self.halves = len(message.words) // self.block_words
+        self.block_chars = 3 * self.block_words + _FRAMING_CHARS
+        clock_chars = len(_CLOCK_TEXT) + _FRAMING_CHARS if message.real_time else 0
+        self.frame_chars = clock_chars + self.halves * self.block_chars
+        counter = telemetry.counter
+        self.counter = counter if counter and counter.word in message.words else None
+        place = message.words.index(self.counter.word) if self.counter else 0
+        self.counter_half, self.counter_column = divmod(place, self.block_words)
+        self.counts = counter_table(self.counter) if self.counter else np.zeros(256, dtype=np.int64)
+        self.modulus = self.counter.modulus if self.counter else 1
+        frames = self.counter.frames if self.counter else 0
+        self.first_count = (message.first_subframe * frames + message.first_frame) % self.modulus
+        self._head_line_end = self._line_end = head.line_end
+
+    def read(self, block: Block) -> Data | Clock | Damage:
+        # A program that rewrites line ends knows nothing of parity, but it treats every block alike.
+        line_end_sound = block.line_end in (self._head_line_end, self._punched(block.line_end))
+        if block.parity != self.parity or not line_end_sound:
+            return block.damaged("parity error")
+        self._line_end = block.line_end
+        if block.text.endswith(b"@"):
+            return self._clock(block)
+        if len(block.text) != 3 * self.block_words:
+            return block.damaged(f"block has {len(block.text)} digits, not {3 * self.block_words}")
+        if self.radix == 8 and block.text.strip(b"01234567"):
+            return block.damaged("block holds a digit that is not octal")
+        values = [int(block.text[start : start + 3], self.radix) for start in range(0, len(block.text), 3)]
+        if (largest := max(values)) > 255:
+            return block.damaged(f"a word reads {largest}, more than 8 bits hold")
+        return Data(block.offset, block.end, bytes(values), int(self.counts[values[self.counter_column]]))
+
+    def scan(self, data: bytes, position: int, base: int, max_units: int) -> Run | None:
+        """The longest run at `position` that `read` would take block by block, if it is worth the set-up."""
+        texts = [b"000" * self.block_words] * (self.halves if self.message.real_time else 1)
+        clock = [_CLOCK_TEXT] if self.message.real_time else []
+        blocks = [self._punched(STX + text) + self._line_end + ETB for text in clock + texts]
+        unit = b"".join(blocks)
+        units = min(max_units, (len(data) - position) // len(unit))
+        if units < 4:
+            return None
+        chunk = data[position : position + units * len(unit)]
+        shapes, pattern = chunk.translate(_DIGITS_TO_ZERO[self.parity]), unit * units
+        if shapes != pattern:
+            units = leading(_array(shapes) == _array(pattern)) // len(unit)
+        if units < 4:
+            return None
+        digits = (_array(chunk)[: units * len(unit)] & np.uint8(0x0F)).reshape(units, len(unit))
+        start = len(blocks[0]) if clock else 0
+        halves = digits[:, start:].reshape(units, len(texts), len(blocks[-1]))[:, :, 1 : 1 + len(texts[0])]
+        values, sound = self._values(halves)
+        times = np.empty(0, dtype=np.int64)
+        if clock:
+            times = digits[:, 1:8] @ _CLOCK_WEIGHTS_MS
+            sound = min(sound, leading((times < 86_400_000) & (digits[:, 3] < 6) & (digits[:, 5] < 6)))
+        return Run(base + position, len(unit), values[:sound], times[:sound])
+
+    def _values(self, digits: Words) -> tuple[Words, int]:
+        """The words of each unit, and how many units come before the first with an impossible word."""
+        units, halves, width = digits.shape
+        triples = digits.reshape(units, halves * width // 3, 3)
+        values = triples[:, :, 0].astype(np.uint16) * self.radix**2 + (
+            triples[:, :, 1] * self.radix + triples[:, :, 2]
+        )
+        possible = values < 256
+        if self.radix == 8:
+            possible &= (triples < 8).all(axis=2)
+        return values.astype(np.uint8), leading(possible.ravel()) // values.shape[1]
+
+    def _clock(self, block: Block) -> Clock | Damage:
+        if not self.message.real_time:
+            return block.damaged("time block on a tape of stored data")
+        time_ms = parse_clock(block.text) if len(block.text) == len(_CLOCK_TEXT) else None
+        if time_ms is None:
+            return block.damaged(f"time block {block.text.decode():.12} is not a time")
+        return Clock(block.offset, block.end, time_ms)
+
+    def _punched(self, text: bytes) -> bytes:
+        return text.translate(EVEN_PARITY if self.parity else SEVEN_BITS)
+
+
+def leading(flags: NDArray[np.bool_]) -> int:
+    """How many flags are true before the first false one."""
+    return len(flags) if flags.all() else int(flags.argmin())
+
+
+def _array(data: bytes) -> Words:
+    return np.frombuffer(data, dtype=np.uint8)
+
+
+_DIGITS_TO_ZERO = {
+    False: bytes.maketrans(b"123456789", b"0" * 9),
+    True: bytes.maketrans(b"123456789".translate(EVEN_PARITY), b"0" * 9),
+}

@@ -1,0 +1,103 @@
+"""The message block: the 61 digits at the head of a tape that say what follows."""
+
+from dataclasses import dataclass
+
+from decoder.errors import InputError
+from decoder.profile.telemetry import WORDS
+
+MESSAGE_DIGITS = 61
+BLOCK_WORDS = 16
+DAY_MS = 86_400_000
+
+
+@dataclass(frozen=True)
+class Message:
+    """`selected_words` is empty on a tape that carries all words."""
+
+    spacecraft: int
+    mode: int
+    rev: int
+    day_of_year: int
+    time_of_day_ms: int
+    frame_period_ms: int
+    skip: int
+    selected_words: tuple[int, ...]
+    first_subframe: int = 0
+    first_frame: int = 0
+
+    @property
+    def real_time(self) -> bool:
+        return self.mode in (1, 2)
+
+    @property
+    def words(self) -> tuple[int, ...]:
+        """The words that each frame carries, in the order punched."""
+        return self.selected_words or tuple(range(WORDS))
+
+    @property
+    def word_mask(self) -> int:
+        return sum(1 << word for word in self.words)
+
+    @property
+    def step_ms(self) -> int:
+        """From one punched frame to the next."""
+        return self.frame_period_ms * self.skip
+
+
+def parse_message(digits: bytes) -> Message:
+    mode, day, period_ms = int(digits[2:3]), int(digits[7:10]), int(digits[22:27])
+    time_ms = parse_clock(digits[10:17])
+    if not 1 <= mode <= 4:
+        raise InputError(f"mode {mode} is not 1 to 4")
+    if not 1 <= day <= 366:
+        raise InputError(f"there is no day {day} in a year")
+    if time_ms is None:
+        raise InputError(f"{digits[10:17].decode()} is not a time of day")
+    if period_ms == 0:
+        raise InputError("the frame period is 0")
+    return Message(
+        spacecraft=int(digits[:2]),
+        mode=mode,
+        rev=int(digits[3:7]),
+        day_of_year=day,
+        time_of_day_ms=time_ms,
+        frame_period_ms=period_ms,
+        skip=int(digits[59:61]) or 1,
+        selected_words=() if mode == 1 else _selection(digits[27:59]),
+        first_subframe=int(digits[17:20]),
+        first_frame=int(digits[20:22]),
+    )
+
+
+def format_message(message: Message) -> bytes:
+    slots = "".join(f"{word:02d}" for word in message.selected_words).ljust(2 * BLOCK_WORDS, "9")
+    return (
+        f"{message.spacecraft:02d}{message.mode}{message.rev:04d}{message.day_of_year:03d}"
+        f"{format_clock(message.time_of_day_ms)}{message.first_subframe:03d}{message.first_frame:02d}"
+        f"{message.frame_period_ms:05d}{slots}{message.skip:02d}"
+    ).encode()
+
+
+def parse_clock(digits: bytes) -> int | None:
+    """Milliseconds of the day from `HHMMSSs`, or None if that is no time."""
+    hour, minute, tenths = int(digits[:2]), int(digits[2:4]), int(digits[4:7])
+    return (
+        (hour * 60 + minute) * 60_000 + tenths * 100 if hour < 24 and minute < 60 and tenths < 600 else None
+    )
+
+
+def format_clock(time_ms: int) -> str:
+    minutes, tenths = divmod(time_ms % DAY_MS // 100, 600)
+    return f"{minutes // 60:02d}{minutes % 60:02d}{tenths:03d}"
+
+
+def _selection(slots: bytes) -> tuple[int, ...]:
+    if not slots.strip(b"0"):
+        return ()
+    words: list[int] = []
+    for start in range(0, len(slots), 2):
+        word = int(slots[start : start + 2])
+        if word >= WORDS or (words and word <= words[-1]):
+            break
+        words.append(word)
+    return tuple(words)

@@ -1,0 +1,31 @@
+"""The profile's body, coils and ground station: what control planning needs."""
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from decoder.profile.base import Section
+
+
+class Body(Section):
+    spin_rpm: PositiveFloat
+    spin_inertia_kg_m2: PositiveFloat
+    residual_a_m2: float = 0.0  # the body's own moment along the axis, with every coil off
+    spin_decay_days: PositiveFloat | None = None  # the time constant; None predicts no decay
+
+
+class Coils(Section):
+    """A moment of 0 means that the spacecraft has no such coil."""
+
+    mac_a_m2: NonNegativeFloat = 0.0
+    kp_a_m2_per_level: NonNegativeFloat = 0.0
+    kp_max_level: int = Field(default=127, ge=0, le=999)
+    msc_a_m2: NonNegativeFloat = 0.0
+    timer_steps: PositiveInt = 64
+
+
+class GroundStation(Section):
+    name: str
+    latitude_deg: float = Field(ge=-90, le=90)
+    longitude_deg: float = Field(ge=-180, le=360)
+    height_m: float = 0.0
+    mask_deg: float = Field(default=5.0, ge=0, lt=90)
+    min_uplink_s: NonNegativeFloat = 120.0  # a shorter pass carries no load

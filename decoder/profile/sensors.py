@@ -1,0 +1,58 @@
+"""The profile's attitude sensors: their geometry, and how far each may be off (one sigma).
+
+`noise` is the scatter of single readings, `wander` an error that changes over minutes, and `sigma` the
+uncertainty of a constant. Noise and wander are floors: the fit raises them when the data show more.
+"""
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from decoder.profile.base import Section
+
+
+class SunSensor(Section):
+    offset_deg: float = 0.0
+    offset_sigma_deg: PositiveFloat = 0.1
+    noise_deg: PositiveFloat = 0.1
+    step_deg: NonNegativeFloat = 1.0
+
+
+class Magnetometer(Section):
+    axial_offset_nt: float = 0.0
+    transverse_offset_nt: float = 0.0
+    offset_sigma_nt: PositiveFloat = 500.0
+    gain_sigma: PositiveFloat = 0.02
+    noise_nt: PositiveFloat = 120.0
+    wander_nt: PositiveFloat = 30.0
+    wander_fraction: NonNegativeFloat = 0.003
+
+
+class HorizonSensors(Section):
+    mount1_deg: float = Field(default=45.0, gt=0, lt=180)
+    mount2_deg: float = Field(default=135.0, gt=0, lt=180)
+    mount_sigma_deg: PositiveFloat = 0.1
+    height_km: float = Field(default=25.0, ge=0, le=200)
+    height_sigma_km: PositiveFloat = 10.0
+    height_wander_km: PositiveFloat = 1.5
+    noise_deg: PositiveFloat = 0.4  # of spin phase, over a whole chord
+
+
+class Dihedral(Section):
+    offset_sigma_deg: PositiveFloat = 0.3
+    noise_deg: PositiveFloat = 0.3
+
+
+class Disturbances(Section):
+    """Motion of the axis that the coils do not explain."""
+
+    coil_gain_sigma: PositiveFloat = 0.1
+    # From the body's own magnetic moment, in a field of 30,000 nT across the axis.
+    precession_sigma_deg_per_day: PositiveFloat = 3.0
+    drift_sigma_deg_per_day: PositiveFloat = 1.0
+
+
+class Sensors(Section):
+    sun: SunSensor = SunSensor()
+    magnetometer: Magnetometer = Magnetometer()
+    horizon: HorizonSensors = HorizonSensors()
+    dihedral: Dihedral = Dihedral()
+    disturbances: Disturbances = Disturbances()

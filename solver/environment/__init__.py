@@ -1,0 +1,1 @@
+"""Reference frames, the Sun and the geomagnetic field."""

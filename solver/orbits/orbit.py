@@ -1,0 +1,119 @@
+"""One set of orbital elements, and where it puts the spacecraft. `solver.orbit_files` reads them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import floor, pi, radians, tau
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decoder.errors import InputError
+from decoder.measurements import Floats
+from solver.environment.frames import DAY_S, cross, normalised, rotate, teme_to_j2000
+
+# Element sets are usually dated at the ascending node, give or take a rounding, and count the
+# revolution that begins there.
+_AT_NODE_RAD = radians(0.5)
+
+
+class Propagator(Protocol):
+    """Motion in the true-equator, mean-equinox frame of date (TEME), by seconds since the epoch."""
+
+    @property
+    def period_s(self) -> float: ...
+
+    def position_km(self, since_s: Floats) -> Floats: ...
+
+    def state(self, since_s: Floats) -> tuple[Floats, Floats]: ...
+
+    def mean_latitude_rad(self, since_s: float) -> float:
+        """The mean argument of latitude, not wrapped: good to well within half a turn."""
+        ...
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """Methods take one time or n times and return J2000 vectors of shape (n, 3).
+
+    They raise InputError for a time at which the orbit has decayed. `text` holds this set alone, in a
+    form that `read_orbits` reads back exactly.
+    """
+
+    kind: Literal["tle", "omm", "mean"]
+    epoch_s: float
+    norad_id: int | None
+    name: str | None
+    text: str = field(repr=False)
+    revolution_at_epoch: int | None
+    propagator: Propagator = field(repr=False, compare=False)
+
+    @property
+    def period_s(self) -> float:
+        """From perigee to perigee."""
+        return self.propagator.period_s
+
+    def position_km(self, time_s: ArrayLike) -> Floats:
+        times = _times(time_s)
+        if not len(times):
+            return np.empty((0, 3))
+        return rotate(teme_to_j2000(times), self.propagator.position_km(times - self.epoch_s))
+
+    def state(self, time_s: ArrayLike) -> tuple[Floats, Floats]:
+        """Position in km and velocity in km/s."""
+        times = _times(time_s)
+        if not len(times):
+            return np.empty((0, 3)), np.empty((0, 3))
+        position, velocity = self.propagator.state(times - self.epoch_s)
+        rotation = teme_to_j2000(times)
+        return rotate(rotation, position), rotate(rotation, velocity)
+
+    def normal(self, time_s: ArrayLike) -> Floats:
+        """The unit vector along the orbit's angular momentum."""
+        return normalised(cross(*self.state(time_s)))
+
+    def revolution(self, time_s: float) -> int | None:
+        """The revolution under way, which began at an ascending node; None if the file gives no count."""
+        if self.revolution_at_epoch is None:
+            return None
+        at_epoch = floor((self._latitude_rad(0.0) + _AT_NODE_RAD) / tau)
+        return self.revolution_at_epoch + self.node_count(time_s) - at_epoch
+
+    def node_count(self, time_s: float) -> int:
+        """Goes up by one at each ascending node. Only differences mean anything."""
+        return floor(self._latitude_rad(time_s - self.epoch_s) / tau)
+
+    def _latitude_rad(self, since_s: float) -> float:
+        """The true argument of latitude, with its whole turns taken from the mean one."""
+        (position,), (velocity,) = self.propagator.state(np.array([since_s]))
+        momentum = cross(position, velocity)
+        node = np.array([-momentum[1], momentum[0], 0.0])
+        mean = self.propagator.mean_latitude_rad(since_s)
+        if not node.any():
+            return mean
+        true = float(np.arctan2(position[2] * np.linalg.norm(momentum), position @ node))
+        return mean + (true - mean + pi) % tau - pi
+
+
+def nearest_orbit(orbits: Sequence[Orbit], time_s: float) -> Orbit:
+    """The set whose epoch is nearest. Of two as near, the later in the list."""
+    if not orbits:
+        raise InputError("there is no orbit to use")
+    return min(reversed(orbits), key=lambda orbit: abs(orbit.epoch_s - time_s))
+
+
+def stale_warnings(
+    orbit: Orbit, time_s: float, limit_days: float, time_name: str = "the time it is used for"
+) -> list[str]:
+    """One warning if the epoch is more than `limit_days` from this time, else none."""
+    age_days = abs(time_s - orbit.epoch_s) / DAY_S
+    if age_days <= limit_days:
+        return []
+    return [f"the orbit is stale: its epoch is {age_days:.1f} days from {time_name}"]
+
+
+def _times(time_s: ArrayLike) -> Floats:
+    times = np.atleast_1d(np.asarray(time_s, dtype=np.float64))
+    if not np.isfinite(times).all():
+        raise InputError("an orbit was asked for a time that is not a number")
+    return times
