@@ -1,13 +1,48 @@
-"""Measurements in physical units, as columns."""
+"""Measurements in physical units, as columns, and the one table of what each column is."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Column:
+    """The range is wide enough for any spinner: it catches wrong units and fill values, not bad readings."""
+
+    name: str
+    label: str
+    unit: str
+    lowest: float
+    highest: float
+    decimals: int  # worth showing in a table
+    zero_is_no_reading: bool = False
+
+
+# These are the attributes of `Measurements`, which the decoder must know with no solver imported.
+_STANDARD = (
+    Column("sun_angle_deg", "Sun angle", "deg", 0, 180, 2),
+    Column("b_axial_nt", "Axial field", "nT", -1e6, 1e6, 0),
+    Column("b_transverse_nt", "Transverse field", "nT", -1e4, 1e6, 0),  # an offset can take it below 0
+    Column("chord1_s", "Chord 1", "s", 0, 1e5, 3, zero_is_no_reading=True),
+    Column("chord2_s", "Chord 2", "s", 0, 1e5, 3, zero_is_no_reading=True),
+    Column("spin_period_s", "Spin period", "s", 0, 1e5, 3),
+    Column("coarse_spin_period_s", "Coarse spin period", "s", 0, 1e5, 2),
+    Column("dihedral_deg", "Dihedral angle", "deg", -720, 720, 2),
+    Column("mac_setting", "MAC", "", -1, 1, 0),
+    Column("msc_setting", "MSC", "", -1, 1, 0),
+    Column("kp_level", "KP", "", -999, 999, 0),
+)
+CHANNELS = tuple(column.name for column in _STANDARD)
+# Every column by name, in the order served. `solver.sensors` adds those of any further sensor.
+COLUMNS = {column.name: column for column in _STANDARD}
+# The column that shows each coil's setting.
+MONITORS = {"MAC": "mac_setting", "KP": "kp_level", "MSC": "msc_setting"}
 
 
 @dataclass(frozen=True)
@@ -26,26 +61,35 @@ class Measurements:
     mac_setting: Floats
     msc_setting: Floats
     kp_level: Floats
+    others: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)  # further sensors' columns
 
     @classmethod
     def of(cls, time_s: ArrayLike, **channels: ArrayLike) -> "Measurements":
         """Measurements with the given channels, and NaN in the others."""
+        if unknown := channels.keys() - COLUMNS.keys():
+            raise TypeError(f"there is no measurement named {min(unknown)}")
         times = np.asarray(time_s, dtype=np.float64)
-        columns = {name: np.full(len(times), np.nan) for name in CHANNELS}
-        columns.update({name: np.asarray(values, dtype=np.float64) for name, values in channels.items()})
-        return cls(times, **columns)
+        given = {name: np.asarray(values, dtype=np.float64) for name, values in channels.items()}
+        standard = [given.pop(name) if name in given else np.full(len(times), np.nan) for name in CHANNELS]
+        return cls(times, *standard, others=given)
 
     @classmethod
     def merge(cls, parts: Sequence["Measurements"]) -> "Measurements":
         """The rows of every part in time order. Of rows with one time, the earliest part's is kept."""
-        joined = cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+        columns = {name: np.concatenate([part.column(name) for part in parts]) for name in COLUMNS}
+        joined = cls.of(np.concatenate([part.time_s for part in parts]), **columns)
         return joined.select(np.unique(joined.time_s, return_index=True)[1])
 
+    def column(self, name: str) -> Floats:
+        """The values of any column, all NaN if these measurements do not have it."""
+        values = getattr(self, name) if name in CHANNELS else self.others.get(name)
+        return np.full(len(self), np.nan) if values is None else values
+
+    def columns(self) -> dict[str, Floats]:
+        return {name: self.column(name) for name in COLUMNS}
+
     def select(self, rows: NDArray[Any] | slice) -> "Measurements":
-        return Measurements(*(getattr(self, f.name)[rows] for f in fields(self)))
+        return self.of(self.time_s[rows], **{name: values[rows] for name, values in self.columns().items()})
 
     def __len__(self) -> int:
         return len(self.time_s)
-
-
-CHANNELS = tuple(f.name for f in fields(Measurements))[1:]
