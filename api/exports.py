@@ -3,19 +3,19 @@
 import csv
 import io
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import groupby
-from typing import Any, Literal
+from typing import Literal
 
 import ccsds_ndm as ndm  # type: ignore[import-untyped]
 
 from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.tables.measurements import spreadsheet_safe
-from decoder.times import format_time, parse_time
+from decoder.times import format_time
+from solver.records import Summary
 
-Attitude = Mapping[str, Any]
 Form = Literal["kvn", "xml"]
 
 _FRAMES = {"ref_frame_a": "EME2000", "ref_frame_b": "SC_BODY_1"}
@@ -43,27 +43,27 @@ _COLUMNS = (
 )
 
 
-def attitudes_aem(profile: Profile, attitudes: Sequence[Attitude], form: Form = "kvn") -> str:
+def attitudes_aem(profile: Profile, attitudes: Sequence[Summary], form: Form = "kvn") -> str:
     """An Attitude Ephemeris Message, in time order.
 
     The format has no place for a second candidate, so ambiguous attitudes are left out and named in
     comments. Those with no spin rate go in segments of their own, which say so.
     """
     _check_form(form)
-    by_epoch = {parse_time(a["epoch"]): a for a in attitudes if a["quality"] != "ambiguous"}
+    by_epoch = {a.epoch: a for a in attitudes if a.quality != "ambiguous"}
     if not by_epoch:
         reason = "every attitude is ambiguous; choose a branch first" if attitudes else "there is no attitude"
         raise InputError(f"nothing to export: {reason}")
-    left_out = [f"Left out as ambiguous: {_label(a)}." for a in attitudes if a["quality"] == "ambiguous"]
-    ordered = [by_epoch[time_s] for time_s in sorted(by_epoch)]
-    segments = [_segment(profile, list(run)) for _, run in groupby(ordered, lambda a: a["spin_rpm"] is None)]
+    left_out = [f"Left out as ambiguous: {_label(a)}." for a in attitudes if a.quality == "ambiguous"]
+    ordered = [by_epoch[epoch] for epoch in sorted(by_epoch)]
+    segments = [_segment(profile, list(run)) for _, run in groupby(ordered, lambda a: a.spin_rpm is None)]
     return str(ndm.Aem(_header(profile, left_out), segments).to_str(form))
 
 
-def attitude_apm(profile: Profile, attitude: Attitude, form: Form = "kvn") -> str:
+def attitude_apm(profile: Profile, attitude: Summary, form: Form = "kvn") -> str:
     """An Attitude Parameter Message. An ambiguous attitude is refused."""
     _check_form(form)
-    if attitude["quality"] == "ambiguous":
+    if attitude.quality == "ambiguous":
         raise InputError(f"the attitude of {_label(attitude)} is ambiguous; choose a branch first")
     alpha, delta, angle, rate = _spin_values(attitude)
     spin = ndm.SpinState(
@@ -87,14 +87,18 @@ def attitude_apm(profile: Profile, attitude: Attitude, form: Form = "kvn") -> st
     return "".join(line for line in text.splitlines(True) if line.strip() not in ("META_START", "META_STOP"))
 
 
-def attitudes_csv(attitudes: Sequence[Attitude]) -> str:
+def attitudes_csv(attitudes: Sequence[Summary]) -> str:
     """One row an attitude, ambiguous ones included. No text cell can be taken for a formula."""
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow(_COLUMNS)
     for attitude in attitudes:
-        alternate = {f"alternate_{key}": value for key, value in (attitude.get("alternate") or {}).items()}
-        row = {**attitude, **alternate, "warnings": " | ".join(attitude.get("warnings") or ())}
+        row = attitude.to_json() | {
+            "provisional": attitude.provisional,
+            "warnings": " | ".join(attitude.warnings),
+        }
+        if other := attitude.alternate:
+            row |= {"alternate_ra_deg": other.ra_deg, "alternate_dec_deg": other.dec_deg}
         writer.writerow(_cell(row.get(column)) for column in _COLUMNS)
     return out.getvalue()
 
@@ -105,7 +109,7 @@ def _cell(value: object) -> object:
     return spreadsheet_safe(value) if isinstance(value, str) else value
 
 
-def _segment(profile: Profile, run: Sequence[Attitude]) -> ndm.AemSegment:
+def _segment(profile: Profile, run: Sequence[Summary]) -> ndm.AemSegment:
     metadata = ndm.AemMetadata(
         *_identity(profile),
         **_FRAMES,
@@ -116,34 +120,33 @@ def _segment(profile: Profile, run: Sequence[Attitude]) -> ndm.AemSegment:
     )
     comments = [
         *_placeholders(run[0]),
-        f"The expected error of the axis is at most {max(a['sigma_deg'] for a in run):.3g} deg rms.",
-        *(_standing(a) for a in run if a["quality"] != "good" or a.get("provisional")),
+        f"The expected error of the axis is at most {max(a.sigma_deg for a in run):.3g} deg rms.",
+        *(_standing(a) for a in run if a.quality != "good" or a.provisional),
     ]
     states = [ndm.AttitudeState(_epoch(a), _spin_values(a)) for a in run]
     return ndm.AemSegment(metadata, ndm.AemData(states, attitude_type="SPIN", comment=comments))
 
 
-def _spin_values(attitude: Attitude) -> list[float]:
-    rate_deg_s = (attitude["spin_rpm"] or 0.0) * _DEG_S_PER_RPM
-    return [round(attitude["ra_deg"], 6) % 360, round(attitude["dec_deg"], 6), 0.0, round(rate_deg_s, 6)]
+def _spin_values(attitude: Summary) -> list[float]:
+    rate_deg_s = (attitude.spin_rpm or 0.0) * _DEG_S_PER_RPM
+    return [round(attitude.ra_deg, 6) % 360, round(attitude.dec_deg, 6), 0.0, round(rate_deg_s, 6)]
 
 
-def _placeholders(attitude: Attitude) -> list[str]:
-    return [_NO_PHASE, _NO_RATE] if attitude["spin_rpm"] is None else [_NO_PHASE]
+def _placeholders(attitude: Summary) -> list[str]:
+    return [_NO_PHASE, _NO_RATE] if attitude.spin_rpm is None else [_NO_PHASE]
 
 
-def _standing(attitude: Attitude) -> str:
-    quality = _plain(attitude["quality"]) + (", provisional" if attitude.get("provisional") else "")
-    return f"Quality of {_label(attitude)}: {quality}; expected error {attitude['sigma_deg']:.3g} deg rms."
+def _standing(attitude: Summary) -> str:
+    quality = attitude.quality + (", provisional" if attitude.provisional else "")
+    return f"Quality of {_label(attitude)}: {quality}; expected error {attitude.sigma_deg:.3g} deg rms."
 
 
-def _label(attitude: Attitude) -> str:
-    rev = attitude.get("rev")
-    return _epoch(attitude) if rev is None else f"rev {rev:d} at {_epoch(attitude)}"
+def _label(attitude: Summary) -> str:
+    return _epoch(attitude) if attitude.rev is None else f"rev {attitude.rev} at {_epoch(attitude)}"
 
 
-def _epoch(attitude: Attitude) -> str:
-    return format_time(parse_time(attitude["epoch"])).removesuffix("Z")
+def _epoch(attitude: Summary) -> str:
+    return format_time(attitude.epoch).removesuffix("Z")
 
 
 def _header(profile: Profile, comments: list[str]) -> ndm.AdmHeader:

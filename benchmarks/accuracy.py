@@ -13,7 +13,6 @@ import numpy as np
 
 from benchmarks import accuracy_cases as cases
 from benchmarks.accuracy_cases import DATA, HORIZON, MAGNETOMETER, MONITORS, PROFILE, SUN, Case
-from decoder.times import parse_time
 from solver.attitude_files import read_attitudes
 from solver.determine import Attitude, Guidance, NoSolution
 from solver.drift import fit_moment, predict_drift
@@ -89,10 +88,10 @@ def taiyo_rows() -> Iterator[Row]:
     (orbit,) = read_orbits((DATA / "taiyo-1975/orbit.toml").read_bytes())
     attitudes = read_attitudes((DATA / "taiyo-1975/attitudes.csv").read_bytes(), of_date=True)
     revs, time_s = (
-        np.array([a["rev"] for a in attitudes]),
-        np.array([parse_time(a["epoch"]) for a in attitudes]),
+        np.array([a.rev for a in attitudes]),
+        np.array([a.epoch.timestamp() for a in attitudes]),
     )
-    axes = unit_vector([a["ra_deg"] for a in attitudes], [a["dec_deg"] for a in attitudes])
+    axes = unit_vector([a.ra_deg for a in attitudes], [a.dec_deg for a in attitudes])
     off_deg, early, late = angle_deg(axes, orbit.normal(time_s)), revs <= 47, revs >= 1021
     sun_deg = angle_deg(axes, sun_direction(time_s))[late]
     whole, half = (

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
 
 from decoder.errors import InputError
 from decoder.measurements import Floats
-from decoder.times import format_time, parse_time
+from decoder.records import Json
+from decoder.times import to_datetime
+from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
+from solver.records.attitudes import Bias, Interval, Pair, Quality, Residuals
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
-Quality = Literal["good", "degraded", "ambiguous"]
-Json = dict[str, Any]
 
 
 class NoSolution(InputError):
@@ -39,18 +39,6 @@ class Neighbour:
     sigma_deg: float
     alternate: Direction | None = None
 
-    @classmethod
-    def from_json(cls, attitude: Mapping[str, Any]) -> "Neighbour":
-        other = attitude.get("alternate")
-        return cls(
-            attitude.get("rev"),
-            parse_time(attitude["epoch"]),
-            attitude["ra_deg"],
-            attitude["dec_deg"],
-            attitude["sigma_deg"],
-            (other["ra_deg"], other["dec_deg"]) if other else None,
-        )
-
 
 @dataclass(frozen=True)
 class Candidate:
@@ -66,8 +54,8 @@ class Candidate:
     covariance_deg2: Floats | None = None  # of the axis, 3 x 3
     doubts: tuple[str, ...] = ()  # each makes the result degraded
     set_aside: tuple[str, ...] = ()
-    biases: Json = field(default_factory=dict)
-    residuals: Json = field(default_factory=dict)
+    biases: dict[str, Bias] = field(default_factory=dict)
+    residuals: dict[str, Residuals] = field(default_factory=dict)
     rejected: Mapping[str, int] = field(default_factory=dict)
 
 
@@ -92,12 +80,12 @@ class Attitude:
     start_s: float
     end_s: float
     points: int
-    biases: Json
-    residuals: Json
+    biases: dict[str, Bias]
+    residuals: dict[str, Residuals]
     rejected: Mapping[str, int]
     set_aside: tuple[str, ...]
     excluded: tuple[tuple[float, float], ...]
-    pairs: tuple[Json, ...]
+    pairs: tuple[Pair, ...]
     coils: Mapping[str, int | None]
     switched: tuple[str, ...]
     track: tuple[tuple[float, float, float], ...]  # time, RA and Dec, from the first measurement to the last
@@ -105,40 +93,46 @@ class Attitude:
     def neighbour(self) -> Neighbour:
         return Neighbour(self.rev, self.epoch_s, self.ra_deg, self.dec_deg, self.sigma_deg, self.alternate)
 
+    def record(self) -> records.Solution:
+        axis_of_date = unit_vector(self.ra_deg, self.dec_deg) @ of_date_to_j2000(self.epoch_s)[0]
+        of_date = records.Direction.at(*direction_deg(axis_of_date))
+        track = [
+            records.TimedDirection.at(ra, dec, time=to_datetime(time_s)) for time_s, ra, dec in self.track
+        ]
+        return records.Solution.at(
+            self.ra_deg,
+            self.dec_deg,
+            spacecraft=self.spacecraft,
+            rev=self.rev,
+            epoch=to_datetime(self.epoch_s),
+            sigma_deg=round(self.sigma_deg, 5),
+            spin_rpm=None if self.spin_rpm is None else round(self.spin_rpm, 5),
+            method=self.method,
+            quality=self.quality,
+            alternate=records.Direction.at(*self.alternate) if self.alternate else None,
+            warnings=self.warnings,
+            mirror=records.Direction.at(*self.mirror) if self.mirror else None,
+            settled_by=self.settled_by,
+            ra_of_date_deg=of_date.ra_deg,
+            dec_of_date_deg=of_date.dec_deg,
+            from_normal_deg=round(self.from_normal_deg, 4),
+            start=to_datetime(self.start_s),
+            end=to_datetime(self.end_s),
+            points=self.points,
+            biases=self.biases,
+            residuals=self.residuals,
+            rejected=self.rejected,
+            set_aside=self.set_aside,
+            excluded=[
+                Interval(start=to_datetime(start_s), end=to_datetime(end_s))
+                for start_s, end_s in self.excluded
+            ],
+            pairs=self.pairs,
+            coils=self.coils,
+            switched=self.switched,
+            final=track[-1],
+            track=track,
+        )
+
     def to_json(self) -> Json:
-        of_date = direction_deg(unit_vector(self.ra_deg, self.dec_deg) @ of_date_to_j2000(self.epoch_s)[0])
-        track = [{"time": format_time(time_s), **direction_json((ra, dec))} for time_s, ra, dec in self.track]
-        return {
-            "spacecraft": self.spacecraft,
-            "rev": self.rev,
-            "epoch": format_time(self.epoch_s),
-            **direction_json((self.ra_deg, self.dec_deg)),
-            "sigma_deg": round(self.sigma_deg, 5),
-            "spin_rpm": None if self.spin_rpm is None else round(self.spin_rpm, 5),
-            "method": self.method,
-            "quality": self.quality,
-            "alternate": direction_json(self.alternate) if self.alternate else None,
-            "warnings": list(self.warnings),
-            "mirror": direction_json(self.mirror) if self.mirror else None,
-            "settled_by": self.settled_by,
-            "ra_of_date_deg": round(of_date[0], 5) % 360,
-            "dec_of_date_deg": round(of_date[1], 5),
-            "from_normal_deg": round(self.from_normal_deg, 4),
-            "start": format_time(self.start_s),
-            "end": format_time(self.end_s),
-            "points": self.points,
-            "biases": self.biases,
-            "residuals": self.residuals,
-            "rejected": dict(self.rejected),
-            "set_aside": list(self.set_aside),
-            "excluded": [{"start": format_time(a), "end": format_time(b)} for a, b in self.excluded],
-            "pairs": list(self.pairs),
-            "coils": dict(self.coils),
-            "switched": list(self.switched),
-            "final": track[-1],
-            "track": track,
-        }
-
-
-def direction_json(direction: Direction) -> Json:
-    return {"ra_deg": round(direction[0], 5) % 360, "dec_deg": round(direction[1], 5)}
+        return self.record().to_json()

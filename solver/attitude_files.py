@@ -5,19 +5,20 @@ import json
 import re
 from collections.abc import Mapping
 from math import isfinite
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+from pydantic import ValidationError
 
 from decoder.errors import InputError
 from decoder.text import decode_text
-from decoder.times import format_time, parse_time
-from solver.attitude import Json, direction_json
+from decoder.times import parse_time, to_datetime
 from solver.environment.field import require_model_years
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
+from solver.records.attitudes import PastAttitude, Quality
 
 
-def read_attitudes(data: bytes, *, of_date: bool = False) -> list[Json]:
+def read_attitudes(data: bytes, *, of_date: bool = False) -> list[PastAttitude]:
     """Each record needs `ra_deg`, `dec_deg`, and `epoch`, `time` or (as in Table 3) `start` and `minutes`."""
     text = decode_text(data, "the attitude file").strip()
     records = _json_records(text) if text.startswith(("[", "{")) else _csv_records(text)
@@ -61,7 +62,7 @@ def _csv_records(text: str) -> list[Mapping[str, Any]]:
     ]
 
 
-def _attitude(record: Mapping[str, Any], of_date: bool) -> Json:
+def _attitude(record: Mapping[str, Any], of_date: bool) -> PastAttitude:
     when = record.get("epoch") or record.get("time") or record.get("start")
     ra_deg, dec_deg = _number(record, "ra_deg", -360, 360), _number(record, "dec_deg", -90, 90)
     if not when or ra_deg is None or dec_deg is None:
@@ -75,16 +76,20 @@ def _attitude(record: Mapping[str, Any], of_date: bool) -> Json:
     rev, coils = _number(record, "rev", 0, 1e9), record.get("coils")
     if rev is not None and not re.fullmatch(r"\d+([.,]0)?", str(record["rev"])):
         raise InputError(f"rev {record['rev']!r:.40} must be a whole number, with no thousands separator")
-    switched = record.get("switched")
-    return {
-        "rev": None if rev is None else int(rev),
-        "epoch": format_time(epoch_s),
-        **direction_json((ra_deg, dec_deg)),
-        "spin_rpm": _number(record, "spin_rpm", 1e-3, 1e4),
-        "quality": str(record.get("quality")).lower(),
-        "coils": coils if isinstance(coils, dict) else None,
-        "switched": switched if isinstance(switched, list) else [],
-    }
+    switched, quality = record.get("switched"), str(record.get("quality")).lower()
+    try:
+        return PastAttitude.at(
+            ra_deg,
+            dec_deg,
+            rev=None if rev is None else int(rev),
+            epoch=to_datetime(epoch_s),
+            spin_rpm=_number(record, "spin_rpm", 1e-3, 1e4),
+            quality=quality if quality in get_args(Quality) else None,
+            coils=coils if isinstance(coils, dict) else {},
+            switched=switched if isinstance(switched, list) else [],
+        )
+    except ValidationError:
+        raise InputError("coils must give whole numbers, and switched must name coils") from None
 
 
 def _number(record: Mapping[str, Any], name: str, lowest: float, highest: float) -> float | None:

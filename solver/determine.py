@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from decoder.measurements import Measurements
 from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
+from solver.coils import CoilState
 from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
 from solver.fit.motion import last_settings, switched_coils
 from solver.fit.solve import fit_candidates
@@ -20,9 +20,6 @@ from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
 from solver.paper.points import point_solutions
 from solver.sensors import ATTITUDE_CHANNELS, CHORDS, Scene
 from solver.spin import Spin, measure_spin
-
-if TYPE_CHECKING:
-    from solver.dynamics import CoilState  # not at run time: it brings in SciPy
 
 __all__ = ["METHODS", "Attitude", "Guidance", "Neighbour", "NoSolution", "determine"]
 
@@ -52,7 +49,7 @@ def determine(
     method: str = "fit",
     guidance: Guidance = Guidance(),  # noqa: B008 (frozen)
     neighbours: Sequence[Neighbour] = (),
-    coils: "CoilState | None" = None,
+    coils: CoilState | None = None,
     provisional: bool = False,
 ) -> Attitude:
     """The spin axis at the middle of the arc. Raises NoSolution, with the reason, rather than guess.

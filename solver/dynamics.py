@@ -5,9 +5,8 @@ gravity gradient and drag are left out.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, pi, sqrt
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,45 +15,21 @@ from scipy.interpolate import CubicSpline
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile import Profile
+from solver.coils import ALL_OFF, CoilState, Step
 from solver.environment.field import field_nt
 from solver.environment.frames import DAY_S, direction_deg, unit_vector
 from solver.orbits.orbit import Orbit
 
-Coil = Literal["MAC", "KP", "MSC"]
+__all__ = ["CoilState", "SpinState", "Step"]
+
 Vector = tuple[float, float, float]
 
-COILS: tuple[Coil, ...] = ("MAC", "KP", "MSC")
 RAD_S_PER_RPM = pi / 30
 MIN_SPIN_RPM = 0.1
 
 _FIELD_SAMPLE_S = 60.0
 _CHUNK = 8192
 _MAX_TURN_RAD = 0.005  # in one step of the integration
-
-
-@dataclass(frozen=True)
-class Step:
-    """From `time_s` on, the coil holds this setting."""
-
-    time_s: float
-    coil: Coil
-    setting: int
-
-
-@dataclass(frozen=True)
-class CoilState:
-    mac: int = 0
-    kp: int = 0
-    msc: int = 0
-
-    def setting(self, coil: Coil) -> int:
-        return {"MAC": self.mac, "KP": self.kp, "MSC": self.msc}[coil]
-
-    def after(self, step: Step) -> "CoilState":
-        return replace(self, **{step.coil.lower(): step.setting})
-
-
-ALL_OFF = CoilState()
 
 
 @dataclass(frozen=True)

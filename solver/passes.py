@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil, cos, floor, radians, sin
-from typing import Any
 
 import erfa
 import numpy as np
@@ -11,7 +10,9 @@ import numpy as np
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile.control import GroundStation
-from decoder.times import format_time, parse_time
+from decoder.records import Json
+from decoder.times import parse_time, to_datetime
+from solver import records
 from solver.environment.frames import DAY_S, earth_fixed_to_j2000, normalised, rotate_back
 from solver.orbits.orbit import Orbit
 
@@ -33,14 +34,17 @@ class Pass:
     max_elevation_deg: float
     rev: int | None = None
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "rise": format_time(self.rise_s),
-            "culmination": format_time(self.culmination_s),
-            "set": format_time(self.set_s),
-            "max_elevation_deg": round(self.max_elevation_deg, 2),
-            "rev": self.rev,
-        }
+    def record(self) -> records.Pass:
+        return records.Pass(
+            rise=to_datetime(self.rise_s),
+            culmination=to_datetime(self.culmination_s),
+            set=to_datetime(self.set_s),
+            max_elevation_deg=round(self.max_elevation_deg, 2),
+            rev=self.rev,
+        )
+
+    def to_json(self) -> Json:
+        return self.record().to_json()
 
 
 def check_span(start_s: float, days: float) -> None:

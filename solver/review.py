@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from decoder.times import parse_time
-from solver.attitude import Json
 from solver.determine import usable_readings
 from solver.environment.frames import normalised, ra_dec_deg, unit_vector
 from solver.fit import noise
@@ -20,6 +19,8 @@ from solver.orbits.orbit import Orbit
 from solver.paper.points import PointSolutions, point_solutions
 from solver.sensors import ATTITUDE_CHANNELS, Biases, Scene, readings
 from solver.spin import measure_spin
+
+Json = dict[str, Any]
 
 
 def review(

@@ -14,7 +14,8 @@ from decoder.errors import InputError
 from decoder.formats.tape.punch import punch_tape
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from solver.dynamics import ALL_OFF, COILS, CoilState, SpinState, Step, Track, fly
+from solver.coils import ALL_OFF, COILS, CoilState, Step
+from solver.dynamics import SpinState, Track, fly
 from solver.orbits.orbit import Orbit
 from solver.sensors import CHORDS, NO_BIASES, Biases, Scene, readings
 

@@ -1,9 +1,9 @@
 """Many revolutions at once (the paper's section 5): the axis about the normal, its drift, and the spin."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,8 +11,7 @@ from numpy.polynomial import chebyshev
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile import Profile
-from decoder.times import format_time, parse_time
-from solver.attitude import Json, direction_json
+from decoder.times import to_datetime
 from solver.drift import fit_moment, nearest_sets, predict_drift
 from solver.environment.frames import (
     DAY_S,
@@ -25,6 +24,18 @@ from solver.environment.frames import (
     unit_vector,
 )
 from solver.orbits.orbit import Orbit
+from solver.records import PastAttitude
+from solver.records.trends import (
+    CurvePoint,
+    FromNormal,
+    Moment,
+    Offset,
+    OffsetPoint,
+    Polynomial,
+    SpinDecay,
+    SpinPoint,
+    Trend,
+)
 from solver.robust import rms, spread
 
 _HIGHEST_DEGREE = 6  # the paper's
@@ -35,22 +46,24 @@ _FORECAST_S = 3 * DAY_S
 _CURVE_POINTS = 100
 _FASTEST_DECAY_S = 50 * DAY_S
 
+Part = TypeVar("Part")
 
-class _TooLittle(Exception):
+
+class _TooLittle(InputError):
     """Why one part of the summary cannot be made."""
 
 
 @dataclass(frozen=True)
 class _History:
-    records: Sequence[Mapping[str, Any]]
+    records: Sequence[PastAttitude]
     time_s: Floats
     axes: Floats
 
     @classmethod
-    def of(cls, records: Sequence[Mapping[str, Any]]) -> "_History":
-        ordered = sorted(records, key=lambda record: parse_time(record["epoch"]))
-        axes = unit_vector([r["ra_deg"] for r in ordered], [r["dec_deg"] for r in ordered])
-        return cls(ordered, np.array([parse_time(record["epoch"]) for record in ordered]), axes)
+    def of(cls, records: Sequence[PastAttitude]) -> "_History":
+        ordered = sorted(records, key=lambda record: record.epoch)
+        axes = unit_vector([r.ra_deg for r in ordered], [r.dec_deg for r in ordered])
+        return cls(ordered, np.array([record.epoch.timestamp() for record in ordered]), axes)
 
     def since(self, first: int) -> "_History":
         return _History(self.records[first:], self.time_s[first:], self.axes[first:])
@@ -63,38 +76,30 @@ class _History:
         return self.since(int(breaks.max(initial=np.searchsorted(self.time_s, self.time_s[-1] - span_s))))
 
 
-def summarise(attitudes: Sequence[Mapping[str, Any]], orbits: Sequence[Orbit], profile: Profile) -> Json:
-    """`from_normal`, `trend`, `moment` and `spin_decay`. A part that is null has its reason in `reasons`.
+def summarise(attitudes: Sequence[PastAttitude], orbits: Sequence[Orbit], profile: Profile) -> Trend:
+    """A part that cannot be made is None, with its reason. Ambiguous attitudes count only toward the spin."""
+    certain = _History.of([attitude for attitude in attitudes if attitude.quality != "ambiguous"])
+    spinning = _History.of([attitude for attitude in attitudes if attitude.spin_rpm])
+    spin = [SpinPoint(rev=a.rev, time=a.epoch, spin_rpm=a.spin_rpm) for a in spinning.records if a.spin_rpm]
+    reasons: dict[str, str] = {}
 
-    Ambiguous attitudes count only toward the spin.
-    """
-    certain = _History.of([attitude for attitude in attitudes if attitude.get("quality") != "ambiguous"])
-    parts: dict[str, Callable[[], object]] = {
-        "from_normal": lambda: _from_normal(certain, orbits, profile),
-        "trend": lambda: _trend(certain.latest(_TREND_SPAN_S), orbits),
-        "moment": lambda: _moment(certain.latest(_MOMENT_SPAN_S), orbits, profile),
-        "spin_decay": lambda: _spin_decay(_History.of([a for a in attitudes if a.get("spin_rpm")])),
-    }
-    summary: Json = {
-        "count": len(attitudes),
-        "ambiguous": len(attitudes) - len(certain.records),
-        "reasons": {},
-    }
-    for name, make in parts.items():
+    def part(name: str, make: Callable[[], Part]) -> Part | None:
         try:
-            summary[name] = make()
-        except (_TooLittle, InputError) as reason:
-            summary[name], summary["reasons"][name] = None, str(reason)
-    return summary
+            return make()
+        except InputError as reason:
+            reasons[name] = str(reason)
+            return None
 
-
-def spin_series(attitudes: Sequence[Mapping[str, Any]]) -> list[Json]:
-    """The measured rates, to draw beside `spin_decay`."""
-    return [
-        {"rev": one["rev"], "time": one["epoch"], "spin_rpm": one["spin_rpm"]}
-        for one in attitudes
-        if one["spin_rpm"]
-    ]
+    return Trend(
+        count=len(attitudes),
+        ambiguous=len(attitudes) - len(certain.records),
+        from_normal=part("from_normal", lambda: _from_normal(certain, orbits, profile)),
+        trend=part("trend", lambda: _trend(certain.latest(_TREND_SPAN_S), orbits)),
+        moment=part("moment", lambda: _moment(certain.latest(_MOMENT_SPAN_S), orbits, profile)),
+        spin_decay=part("spin_decay", lambda: _spin_decay(spinning)),
+        spin=spin,
+        reasons=reasons,
+    )
 
 
 def _orbit_frames(orbits: Sequence[Orbit], time_s: Floats) -> Floats:
@@ -109,43 +114,45 @@ def _orbit_frames(orbits: Sequence[Orbit], time_s: Floats) -> Floats:
     return np.stack([node, cross(normal, node), normal], axis=1)
 
 
-def _polar(in_orbit: Floats) -> Json:
-    """The angle from the normal, and its parts toward the node (x) and 90 degrees on (y)."""
+def _offset(time_s: float, in_orbit: Floats) -> Offset:
     off_deg = float(angle_deg(in_orbit, [0, 0, 1]))
     x_deg, y_deg = (off_deg * normalised(in_orbit * [1, 1, 0])[:2]).tolist()
-    return {"from_normal_deg": round(off_deg, 4), "x_deg": round(x_deg, 4), "y_deg": round(y_deg, 4)}
+    return Offset(
+        time=to_datetime(time_s),
+        from_normal_deg=round(off_deg, 4),
+        x_deg=round(x_deg, 4),
+        y_deg=round(y_deg, 4),
+    )
 
 
-def _from_normal(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Json:
+def _from_normal(history: _History, orbits: Sequence[Orbit], profile: Profile) -> FromNormal:
     limit_deg = profile.limits.axis_from_normal_deg
     in_orbit = rotate(_orbit_frames(orbits, history.time_s), history.axes)
-    points = [
-        {"rev": record.get("rev"), "time": record["epoch"], **_polar(axis)}
-        for record, axis in zip(history.records, in_orbit, strict=True)
-        if np.isfinite(axis).all()
-    ]
+    points = []
+    for k in np.flatnonzero(np.isfinite(in_orbit).all(axis=1)).tolist():
+        offset = _offset(history.time_s[k], in_orbit[k])
+        within = offset.from_normal_deg <= limit_deg
+        points.append(OffsetPoint(**vars(offset), rev=history.records[k].rev, within_limit=within))
     if not points:
         raise _TooLittle("there is no unambiguous attitude with an orbit")
-    for point in points:
-        point["within_limit"] = point["from_normal_deg"] <= limit_deg
-    return {
-        "limit_deg": limit_deg,
-        "worst_deg": max(point["from_normal_deg"] for point in points),
-        "beyond_limit": sum(not point["within_limit"] for point in points),
-        "points": points,
-    }
+    return FromNormal(
+        limit_deg=limit_deg,
+        worst_deg=max(point.from_normal_deg for point in points),
+        beyond_limit=sum(not point.within_limit for point in points),
+        points=points,
+    )
 
 
-def _curve(orbits: Sequence[Orbit], time_s: Floats, axes: Floats) -> list[Json]:
-    in_orbit = rotate(_orbit_frames(orbits, time_s), axes)
+def _curve(orbits: Sequence[Orbit], times_s: Floats, axes: Floats) -> list[CurvePoint]:
+    in_orbit = rotate(_orbit_frames(orbits, times_s), axes)
     return [
-        {"time": format_time(float(time)), **direction_json(direction_deg(axis)), **_polar(local)}
-        for time, axis, local in zip(time_s, axes, in_orbit, strict=True)
+        CurvePoint.at(*direction_deg(axis), **vars(_offset(time_s, local)))
+        for time_s, axis, local in zip(times_s, axes, in_orbit, strict=True)
         if np.isfinite(local).all()
     ]
 
 
-def _trend(history: _History, orbits: Sequence[Orbit]) -> Json:
+def _trend(history: _History, orbits: Sequence[Orbit]) -> Polynomial:
     """A polynomial in the orbit's own frame, where an axis that follows the node stands still."""
     time_s, times = history.time_s, len(np.unique(history.time_s))
     if times < 3:
@@ -158,21 +165,23 @@ def _trend(history: _History, orbits: Sequence[Orbit]) -> Json:
     coefficients = np.linalg.lstsq(powers, in_orbit, rcond=1e-6)[0]
     curve_s = np.linspace(time_s[0], time_s[-1], _CURVE_POINTS)
     curve = chebyshev.chebvander(np.linspace(-1, 1, _CURVE_POINTS), degree) @ coefficients
-    return {
-        **_span(time_s),
-        "degree": degree,
-        "rms_deg": round(rms(angle_deg(powers @ coefficients, in_orbit)), 4),
-        "curve": _curve(orbits, curve_s, rotate_back(_orbit_frames(orbits, curve_s), curve)),
-    }
+    return Polynomial(
+        start=to_datetime(time_s[0]),
+        end=to_datetime(time_s[-1]),
+        count=len(time_s),
+        degree=degree,
+        rms_deg=round(rms(angle_deg(powers @ coefficients, in_orbit)), 4),
+        curve=_curve(orbits, curve_s, rotate_back(_orbit_frames(orbits, curve_s), curve)),
+    )
 
 
-def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Json:
+def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Moment:
     """Over the newest attitudes that share one setting of the axial coils."""
     for coil in ("mac", "kp"):
         # A revolution can switch a coil and still end with the setting that it began with.
-        busy = [k for k, record in enumerate(history.records) if coil in (record.get("switched") or ())]
+        busy = [k for k, record in enumerate(history.records) if coil in record.switched]
         history = history.since(max(busy, default=-1) + 1)
-        seen = [(k, (record.get("coils") or {}).get(coil)) for k, record in enumerate(history.records)]
+        seen = [(k, record.coils.get(coil)) for k, record in enumerate(history.records)]
         seen = [(k, setting) for k, setting in seen if setting is not None]
         history = history.since(max((k + 1 for k, setting in seen if setting != seen[-1][1]), default=0))
     time_s = history.time_s
@@ -183,32 +192,30 @@ def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Jso
             "the moment needs 3 unambiguous attitudes over two revolutions with the coils unchanged"
         )
     fit = fit_moment(orbits, time_s, history.axes)
-    rpm = float(
-        np.median([r["spin_rpm"] for r in history.records if r.get("spin_rpm")] or [profile.body.spin_rpm])
-    )
+    rpm = float(np.median([r.spin_rpm for r in history.records if r.spin_rpm] or [profile.body.spin_rpm]))
     momentum = profile.body.spin_inertia_kg_m2 * rpm * np.pi / 30
     curve_s = np.linspace(time_s[0], time_s[-1] + min(_FORECAST_S, time_s[-1] - time_s[0]), _CURVE_POINTS)
-    return {
-        **_span(time_s),
-        "rad_s_per_t": round(fit.rad_s_per_t, 6),
-        "a_m2": round(fit.rad_s_per_t * momentum, 5),
-        "sigma_a_m2": round(fit.sigma_rad_s_per_t * momentum, 5),
-        "rms_deg": round(rms(fit.miss_deg), 4),
-        "worst_deg": round(float(fit.miss_deg.max()), 4),
-        "curve": _curve(
-            orbits, curve_s, predict_drift(orbits, fit.time_s, fit.axis, fit.rad_s_per_t, curve_s)
-        ),
-    }
+    return Moment(
+        start=to_datetime(time_s[0]),
+        end=to_datetime(time_s[-1]),
+        count=len(time_s),
+        rad_s_per_t=round(fit.rad_s_per_t, 6),
+        a_m2=round(fit.rad_s_per_t * momentum, 5),
+        sigma_a_m2=round(fit.sigma_rad_s_per_t * momentum, 5),
+        rms_deg=round(rms(fit.miss_deg), 4),
+        worst_deg=round(float(fit.miss_deg.max()), 4),
+        curve=_curve(orbits, curve_s, predict_drift(orbits, fit.time_s, fit.axis, fit.rad_s_per_t, curve_s)),
+    )
 
 
-def _spin_decay(history: _History) -> list[Json]:
+def _spin_decay(history: _History) -> list[SpinDecay]:
     """One entry for each run of attitudes between spin manoeuvres."""
     if len(history.records) < 3:
         raise _TooLittle("the decay needs 3 attitudes with a spin rate")
-    log_rpm = np.log([record["spin_rpm"] for record in history.records])
+    log_rpm = np.log(np.array([record.spin_rpm for record in history.records]))
     change, gap_s = np.diff(log_rpm), np.diff(history.time_s)
     noise = float(np.clip(6 * spread(change - np.median(change)), 1e-3, 2e-2))
-    driven = np.array([bool((record.get("coils") or {}).get("msc")) for record in history.records])
+    driven = np.array([bool(record.coils.get("msc")) for record in history.records])
     breaks = (change > noise) | (change < -noise - gap_s / _FASTEST_DECAY_S) | driven[:-1] | driven[1:]
     runs = np.split(np.arange(len(log_rpm)), np.flatnonzero(breaks) + 1)
     decays = [
@@ -219,7 +226,7 @@ def _spin_decay(history: _History) -> list[Json]:
     return decays
 
 
-def _decay(time_s: Floats, log_rpm: Floats) -> Json:
+def _decay(time_s: Floats, log_rpm: Floats) -> SpinDecay:
     days = (time_s - time_s.mean()) / DAY_S
     slope = float(days @ (log_rpm - log_rpm.mean()) / (days @ days))
     fitted = log_rpm.mean() + slope * days
@@ -227,19 +234,13 @@ def _decay(time_s: Floats, log_rpm: Floats) -> Json:
     scatter = max(rms(log_rpm - fitted) * np.sqrt(len(days) / (len(days) - 2)), 2e-5)
     sigma = float(scatter / np.sqrt(days @ days))
     seen = slope < -3 * sigma
-    return {
-        **_span(time_s),
-        "start_rpm": round(float(np.exp(fitted[0])), 5),
-        "end_rpm": round(float(np.exp(fitted[-1])), 5),
-        "time_constant_days": round(-1 / slope, 1) if seen else None,
-        "sigma_days": round(sigma / slope**2, 1) if seen else None,
-        "reason": None if seen else "no decay shows above the scatter",
-    }
-
-
-def _span(time_s: Floats) -> Json:
-    return {
-        "start": format_time(float(time_s[0])),
-        "end": format_time(float(time_s[-1])),
-        "count": len(time_s),
-    }
+    return SpinDecay(
+        start=to_datetime(time_s[0]),
+        end=to_datetime(time_s[-1]),
+        count=len(time_s),
+        start_rpm=round(float(np.exp(fitted[0])), 5),
+        end_rpm=round(float(np.exp(fitted[-1])), 5),
+        time_constant_days=round(-1 / slope, 1) if seen else None,
+        sigma_days=round(sigma / slope**2, 1) if seen else None,
+        reason=None if seen else "no decay shows above the scatter",
+    )

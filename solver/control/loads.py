@@ -14,9 +14,10 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from solver.coils import COILS, Coil, CoilState, Step
 from solver.control.laws import Law
 from solver.control.model import Model, PlanRefused
-from solver.dynamics import COILS, Coil, CoilState, Step, Vector
+from solver.dynamics import Vector
 from solver.passes import Pass
 
 # Between a pass and the nearest step, for the error in the predicted pass.

@@ -1,24 +1,26 @@
 """Plans: from an attitude and a goal to timed coil steps, their loads and the predicted track."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import islice
 from math import isfinite
-from typing import Any
 
 import numpy as np
 
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile import Profile
-from decoder.times import format_time
+from decoder.records import Json
+from decoder.times import to_datetime
+from solver import records
+from solver.coils import ALL_OFF, COILS, CoilState, Step
 from solver.control.cautions import plan_warnings
 from solver.control.goals import Goal, Point, Rate
 from solver.control.loads import GUARD_S, Load, schedule
 from solver.control.model import Model, PlanRefused
 from solver.control.text import format_command
 from solver.control.track import thinned
-from solver.dynamics import ALL_OFF, COILS, CoilState, SpinState, Step, Track, fly, momentum_of
+from solver.dynamics import SpinState, Track, fly, momentum_of
 from solver.environment.frames import DAY_S, angle_deg, ra_dec_deg
 from solver.orbits.orbit import Orbit
 from solver.passes import MAX_DAYS, check_span, find_passes
@@ -46,35 +48,38 @@ class Plan:
     def steps(self) -> list[Step]:
         return [step for load in self.loads for step in load.steps]
 
-    def to_json(self, profile: Profile, first_serial: int = 1) -> dict[str, Any]:
-        columns = [*ra_dec_deg(self.track.axis), self.track.spin_rpm, self.from_normal_deg]
-        names = ("ra_deg", "dec_deg", "spin_rpm", "from_normal_deg")
+    def record(self, profile: Profile, first_serial: int = 1) -> records.PlanPreview:
+        rows = np.column_stack([*ra_dec_deg(self.track.axis), self.track.spin_rpm, self.from_normal_deg])
         track = [
-            {"time": format_time(time_s), **dict(zip(names, row, strict=True))}
-            for time_s, row in zip(self.track.time_s, np.column_stack(columns).round(4).tolist(), strict=True)
+            records.TrackPoint(
+                time=to_datetime(time_s), ra_deg=ra, dec_deg=dec, spin_rpm=rpm, from_normal_deg=off
+            )
+            for time_s, (ra, dec, rpm, off) in zip(
+                self.track.time_s.tolist(), rows.round(4).tolist(), strict=True
+            )
         ]
-        return {
-            "goal": self.goal,
-            "coils": asdict(self.coils),
-            "steps": steps_json(self.steps),
-            "predicted": dict(track[-1]),
-            "messages": [
-                {
-                    "serial": serial,
-                    "uplink_at": format_time(load.uplink.rise_s),
-                    "uplink_until": format_time(load.uplink.set_s),
-                    "step_count": len(load.steps),
-                    "text": format_command(profile, serial, load),
-                }
-                for serial, load in enumerate(self.loads, first_serial)
-            ],
-            "track": track,
-            "warnings": list(self.warnings),
-        }
+        messages = [
+            records.Message(
+                serial=serial,
+                uplink_at=to_datetime(load.uplink.rise_s),
+                uplink_until=to_datetime(load.uplink.set_s),
+                step_count=len(load.steps),
+                text=format_command(profile, serial, load),
+            )
+            for serial, load in enumerate(self.loads, first_serial)
+        ]
+        return records.PlanPreview(
+            goal=self.goal,
+            coils=asdict(self.coils),
+            steps=[records.Step.of(step) for step in self.steps],
+            predicted=track[-1],
+            track=track,
+            messages=messages,
+            warnings=self.warnings,
+        )
 
-
-def steps_json(steps: Iterable[Step]) -> list[dict[str, Any]]:
-    return [{"time": format_time(step.time_s), "coil": step.coil, "setting": step.setting} for step in steps]
+    def to_json(self, profile: Profile, first_serial: int = 1) -> Json:
+        return self.record(profile, first_serial).to_json()
 
 
 def make_plan(

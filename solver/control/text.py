@@ -12,8 +12,8 @@ from typing import cast
 from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.times import to_datetime
+from solver.coils import Coil, Step
 from solver.control.loads import Load
-from solver.dynamics import Coil, Step
 
 STX, ETX = "\x02", "\x03"
 COLUMNS = 69

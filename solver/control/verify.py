@@ -1,15 +1,15 @@
 """Whether later telemetry bears a plan out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from decoder.measurements import Measurements
-from decoder.times import format_time, parse_time
-from solver.dynamics import COILS, Step
+from decoder.times import format_time
+from solver.coils import COILS, Step
 from solver.environment.frames import angle_deg, unit_vector
+from solver.records import TrackPoint
 
 # Readings this near a switch may show either setting: the timer's clock and the time tags both err.
 SWITCH_TOLERANCE_S = 10.0
@@ -59,13 +59,11 @@ def compare_monitors(
     return MonitorCheck(checked, mismatched, min(earliest)[1] if earliest else None)
 
 
-def axis_miss_deg(
-    track_json: Sequence[Mapping[str, Any]], epoch_s: float, ra_deg: float, dec_deg: float
-) -> float | None:
+def axis_miss_deg(track: Sequence[TrackPoint], epoch_s: float, ra_deg: float, dec_deg: float) -> float | None:
     """The angle from a solved axis to the plan's `track` at that time, or None outside the track."""
-    times_s = [parse_time(point["time"]) for point in track_json]
+    times_s = [point.time.timestamp() for point in track]
     if not times_s or not times_s[0] <= epoch_s <= times_s[-1]:
         return None
-    axes = unit_vector([point["ra_deg"] for point in track_json], [point["dec_deg"] for point in track_json])
+    axes = unit_vector([point.ra_deg for point in track], [point.dec_deg for point in track])
     predicted = [np.interp(epoch_s, times_s, column) for column in axes.T]
     return float(angle_deg(predicted, unit_vector(ra_deg, dec_deg)))

@@ -6,11 +6,12 @@ from math import hypot
 
 import numpy as np
 
-from solver.attitude import Candidate, Json
+from solver.attitude import Candidate
 from solver.environment.frames import normalised
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, TIMING, bias_source
 from solver.fit.problem import Points
 from solver.fit.refine import Estimate
+from solver.records.attitudes import Bias, Residuals
 from solver.robust import rms
 from solver.sensors import CHORDS, FIELD
 
@@ -125,7 +126,7 @@ def to_candidate(
     )
 
 
-def _biases(estimate: Estimate) -> Json:
+def _biases(estimate: Estimate) -> dict[str, Bias]:
     problem = estimate.problem
     active = {bias for points in estimate.points for bias in points.biases}
     terms = {
@@ -141,7 +142,7 @@ def _biases(estimate: Estimate) -> Json:
     }
 
 
-def _residuals(estimate: Estimate, points: Points) -> Json:
+def _residuals(estimate: Estimate, points: Points) -> Residuals:
     return {
         "count": int(points.used.sum()),
         "rms": _short(rms(points.residual[points.used])),

@@ -7,11 +7,12 @@ import numpy as np
 
 from decoder.measurements import Floats
 from decoder.times import format_time
-from solver.attitude import Candidate, Json, NoSolution, direction_json
+from solver.attitude import Candidate, NoSolution
 from solver.branches import DECISIVE
 from solver.environment.frames import angle_deg, direction_deg, normalised, ra_dec_deg
 from solver.paper import points as combinations
 from solver.paper.points import PointSolutions
+from solver.records.attitudes import Direction, Pair, Scatter
 from solver.robust import median, rms
 
 _PAIRS = (combinations.SUN_HORIZON, combinations.SUN_FIELD, combinations.FIELD_HORIZON)
@@ -61,7 +62,7 @@ def paper_candidates(method: str, solutions: Mapping[str, PointSolutions]) -> li
     return [_candidate(usable, pool, axis) for axis in axes]
 
 
-def table_rows(solutions: Mapping[str, PointSolutions], axis: Floats) -> list[Json]:
+def table_rows(solutions: Mapping[str, PointSolutions], axis: Floats) -> list[Pair]:
     """The paper's Table 3 in J2000, for the branch nearer to `axis`."""
     enough = {name: points for name, points in solutions.items() if len(points.time_s) >= _FEWEST_POINTS}
     arcs = [sensible_arc(name, points, axis) for name, points in enough.items()]
@@ -76,13 +77,15 @@ def table_rows(solutions: Mapping[str, PointSolutions], axis: Floats) -> list[Js
     ]
 
 
-def summarise_axes(axes: Floats) -> Json:
+def summarise_axes(axes: Floats) -> Scatter:
     """Count, mean and deviation of RA and Dec. RA is taken about its mean, so 359 and 1 give 0."""
     (ra_deg, dec_deg), (middle_deg, _) = ra_dec_deg(axes), direction_deg(axes.sum(axis=0))
     offset_deg = (ra_deg - middle_deg + 180) % 360 - 180
+    mean = Direction.at(middle_deg + float(offset_deg.mean()), float(dec_deg.mean()))
     return {
         "count": len(axes),
-        **direction_json((middle_deg + float(offset_deg.mean()), float(dec_deg.mean()))),
+        "ra_deg": mean.ra_deg,
+        "dec_deg": mean.dec_deg,
         "ra_sd_deg": round(float(offset_deg.std(ddof=len(axes) > 1)), 4),
         "dec_sd_deg": round(float(dec_deg.std(ddof=len(axes) > 1)), 4),
     }

@@ -21,7 +21,7 @@ def passes(
 ) -> None:
     """List the passes that rise above the station's mask."""
     from decoder.profile import load_profile
-    from decoder.times import parse_time
+    from decoder.times import parse_time, to_datetime
     from solver.orbit_files import orbits_for, read_orbits
     from solver.orbits.orbit import nearest_orbit, stale_warnings
     from solver.passes import find_passes
@@ -35,19 +35,16 @@ def passes(
     if as_json:
         print_json([each.to_json() for each in found])
         return
-    rows = []
-    for each in found:
-        times = [each.to_json()[key].replace(".000Z", "Z") for key in ("rise", "culmination", "set")]
-        minutes = (each.set_s - each.rise_s) / 60
-        rows.append(
-            [
-                each.rev,
-                times[0],
-                times[1][11:],
-                times[2][11:],
-                f"{minutes:.1f}",
-                f"{each.max_elevation_deg:.1f}",
-            ]
+    rows = (
+        (
+            each.rev,
+            f"{to_datetime(each.rise_s):%Y-%m-%dT%H:%M:%SZ}",
+            f"{to_datetime(each.culmination_s):%H:%M:%SZ}",
+            f"{to_datetime(each.set_s):%H:%M:%SZ}",
+            f"{(each.set_s - each.rise_s) / 60:.1f}",
+            f"{each.max_elevation_deg:.1f}",
         )
+        for each in found
+    )
     title = f"{len(found)} passes over {station.name}, mask {station.mask_deg:g} deg"
     print_table(["rev", "rise", "culmination", "set", "minutes", "peak (deg)"], rows, title)

@@ -1,6 +1,6 @@
 """`taiyo plan`: work out coil commands without a station. Nothing is stored or sent."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,9 @@ from station.terminal import (
     print_table,
     warn,
 )
+
+if TYPE_CHECKING:
+    from solver.records import PlanPreview
 
 app = typer.Typer()
 
@@ -55,24 +58,23 @@ def plan(
         days=days,
         target_rpm=target_rpm,
         target=None if target is None else parse_direction(target, "--target"),
-    ).to_json(spacecraft)
-    made["warnings"][:0] = warnings
-    for warning in made["warnings"]:
+    ).record(spacecraft)
+    made.warnings[:0] = warnings
+    for warning in made.warnings:
         warn(warning)
     if as_json:
-        print_json(made)
+        print_json(made.to_json())
     else:
         _print_plan(made)
 
 
-def _print_plan(made: dict[str, Any]) -> None:
-    track = made["track"]
-    shown = sorted({round(k * (len(track) - 1) / _TRACK_ROWS) for k in range(_TRACK_ROWS + 1)})
-    keys = ("ra_deg", "dec_deg", "from_normal_deg", "spin_rpm")
-    print_table(
-        ["time", "RA (deg)", "Dec (deg)", "from normal (deg)", "spin (rpm)"],
-        ([track[row]["time"][:19] + "Z", *(f"{track[row][key]:.2f}" for key in keys)] for row in shown),
-        f"Predicted track for {made['goal']} (steps: {len(made['steps'])}, loads: {len(made['messages'])})",
-    )
-    for message in made["messages"]:
-        print(message["text"][1:-1].replace("\r\n", "\n"))
+def _print_plan(made: "PlanPreview") -> None:
+    shown = sorted({round(k * (len(made.track) - 1) / _TRACK_ROWS) for k in range(_TRACK_ROWS + 1)})
+    rows = []
+    for point in (made.track[k] for k in shown):
+        values = (point.ra_deg, point.dec_deg, point.from_normal_deg, point.spin_rpm)
+        rows.append([f"{point.time:%Y-%m-%dT%H:%M:%SZ}", *(f"{value:.2f}" for value in values)])
+    title = f"Predicted track for {made.goal} (steps: {len(made.steps)}, loads: {len(made.messages)})"
+    print_table(["time", "RA (deg)", "Dec (deg)", "from normal (deg)", "spin (rpm)"], rows, title)
+    for message in made.messages:
+        print(message.text[1:-1].replace("\r\n", "\n"))

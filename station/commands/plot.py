@@ -132,8 +132,8 @@ def _of_plan_file(files: Sequence[Path], profile: "Profile") -> "Picture":
     from pydantic import ValidationError
 
     from api.plots import Picture
-    from api.responses import PlanPreview
     from decoder.text import decode_text
+    from solver.records import PlanPreview
 
     if len(files) > 1:
         raise InputError("a plot of plan takes one file")
@@ -141,7 +141,7 @@ def _of_plan_file(files: Sequence[Path], profile: "Profile") -> "Picture":
         plan = PlanPreview.model_validate_json(decode_text(files[0].read_bytes(), "the plan"))
     except ValidationError:
         raise InputError(f"{files[0]} is not the output of taiyo plan --json") from None
-    return Picture("plan", profile, "", plan.model_dump())
+    return Picture("plan", profile, "", plan.to_json())
 
 
 def _of_files(
@@ -162,7 +162,7 @@ def _of_files(
     from solver.orbits.orbit import nearest_orbit
     from solver.review import review
     from solver.revolutions import determine_each
-    from solver.trends import spin_series, summarise
+    from solver.trends import summarise
 
     require_method(method)
     orbits, warnings = orbits_for(read_orbits(orbit_path.read_bytes()), profile.norad_id)
@@ -186,9 +186,9 @@ def _of_files(
                 warn(f"no attitude{'' if arc.rev is None else f' for rev {arc.rev}'}: {result}")
         start_s, end_s = -math.inf if span[0] is None else span[0], math.inf if span[1] is None else span[1]
         found = [
-            one.to_json() for one in results if isinstance(one, Attitude) and start_s <= one.epoch_s < end_s
+            one.record() for one in results if isinstance(one, Attitude) and start_s <= one.epoch_s < end_s
         ]
-        return Picture(kind, profile, "", summarise(found, orbits, profile) | {"spin": spin_series(found)})
+        return Picture(kind, profile, "", summarise(found, orbits, profile).to_json())
 
     arc, result = [(arc, result) for arc, result in solved if rev in (None, arc.rev)][-1]
     subject = "" if arc.rev is None else f"rev {arc.rev}"

@@ -1,6 +1,7 @@
 """`taiyo solve`: the attitude of each revolution in some tapes or measurement files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +19,7 @@ from station.terminal import (
 )
 
 if TYPE_CHECKING:
-    from solver.attitude import Json
+    from solver.records.attitudes import Pair, Solution
 
 app = typer.Typer()
 
@@ -61,8 +62,9 @@ def solve(
     attitudes = []
     for arc, result in zip(arcs, results, strict=True):
         if isinstance(result, Attitude):
-            attitudes.append(result.to_json())
-            attitudes[-1]["warnings"] += [*arc.warnings, *orbit_warnings]
+            attitudes.append(
+                replace(result, warnings=(*result.warnings, *arc.warnings, *orbit_warnings)).record()
+            )
         else:
             for message in (*arc.warnings, f"no attitude: {result}"):
                 warn(f"{_label(arc.rev)}{message}")
@@ -73,7 +75,7 @@ def solve(
             warn(message)
         raise typer.Exit(1)
     if as_json:
-        print_json(attitudes)
+        print_json([attitude.to_json() for attitude in attitudes])
     else:
         _print_for_people(attitudes, orbit_warnings)
 
@@ -82,7 +84,7 @@ def _label(rev: int | None) -> str:
     return "" if rev is None else f"rev {rev}: "
 
 
-def _print_for_people(attitudes: Sequence["Json"], shared_warnings: Sequence[str]) -> None:
+def _print_for_people(attitudes: Sequence["Solution"], shared_warnings: Sequence[str]) -> None:
     columns = (
         "rev",
         "epoch",
@@ -95,9 +97,9 @@ def _print_for_people(attitudes: Sequence["Json"], shared_warnings: Sequence[str
         "quality",
         "alternate",
     )
-    print_table(columns, map(_row, attitudes), f"Spin axis by {attitudes[0]['method']}, in degrees, J2000")
-    if len(attitudes) == 1 or attitudes[0]["method"] != "fit":
-        pairs = [_pair_row(attitude["rev"], pair) for attitude in attitudes for pair in attitude["pairs"]]
+    print_table(columns, map(_row, attitudes), f"Spin axis by {attitudes[0].method}, in degrees, J2000")
+    if len(attitudes) == 1 or attitudes[0].method != "fit":
+        pairs = [_pair_row(attitude.rev, pair) for attitude in attitudes for pair in attitude.pairs]
         if pairs:
             print_table(
                 ("rev", "sensors", "from", "to", "points", "RA", "Dec"),
@@ -105,27 +107,28 @@ def _print_for_people(attitudes: Sequence["Json"], shared_warnings: Sequence[str
                 "Point solutions: mean and deviation",
             )
     for attitude in attitudes:
-        for message in attitude["warnings"]:
+        for message in attitude.warnings:
             if message not in shared_warnings:
-                warn(f"{_label(attitude['rev'])}{message}")
+                warn(f"{_label(attitude.rev)}{message}")
     for message in shared_warnings:
         warn(message)
 
 
-def _row(attitude: "Json") -> tuple[object, ...]:
-    other, rpm = attitude["alternate"], attitude["spin_rpm"]
+def _row(attitude: "Solution") -> tuple[object, ...]:
+    other, rpm = attitude.alternate, attitude.spin_rpm
     return (
-        attitude["rev"],
-        f"{attitude['epoch'][:19]}Z",
-        *(f"{attitude[key]:.3f}" for key in ("ra_deg", "dec_deg", "sigma_deg")),
-        f"{attitude['ra_of_date_deg']:.3f}, {attitude['dec_of_date_deg']:.3f}",
-        f"{attitude['from_normal_deg']:.2f}",
+        attitude.rev,
+        f"{attitude.epoch:%Y-%m-%dT%H:%M:%SZ}",
+        *(f"{angle:.3f}" for angle in (attitude.ra_deg, attitude.dec_deg, attitude.sigma_deg)),
+        f"{attitude.ra_of_date_deg:.3f}, {attitude.dec_of_date_deg:.3f}",
+        f"{attitude.from_normal_deg:.2f}",
         rpm and f"{rpm:.3f}",
-        attitude["quality"],
-        other and f"{other['ra_deg']:.2f}, {other['dec_deg']:.2f}",
+        attitude.quality,
+        other and f"{other.ra_deg:.2f}, {other.dec_deg:.2f}",
     )
 
 
-def _pair_row(rev: int | None, pair: "Json") -> tuple[object, ...]:
-    means = (f"{pair[f'{name}_deg']:.2f} +/- {pair[f'{name}_sd_deg']:.2f}" for name in ("ra", "dec"))
-    return rev, pair["sensors"], pair["start"][11:19], pair["end"][11:19], pair["count"], *means
+def _pair_row(rev: int | None, pair: "Pair") -> tuple[object, ...]:
+    ra = f"{pair['ra_deg']:.2f} +/- {pair['ra_sd_deg']:.2f}"
+    dec = f"{pair['dec_deg']:.2f} +/- {pair['dec_sd_deg']:.2f}"
+    return rev, pair["sensors"], pair["start"][11:19], pair["end"][11:19], pair["count"], ra, dec

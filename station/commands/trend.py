@@ -9,7 +9,7 @@ import typer
 from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
 
 if TYPE_CHECKING:
-    from solver.attitude import Json
+    from solver.records.trends import Fitted, Trend
 
 app = typer.Typer()
 
@@ -24,6 +24,7 @@ def trend(
 ) -> None:
     """Summarise past attitudes: angle from the orbit normal, trend, effective moment and spin decay."""
     from decoder.profile import load_profile
+    from decoder.times import format_time
     from solver.attitude_files import read_attitudes
     from solver.orbit_files import orbits_for, read_orbits
     from solver.trends import summarise
@@ -37,33 +38,33 @@ def trend(
     for message in warnings:
         warn(message)
     if as_json:
-        print_json(summary)
+        print_json(summary.to_json())
         return
-    if angles := summary["from_normal"]:
+    if angles := summary.from_normal:
         rows = (
             (
-                point["rev"],
-                point["time"],
-                f"{point['from_normal_deg']:.2f}",
-                "yes" if point["within_limit"] else "NO",
+                point.rev,
+                format_time(point.time),
+                f"{point.from_normal_deg:.2f}",
+                "yes" if point.within_limit else "NO",
             )
-            for point in angles["points"]
+            for point in angles.points
         )
-        print_table(("rev", "epoch", "degrees from normal", f"within {angles['limit_deg']:g}"), rows)
+        print_table(("rev", "epoch", "degrees from normal", f"within {angles.limit_deg:g}"), rows)
     print_table(("what", "from", "to", "attitudes", "result"), _findings(summary))
 
 
-def _findings(summary: "Json") -> Iterator[tuple[object, ...]]:
-    def row(what: str, part: "Json", result: str) -> tuple[object, ...]:
-        return what, part["start"][:10], part["end"][:10], part["count"], result
+def _findings(summary: "Trend") -> Iterator[tuple[object, ...]]:
+    def row(what: str, part: "Fitted", result: str) -> tuple[object, ...]:
+        return what, part.start.date(), part.end.date(), part.count, result
 
-    if part := summary["trend"]:
-        yield row("trend", part, f"degree {part['degree']}, leaving {part['rms_deg']:.2f} degrees rms")
-    if part := summary["moment"]:
-        moment = f"{part['a_m2']:.3f} +/- {part['sigma_a_m2']:.3f} A m^2 ({part['rad_s_per_t']:.4f} rad/s/T)"
-        yield row("moment", part, f"{moment}, leaving {part['rms_deg']:.2f} degrees rms")
-    for part in summary["spin_decay"] or ():
-        days = part["reason"] or f"{part['time_constant_days']:.0f} +/- {part['sigma_days']:.0f} days"
-        yield row("spin decay", part, days)
-    for name, reason in summary["reasons"].items():
+    if curve := summary.trend:
+        yield row("trend", curve, f"degree {curve.degree}, leaving {curve.rms_deg:.2f} degrees rms")
+    if fit := summary.moment:
+        moment = f"{fit.a_m2:.3f} +/- {fit.sigma_a_m2:.3f} A m^2 ({fit.rad_s_per_t:.4f} rad/s/T)"
+        yield row("moment", fit, f"{moment}, leaving {fit.rms_deg:.2f} degrees rms")
+    for decay in summary.spin_decay or ():
+        days = decay.reason or f"{decay.time_constant_days:.0f} +/- {decay.sigma_days:.0f} days"
+        yield row("spin decay", decay, days)
+    for name, reason in summary.reasons.items():
         yield name.replace("_", " "), None, None, None, reason

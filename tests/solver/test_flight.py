@@ -74,11 +74,11 @@ def table_3():
     rows = read_attitudes((TAIYO_1975 / "attitudes.csv").read_bytes(), of_date=True)
     assert len(rows) == 35
     (orbit,) = read_orbits((TAIYO_1975 / "orbit.toml").read_bytes())
-    axes = unit_vector([row["ra_deg"] for row in rows], [row["dec_deg"] for row in rows])
+    axes = unit_vector([row.ra_deg for row in rows], [row.dec_deg for row in rows])
     return (
         orbit,
-        np.array([row["rev"] for row in rows]),
-        np.array([parse_time(row["epoch"]) for row in rows]),
+        np.array([row.rev for row in rows]),
+        np.array([row.epoch.timestamp() for row in rows]),
         axes,
     )
 

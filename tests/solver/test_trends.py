@@ -8,10 +8,15 @@ import pytest
 from benchmarks.accuracy_cases import PROFILE, reference_case
 from decoder.errors import InputError
 from decoder.times import format_time
+from solver import trends
 from solver.attitude_files import read_attitudes
 from solver.dynamics import CoilState, SpinState, fly
 from solver.environment.frames import direction_deg
-from solver.trends import summarise
+from solver.records import PastAttitude
+
+
+def summarise(attitudes, orbits, profile):
+    return trends.summarise([PastAttitude(**each) for each in attitudes], orbits, profile).to_json()
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +90,7 @@ def test_attitudes_are_read_from_json_and_from_spreadsheets(history):
     (row,) = read_attitudes(
         "Title\r\nEpoch;RA_deg;Dec_deg\r\n1975-06-01T00:00Z;10,5;-3\r\n\r\n".encode("utf-16")
     )
-    assert (row["ra_deg"], row["dec_deg"]) == (10.5, -3)
+    assert (row.ra_deg, row.dec_deg) == (10.5, -3)
 
 
 @pytest.mark.parametrize(

@@ -13,32 +13,47 @@ import pytest
 from api.exports import attitude_apm, attitudes_aem, attitudes_csv
 from decoder.errors import InputError
 from decoder.profile import load_profile
+from solver.records import Summary
 from tests.solver.control.outside import between_deg, direction
 from tests.support import missing_tool, outside_data
 
 PROFILE = load_profile()
-GOOD = {
-    "spacecraft": 3,
-    "rev": 1176,
-    "epoch": "1975-06-01T22:30:00.250Z",
-    "ra_deg": 263.2546,
-    "dec_deg": -66.5496,
-    "sigma_deg": 0.03,
-    "spin_rpm": 10.3486,
-    "method": "fit",
-    "quality": "good",
-    "alternate": None,
-    "warnings": [],
-}
-DEGRADED = GOOD | {"rev": 1177, "epoch": "1975-06-02T00:30:00.000Z", "ra_deg": 0.5, "quality": "degraded"}
-AMBIGUOUS = GOOD | {
-    "rev": 1178,
-    "epoch": "1975-06-02T02:30:00.000Z",
-    "ra_deg": 77.75,
-    "quality": "ambiguous",
-    "alternate": {"ra_deg": 250.0, "dec_deg": 60.0},
-}
-NO_RATE = GOOD | {"rev": None, "epoch": "1975-06-02T04:30:00.000Z", "dec_deg": 12.0, "spin_rpm": None}
+GOOD = Summary(
+    spacecraft=3,
+    rev=1176,
+    epoch="1975-06-01T22:30:00.250Z",
+    ra_deg=263.2546,
+    dec_deg=-66.5496,
+    sigma_deg=0.03,
+    spin_rpm=10.3486,
+    method="fit",
+    quality="good",
+    alternate=None,
+    warnings=[],
+    settled_by=None,
+    ra_of_date_deg=262.63,
+    dec_of_date_deg=-66.53,
+    from_normal_deg=2.0,
+    start="1975-06-01T21:30:00Z",
+    end="1975-06-01T23:30:00Z",
+    points=900,
+)
+
+
+def changed(attitude, **fields):
+    return Summary(**dict(attitude) | fields)
+
+
+DEGRADED = changed(GOOD, rev=1177, epoch="1975-06-02T00:30:00.000Z", ra_deg=0.5, quality="degraded")
+AMBIGUOUS = changed(
+    GOOD,
+    rev=1178,
+    epoch="1975-06-02T02:30:00.000Z",
+    ra_deg=77.75,
+    quality="ambiguous",
+    alternate={"ra_deg": 250.0, "dec_deg": 60.0},
+)
+NO_RATE = changed(GOOD, rev=None, epoch="1975-06-02T04:30:00.000Z", dec_deg=12.0, spin_rpm=None)
 ALL = [NO_RATE, AMBIGUOUS, DEGRADED, GOOD]
 FORMS = ["kvn", "xml"]
 
@@ -63,9 +78,9 @@ def test_orekit_reads_the_right_axis_and_rate(tmp_path):
     found = json.loads(done.stdout)
     for path, attitudes in expected.items():
         for read, ours in zip(found[path], attitudes, strict=True):
-            assert read["epoch"] == ours["epoch"]
-            assert between_deg(np.array(read["axis"]), direction(ours["ra_deg"], ours["dec_deg"])) < 1e-6
-            assert read["rate_deg_s"] == pytest.approx(6 * (ours["spin_rpm"] or 0), abs=1e-6)
+            assert read["epoch"] == ours.to_json()["epoch"]
+            assert between_deg(np.array(read["axis"]), direction(ours.ra_deg, ours.dec_deg)) < 1e-6
+            assert read["rate_deg_s"] == pytest.approx(6 * (ours.spin_rpm or 0), abs=1e-6)
 
 
 def test_the_aem_uses_the_keys_of_the_standards_spinner_example():
@@ -92,7 +107,7 @@ def test_what_is_not_known_is_said(form):
     assert "Left out as ambiguous: rev 1178" in aem and "77.75" not in aem
     assert "rev 1177 at 1975-06-02T00:30:00.000: degraded" in aem
 
-    apm = attitude_apm(PROFILE, GOOD | {"provisional": True}, form)
+    apm = attitude_apm(PROFILE, changed(GOOD, provisional=True), form)
     assert "Spin phase is not measured" in apm and "provisional" in apm and "Spin rate" not in apm
     assert "Spin rate is not measured" in attitude_apm(PROFILE, NO_RATE, form)
 
@@ -119,13 +134,13 @@ def test_a_name_cannot_add_to_a_message(name):
 
 
 def test_the_csv_keeps_numbers_and_disarms_formulas():
-    hostile = AMBIGUOUS | {"method": "=1+1", "warnings": ["@SUM(A1)", 'two,\n"lines"'], "provisional": True}
+    hostile = changed(AMBIGUOUS, method="=1+1", warnings=["@SUM(A1)", 'two,\n"lines"'], provisional=True)
     first, second = csv.DictReader(io.StringIO(attitudes_csv([NO_RATE, hostile]), newline=""))
     assert (first["rev"], first["spin_rpm"], first["alternate_ra_deg"], first["epoch"]) == (
         "",
         "",
         "",
-        NO_RATE["epoch"],
+        "1975-06-02T04:30:00.000Z",
     )
     assert (second["dec_deg"], second["alternate_ra_deg"], second["provisional"]) == (
         "-66.5496",

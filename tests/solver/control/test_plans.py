@@ -6,11 +6,13 @@ from itertools import pairwise
 import pytest
 
 from decoder.profile import load_profile
+from solver.coils import ALL_OFF, CoilState
 from solver.control.plan import PlanRefused, make_plan
 from solver.control.text import parse_command
 from solver.control.verify import axis_miss_deg
-from solver.dynamics import ALL_OFF, CoilState, SpinState
+from solver.dynamics import SpinState
 from solver.passes import find_passes
+from solver.records import PlanPreview
 from tests.solver.control import outside
 from tests.solver.control.cases import changed, orbit_of, tle
 from tests.support import TAPES, taiyo, taiyo_json
@@ -86,7 +88,7 @@ def test_acquire_turns_ninety_degrees_in_four_days(text, azimuth_deg, rpm):
     assert flight.time_s[-1] == flight.at_s + 4 * DAY_S
     assert flight.off_deg[-1] < 1.1
     assert flight.plan.warnings == []
-    track = flight.json["track"]
+    track = PlanPreview(**flight.json).track
     assert len(track) <= 400
     for row in range(0, len(flight.time_s), 211):
         assert axis_miss_deg(track, flight.time_s[row], *outside.ra_dec(flight.axes[row])) < 0.15

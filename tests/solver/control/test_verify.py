@@ -4,6 +4,7 @@ import pytest
 from decoder.measurements import Measurements
 from solver.control.verify import MonitorCheck, axis_miss_deg, compare_monitors
 from solver.dynamics import Step
+from solver.records import TrackPoint
 
 STEPS = [Step(1000, "MAC", 1), Step(1000, "KP", -24), Step(2000, "MAC", -1), Step(3000, "MAC", 0)]
 TIME_S = np.arange(50.0, 6000, 100)
@@ -42,8 +43,8 @@ def test_nothing_to_compare_checks_nothing():
 
 def test_the_miss_is_measured_between_track_points_and_across_ra_zero():
     track = [
-        {"time": "1970-01-01T00:00:00Z", "ra_deg": 359.0, "dec_deg": 0.0},
-        {"time": "1970-01-01T00:10:00Z", "ra_deg": 3.0, "dec_deg": 0.0},
+        TrackPoint(time=time, ra_deg=ra_deg, dec_deg=0, spin_rpm=10, from_normal_deg=0)
+        for time, ra_deg in [("1970-01-01T00:00:00Z", 359), ("1970-01-01T00:10:00Z", 3)]
     ]
     assert axis_miss_deg(track, 300, 1.0, 0.5) == pytest.approx(0.5)
     assert axis_miss_deg(track, 601, 3.0, 0.0) is None

@@ -1,0 +1,23 @@
+"""The solver's results as they are stored and served. Directions are J2000 unless they say otherwise.
+
+Every process imports these, so they must not bring in the solver itself.
+"""
+
+from solver.records.attitudes import Direction, PastAttitude, Solution, Summary, TimedDirection
+from solver.records.plans import Message, Pass, PlanPreview, Step, TrackPoint
+from solver.records.trends import SpinPoint, Trend
+
+__all__ = [
+    "Direction",
+    "Message",
+    "Pass",
+    "PastAttitude",
+    "PlanPreview",
+    "Solution",
+    "SpinPoint",
+    "Step",
+    "Summary",
+    "TimedDirection",
+    "TrackPoint",
+    "Trend",
+]

@@ -1,0 +1,103 @@
+"""An attitude, at three levels of detail."""
+
+from typing import Literal, Self
+
+from pydantic import Field
+from typing_extensions import TypedDict  # pydantic refuses the standard one before Python 3.12
+
+from decoder.records import Record, Time
+
+Quality = Literal["good", "degraded", "ambiguous"]
+
+
+class Direction(Record):
+    ra_deg: float
+    dec_deg: float
+
+    @classmethod
+    def at(cls, ra_deg: float, dec_deg: float, **fields: object) -> Self:
+        """With the angles rounded to 0.00001 degree, far below any sensor's error."""
+        return cls(ra_deg=round(ra_deg, 5) % 360, dec_deg=round(dec_deg, 5), **fields)
+
+
+class TimedDirection(Direction):
+    time: Time
+
+
+class Interval(Record):
+    start: Time
+    end: Time
+
+
+# These four are dictionaries, because programs index them in the result of `determine`.
+class Bias(TypedDict):
+    value: float
+    sigma: float
+
+
+class Residuals(TypedDict):
+    """`level` is how far the channel wanders, as a multiple of what the profile expects."""
+
+    count: int
+    rms: float
+    unit: str
+    level: float
+
+
+class Scatter(TypedDict):
+    count: int
+    ra_deg: float
+    dec_deg: float
+    ra_sd_deg: float
+    dec_sd_deg: float
+
+
+class Pair(Scatter):
+    """The mean and the standard deviation of one sensor pair's point solutions."""
+
+    sensors: str
+    start: str
+    end: str
+
+
+class PastAttitude(Direction):
+    """What a trend needs. A table from elsewhere may give no more than the epoch and the axis."""
+
+    rev: int | None = None
+    epoch: Time
+    spin_rpm: float | None = None
+    quality: Quality | None = None
+    coils: dict[str, int | None] = Field(default={}, description="Each monitor's last reading.")
+    switched: list[str] = Field(default=[], description="The coils whose setting changed in the arc.")
+
+
+class Summary(PastAttitude):
+    """A solution without its bulky detail, for long series."""
+
+    spacecraft: int
+    sigma_deg: float = Field(description="The expected rms angle to the true axis at `epoch`.")
+    method: str
+    quality: Quality
+    alternate: Direction | None
+    warnings: list[str]
+    settled_by: str | None
+    ra_of_date_deg: float
+    dec_of_date_deg: float
+    from_normal_deg: float
+    start: Time
+    end: Time
+    points: int
+    # Only a station knows that a tape is still arriving, so only its subclass writes this out.
+    provisional: bool = Field(default=False, exclude=True)
+
+
+class Solution(Summary):
+    mirror: Direction | None
+    biases: dict[str, Bias]
+    residuals: dict[str, Residuals]
+    rejected: dict[str, int]
+    set_aside: list[str]
+    excluded: list[Interval] = Field(default=[], description="The spans that the operator left out.")
+    pairs: list[Pair] = Field(description="The paper's Table 3, a row for each sensor pair.")
+    final: TimedDirection
+    track: list[TimedDirection]
