@@ -15,16 +15,24 @@ Counts = NDArray[np.int64]
 Rows = NDArray[np.bool_]
 
 
+def has_words(word_mask: Counts, words: ArrayLike) -> Rows:
+    """For each mask, a row that says which of these words are present. The sign stands for word 63 and up."""
+    present: Rows = word_mask[:, None] >> np.minimum(words, 63) & 1 == 1
+    return present
+
+
 def to_measurements(profile: Profile, time_ms: ArrayLike, words: Words, word_mask: ArrayLike) -> Measurements:
     """Readings in physical units, with no bias removed. `word_mask` is one mask, or one for each frame."""
     counter = profile.telemetry.counter
-    masks = np.asarray(word_mask, dtype=np.int64)
+    masks = np.atleast_1d(np.asarray(word_mask, dtype=np.int64))
+    one_mask = (masks == masks[:1]).all()
     columns = {}
     for name, channel in profile.telemetry.channels.present().items():
-        needed = sum(1 << word for word in channel.words_needed)
-        if counter and channel.frames:
-            needed |= 1 << counter.word
-        columns[name] = np.where(masks & needed == needed, _reading(channel, counter, words), np.nan)
+        needed = [*channel.words_needed, *([counter.word] if counter and channel.frames else [])]
+        if max(needed) < words.shape[1]:
+            # Frames mostly share one mask, and then one look at it serves them all.
+            present = has_words(masks[:1] if one_mask else masks, needed).all(axis=1)
+            columns[name] = np.where(present, _reading(channel, counter, words), np.nan)
     return Measurements.of(np.asarray(time_ms) / 1000, **columns)
 
 
@@ -34,7 +42,8 @@ def to_words(profile: Profile, measurements: Measurements, frame_counts: ArrayLi
     Channels share bits, so a frame cannot always carry all of a row. They are placed in order of priority,
     each only in the frames where it disturbs none before it.
     """
-    frames = _Frames(profile.telemetry.counter, np.asarray(frame_counts, dtype=np.int64))
+    width = max((WORDS - 1, *profile.telemetry.words_used)) + 1
+    frames = _Frames(profile.telemetry.counter, np.asarray(frame_counts, dtype=np.int64), width)
     channels = sorted(profile.telemetry.channels.present().items(), key=lambda item: -item[1].priority)
     absent = [(channel, ~frames.place(channel, getattr(measurements, name))) for name, channel in channels]
     for channel, rows in absent:
@@ -57,9 +66,9 @@ def counter_table(counter: Counter) -> Counts:
 class _Frames:
     """Frames being filled, and the readings that they must go on giving."""
 
-    def __init__(self, counter: Counter | None, frame_counts: Counts) -> None:
+    def __init__(self, counter: Counter | None, frame_counts: Counts, width: int) -> None:
         self.counter = counter
-        self.words: Words = np.zeros((len(frame_counts), WORDS), dtype=np.uint8)
+        self.words: Words = np.zeros((len(frame_counts), width), dtype=np.uint8)
         self.promised: list[tuple[Channel, Rows, Floats]] = []
         if counter:
             stamp_counter(counter, self.words, frame_counts)

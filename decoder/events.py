@@ -1,31 +1,101 @@
-"""What the tape reader reports. Offsets count from the first byte that it was fed."""
+"""What the reader of any wire format reports. Offsets count from the first byte that it was fed.
 
+A tape is one run of frames from one spacecraft, whatever carried them.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder.formats.tape.message import Message
 from decoder.profile import Profile
+from decoder.times import check_year
 
-__all__ = ["Event", "Fault", "Frames", "Message", "TapeEnd", "TapeStart"]
+EVERY_WORD = -1
+
+
+@dataclass(frozen=True)
+class Header(ABC):
+    """Whose tape this is, and when it starts. Modes 1 and 2 are real-time data, and 3 and 4 stored data."""
+
+    spacecraft: int
+    mode: int
+    rev: int
+
+    @property
+    def real_time(self) -> bool:
+        return self.mode in (1, 2)
+
+    @property
+    def word_mask(self) -> int:
+        """The words that the tape's frames carry, as in `Frames`."""
+        return EVERY_WORD
+
+    @property
+    def year(self) -> int | None:
+        """None if the format does not say."""
+        return None
+
+    @abstractmethod
+    def origin_ms(self, year: int) -> int:
+        """The POSIX time that `Frames.day_ms` counts from. InputError if the tape cannot be of this year."""
+
+    @abstractmethod
+    def start_ms(self, year: int) -> int:
+        """The POSIX time of the first frame."""
+
+    @abstractmethod
+    def nearest_year(self, time_s: float) -> int:
+        """The year that puts the first frame nearest this time."""
+
+    @abstractmethod
+    def year_following(self, before: Self, year_before: int) -> int:
+        """The year of this tape if it follows, in one file, a tape whose year is known."""
+
+
+@dataclass(frozen=True)
+class DatedHeader(Header):
+    """For formats whose frames carry whole dates: `time_ms`, and `Frames.day_ms` too, are POSIX times."""
+
+    time_ms: int
+
+    @property
+    def year(self) -> int:
+        # Unlike `datetime`, NumPy takes any time that a damaged frame may hold.
+        return 1970 + int(np.datetime64(self.time_ms, "ms").astype("datetime64[Y]").astype(np.int64))
+
+    def origin_ms(self, year: int) -> int:
+        check_year(self.year)
+        return 0
+
+    def start_ms(self, year: int) -> int:
+        return self.origin_ms(year) + self.time_ms
+
+    def nearest_year(self, time_s: float) -> int:
+        return self.year
+
+    def year_following(self, before: Header, year_before: int) -> int:
+        return self.year
 
 
 @dataclass(frozen=True)
 class TapeStart:
-    """`offset` is that of the tape's first STX. With no profile for its satellite code, no frames follow."""
+    """`offset` is that of the tape's first block. With no profile for its spacecraft, no frames follow."""
 
     offset: int
-    message: Message
+    message: Header
     profile: Profile | None
 
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Sound frames, in time order.
+    """Sound frames, in time order. A word is a byte, and all frames of one tape have the same width.
 
-    `day_ms` is the measurement time from 00:00 UTC of the message's day, and may pass 24 hours. Bit k of
-    `word_mask` says that word k was punched; the other columns of `words` are 0.
+    `day_ms` is the measurement time from the header's `origin_ms`. On paper tape that is 00:00 UTC of the
+    message's day, and the time may pass 24 hours. Bit k of `word_mask` says that word k is present; the other
+    columns of `words` are 0.
     """
 
     day_ms: NDArray[np.int64]
@@ -38,13 +108,25 @@ class Fault:
     offset: int
     reason: str
 
+    def describe(self) -> str:
+        return f"{self.reason} (byte {self.offset})"
+
 
 @dataclass(frozen=True)
 class TapeEnd:
-    """`offset` is just past the tape's last block. A tape is complete if that block ended in ETX."""
+    """`offset` is just past the tape's last block. A paper tape is complete if that block ended in ETX."""
 
     offset: int
     complete: bool
 
 
 Event = TapeStart | Frames | Fault | TapeEnd
+
+
+def __getattr__(name: str) -> type[Header]:
+    """Paper tape's header keeps its public name here. Its module needs this one, so it is imported late."""
+    if name != "Message":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from decoder.formats.tape.message import Message
+
+    return Message

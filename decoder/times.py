@@ -4,7 +4,15 @@ from datetime import UTC, datetime, timedelta
 
 from decoder.errors import InputError
 
+# A year outside these is a slip, such as 75 for 1975.
+FIRST_YEAR, LAST_YEAR = 1900, 2999
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def check_year(year: int) -> None:
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        raise InputError(f"year {year} is not within {FIRST_YEAR} to {LAST_YEAR}; give all four digits")
 
 
 def to_datetime(time_s: float) -> datetime:

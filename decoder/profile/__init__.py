@@ -1,13 +1,11 @@
 """A spacecraft profile: everything that differs from one spinner to the next, read from TOML."""
 
-import difflib
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Self
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from decoder.errors import InputError
 from decoder.profile.base import Section
@@ -15,9 +13,8 @@ from decoder.profile.control import Body, Coils, GroundStation
 from decoder.profile.limits import Limits
 from decoder.profile.sensors import Sensors
 from decoder.profile.telemetry import Telemetry
+from decoder.profile.validation import explain, suggestion
 from decoder.text import decode_text, is_unicode
-
-_ERRORS_SHOWN = 3
 
 
 class Profile(Section):
@@ -44,7 +41,7 @@ def profile_text(name_or_path: str | Path = "taiyo") -> str:
     """The TOML of a bundled profile or of a file."""
     bundled = {
         entry.name.removesuffix(".toml"): entry
-        for entry in (files("decoder") / "profiles").iterdir()
+        for entry in (files("decoder.profile") / "bundled").iterdir()
         if entry.name.endswith(".toml")
     }
     name = str(name_or_path)
@@ -52,7 +49,7 @@ def profile_text(name_or_path: str | Path = "taiyo") -> str:
         return bundled[name.lower()].read_text(encoding="utf-8")
     if not Path(name).exists() or Path(name).is_dir():
         raise InputError(
-            f"no profile {name!r}{_suggestion(name, bundled)}: "
+            f"no profile {name!r}{suggestion(name, bundled)}: "
             f"give a TOML file or a bundled name ({', '.join(sorted(bundled))})"
         )
     data = Path(name).read_bytes()
@@ -73,40 +70,8 @@ def parse_profile(text: str, what: str = "the profile") -> Profile:
     except RecursionError:
         raise InputError(f"{what} is nested too deeply to be a profile") from None
     except ValidationError as error:
-        # A misspelt key also makes the right one missing: the misspelling is the cause, so it goes first.
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(f"{what}: " + "; ".join(map(_explain, problems[:_ERRORS_SHOWN]))) from None
+        raise InputError(f"{what}: {explain(error, Profile)}") from None
 
 
 def load_profile(name_or_path: str | Path = "taiyo") -> Profile:
     return parse_profile(profile_text(name_or_path), f"profile {name_or_path}")
-
-
-def _explain(problem: Mapping[str, Any]) -> str:
-    path = problem["loc"]
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
-    if problem["type"] == "extra_forbidden":
-        return f"unknown key {key}{_suggestion(str(path[-1]), _keys_at(path[:-1]))}"
-    if problem["type"] == "missing":
-        return f"{key} is missing"
-    if problem["type"] == "value_error":
-        return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
-    reason = problem["msg"].removeprefix("Input ").replace("a valid tuple", "a list").replace("Tuple ", "")
-    if problem["type"] == "model_type":
-        reason = "should be a table"
-    return f"{key} = {problem['input']!r:.40} {reason}"
-
-
-def _keys_at(path: Sequence[str | int]) -> Iterable[str]:
-    model: type[BaseModel] = Profile
-    for part in path:
-        if isinstance(part, str):
-            annotation = model.model_fields[part].annotation
-            kinds = (kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type))
-            model = next((kind for kind in kinds if issubclass(kind, BaseModel)), model)
-    return model.model_fields
-
-
-def _suggestion(word: str, choices: Iterable[str]) -> str:
-    near = difflib.get_close_matches(word.lower(), list(choices), n=1)
-    return f" (did you mean {near[0]}?)" if near else ""

@@ -1,14 +1,19 @@
-"""The profile's telemetry: how words are punched, and where in them each measurement lies."""
+"""The profile's telemetry: its wire format, and where in a frame's words each measurement lies."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
 
+from decoder.errors import InputError
 from decoder.profile.base import Section
+from decoder.profile.validation import explain
 
-WORDS = 32
+TAPE = "tape"
+WORDS = 32  # in a frame of paper tape
+MAX_WORDS = 65_542  # in a frame of any format: the longest CCSDS space packet (133.0-B-2, 4.1.2)
 
-WordNumber = Annotated[int, Field(ge=0, lt=WORDS)]
+WordNumber = Annotated[int, Field(ge=0, lt=MAX_WORDS)]
+Options = TypeVar("Options", bound=Section)
 
 
 class BitField(Section):
@@ -133,7 +138,21 @@ class Counter(Section):
         return frame << self.frame_bits[1] | (subframe << self.subframe_bits[1] if self.subframe_bits else 0)
 
 
+class FormatOptions(Section):
+    """Keys that belong to the wire format, which alone knows them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    def read_as(self, model: type[Options]) -> Options:
+        try:
+            return model.model_validate(self.model_extra or {})
+        except ValidationError as error:
+            raise InputError(explain(error, model, "telemetry.options")) from None
+
+
 class Telemetry(Section):
+    format: str = TAPE
+    options: FormatOptions = FormatOptions()
     radix: Literal[8, 10] = 10
     real_time_delay_s: float = Field(default=0.0, ge=0, le=60)
     real_time_period_ms: int = Field(default=250, ge=1, le=99_999)
@@ -148,6 +167,17 @@ class Telemetry(Section):
                 raise ValueError(f"channels.{name}.frames needs a [telemetry.counter]")
             if self.counter and any(frame >= self.counter.frames for frame in channel.frames):
                 raise ValueError(f"channels.{name}.frames must lie within 0 to {self.counter.frames - 1}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_tape_words(self) -> Self:
+        named = {"counter.word": self.counter.word} if self.counter else {}
+        for name, channel in self.channels.present().items():
+            named |= {f"channels.{name}.words[{at}]": word for at, word in enumerate(channel.words)}
+            named[f"channels.{name}: a condition's word"] = max(channel.words_needed)
+        for key, word in named.items():
+            if word >= WORDS and self.format == TAPE:
+                raise ValueError(f"{key} = {word} should be less than {WORDS} on a tape")
         return self
 
     @property

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.errors import InputError
-from decoder.formats.tape.dating import FIRST_YEAR, LAST_YEAR
 from decoder.measurements import CHANNELS, Floats, Measurements
 from decoder.tables.cells import Cell, decimal_mark, is_blank, read_number, read_times
 from decoder.text import decode_text
-from decoder.times import format_time, parse_time
+from decoder.times import FIRST_YEAR, LAST_YEAR, format_time, parse_time
 
 Group = tuple[int | None, Measurements]
 _Row = tuple[int, list[str]]

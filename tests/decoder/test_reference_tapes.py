@@ -8,7 +8,6 @@ import pytest
 
 from decoder.calibration import to_words
 from decoder.capture import read_capture
-from decoder.formats.tape.dating import day_start_ms
 from decoder.formats.tape.punch import punch_tape
 from decoder.measurement_csv import read_measurements_csv
 from decoder.measurements import CHANNELS, Measurements
@@ -32,7 +31,7 @@ def test_every_sound_frame_and_no_other(name, size):
         rows = list(csv.DictReader(file))
     result = read((TAPES / name / "pass.tape").read_bytes(), size)
     (start,), (end,) = result.tapes, result.ends
-    midnight_ms = day_start_ms(truth["year"], start.message)
+    midnight_ms = start.message.origin_ms(truth["year"])
 
     assert [
         (format_time((midnight_ms + day_ms) / 1000), [words[word] for word in SELECTED])

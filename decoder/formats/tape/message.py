@@ -1,9 +1,13 @@
 """The message block: the 61 digits at the head of a tape that say what follows."""
 
+import calendar
 from dataclasses import dataclass
+from datetime import date
 
 from decoder.errors import InputError
+from decoder.events import Header
 from decoder.profile.telemetry import WORDS
+from decoder.times import check_year, to_datetime
 
 MESSAGE_DIGITS = 61
 BLOCK_WORDS = 16
@@ -11,12 +15,9 @@ DAY_MS = 86_400_000
 
 
 @dataclass(frozen=True)
-class Message:
-    """`selected_words` is empty on a tape that carries all words."""
+class Message(Header):
+    """It gives no year. `selected_words` is empty on a tape that carries all words."""
 
-    spacecraft: int
-    mode: int
-    rev: int
     day_of_year: int
     time_of_day_ms: int
     frame_period_ms: int
@@ -24,10 +25,6 @@ class Message:
     selected_words: tuple[int, ...]
     first_subframe: int = 0
     first_frame: int = 0
-
-    @property
-    def real_time(self) -> bool:
-        return self.mode in (1, 2)
 
     @property
     def words(self) -> tuple[int, ...]:
@@ -42,6 +39,35 @@ class Message:
     def step_ms(self) -> int:
         """From one punched frame to the next."""
         return self.frame_period_ms * self.skip
+
+    def origin_ms(self, year: int) -> int:
+        check_year(year)
+        if not self._falls_in(year):
+            raise InputError(f"the tape of rev {self.rev} is dated day 366, but {year} is not a leap year")
+        return self._midnight_ms(year)
+
+    def start_ms(self, year: int) -> int:
+        return self.origin_ms(year) + self.time_of_day_ms
+
+    def nearest_year(self, time_s: float) -> int:
+        about = to_datetime(time_s).year
+        # Leap years can be eight years apart, as round 1900.
+        years = filter(self._falls_in, range(max(about - 4, 1), min(about + 5, 10_000)))
+        return min(years, key=lambda year: abs(self._midnight_ms(year) + self.time_of_day_ms - time_s * 1000))
+
+    def year_following(self, before: "Message", year_before: int) -> int:
+        days = self.day_of_year - before.day_of_year
+        revs = (self.rev - before.rev + 5000) % 10_000 - 5000
+        # The day falls back while the revolution moves on, or the reverse: the new year lies between the two.
+        if abs(days) > 183 and days * revs <= 0 and self.spacecraft == before.spacecraft:
+            return year_before + (1 if days < 0 else -1)
+        return year_before
+
+    def _falls_in(self, year: int) -> bool:
+        return self.day_of_year <= 365 or calendar.isleap(year)
+
+    def _midnight_ms(self, year: int) -> int:
+        return ((date(year, 1, 1) - date(1970, 1, 1)).days + self.day_of_year - 1) * DAY_MS
 
 
 def parse_message(digits: bytes) -> Message:

@@ -22,7 +22,8 @@ class Output:
         self._flush()
         self._events.append(event)
         if isinstance(event, TapeStart):
-            self._columns, self._word_mask = list(event.message.words), event.message.word_mask
+            self._word_mask = event.message.word_mask
+            self._columns = [word for word in range(WORDS) if self._word_mask >> word & 1]
             self._faults_in_a_row = 0
 
     def fault(self, offset: int, reason: str, *, always: bool = False) -> None:

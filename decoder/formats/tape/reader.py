@@ -18,6 +18,7 @@ from decoder.formats.tape.message import Message
 from decoder.formats.tape.open_tape import OpenTape
 from decoder.formats.tape.output import Output
 from decoder.profile import Profile
+from decoder.profile.telemetry import TAPE
 
 MAX_NOISE_CHARS = 65_536
 STRAY_TEXT = "text outside any tape"
@@ -67,9 +68,11 @@ class TapeReader:
         return self._output.drain()
 
     @property
-    def at_etx(self) -> bool:
+    def ending(self) -> bool:
         """A patient reader has read an ETX, and no block has begun since."""
         return self._after_etx and not (self._kept_back or self._splitter.inside_block)
+
+    at_etx = ending
 
     def close(self) -> list[Event]:
         if damage := self._splitter.close():
@@ -159,6 +162,8 @@ class TapeReader:
         offset, self._dummy_offset = head.offset if self._dummy_offset is None else self._dummy_offset, None
         self._end_tape()
         profile = self._profiles.get(message.spacecraft)
+        if profile and profile.telemetry.format != TAPE:
+            profile = None
         self._output.add(TapeStart(offset, message, profile))
         self._tape = OpenTape(message, head, profile.telemetry if profile else None, self._output)
         if isinstance(token, Damage):

@@ -1,0 +1,54 @@
+"""Paper tape as a wire format."""
+
+import re
+from collections.abc import Mapping
+
+from decoder.formats.base import WireFormat
+from decoder.formats.tape.characters import ETB, ETX, SEVEN_BITS
+from decoder.formats.tape.files import line_bytes
+from decoder.formats.tape.message import MESSAGE_DIGITS
+from decoder.formats.tape.reader import MAX_NOISE_CHARS, STRAY_TEXT, TapeReader
+from decoder.gathering import Gathered, gather
+from decoder.profile import Profile
+
+_MESSAGE = re.compile(rb"(?<![0-9])[0-9]{%d}" % MESSAGE_DIGITS)
+
+
+class TapeFormat(WireFormat):
+    def reader(self, profiles: Mapping[int, Profile], code: int | None) -> TapeReader:
+        return TapeReader(profiles, patient=True)
+
+    def read_file(
+        self,
+        data: bytes,
+        profiles: Mapping[int, Profile],
+        code: int | None,
+        start_offset: int = 0,
+        *,
+        every_fault: bool = False,
+    ) -> Gathered:
+        line, in_file = line_bytes(data)
+        if not (every_fault or _MESSAGE.search(line.translate(SEVEN_BITS, b"\0\x7f\xff"))):
+            # There is no tape in it, and the start says why. Reading all of some noise takes many seconds.
+            line = line[:MAX_NOISE_CHARS]
+        reader = self.reader(profiles, code)
+        found = gather(reader.feed(line) + reader.close(), lambda offset: start_offset + in_file(offset))
+        # In a saved file, plain text between tapes is a terminal's banner and not damage.
+        strays = [fault for fault in found.strays if fault.reason != STRAY_TEXT]
+        causes = [fault for fault in strays if "message block" in fault.reason] or strays
+        return Gathered(found.parts, strays, causes[0].describe() if causes else "it has no STX...ETB blocks")
+
+    def recognises(self, data: bytes, profile: Profile) -> bool:
+        """No text has the ends of blocks in it."""
+        line, _ = line_bytes(data)
+        return any(end + mark in line for end in (b"\n", b"\r", b"\x8d") for mark in (ETB, ETX))
+
+    def may_end(self, data: bytes) -> bool:
+        return ETX in data.translate(SEVEN_BITS)
+
+    def readable(self, data: bytes) -> str:
+        return data.translate(SEVEN_BITS, b"\0\x80").decode()
+
+    def trailer_bytes(self, leader: bytes) -> int:
+        """Nothing marks where a trailer meets the next leader, so it is taken to be as long as its own."""
+        return len(leader) - len(leader.rstrip(b"\0"))
