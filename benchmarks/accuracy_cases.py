@@ -73,8 +73,12 @@ def reference_case(name: str, orbit_file: str = "orbit.tle") -> Case:
     folder = DATA / "tapes" / name
     (orbit,) = read_orbits((folder / orbit_file).read_bytes())
     (arc,) = read_arcs([folder / "pass.tape"], PROFILE, near_time_s=orbit.epoch_s)
+    return Case(arc.measurements, orbit, *read_truth(folder))
+
+
+def read_truth(folder: Path) -> tuple[Floats, Floats]:
     times, ra_deg, dec_deg = zip(*json.loads((folder / "truth.json").read_text())["axis_j2000"], strict=True)
-    return Case(arc.measurements, orbit, np.array([*map(parse_time, times)]), unit_vector(ra_deg, dec_deg))
+    return np.array([*map(parse_time, times)]), unit_vector(ra_deg, dec_deg)
 
 
 def elfin_cases(folder: Path, pattern: str) -> list[Case]:

@@ -9,7 +9,7 @@ from decoder.records import Json
 from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
-from solver.records.attitudes import Bias, Interval, Pair, Quality, Residuals
+from solver.records.attitudes import Bias, Interval, Pair, Quality, Residuals, Unsettled
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 
@@ -89,6 +89,7 @@ class Attitude:
     coils: Mapping[str, int | None]
     switched: tuple[str, ...]
     track: tuple[tuple[float, float, float], ...]  # time, RA and Dec, from the first measurement to the last
+    alone: Unsettled | None = None  # if neighbours settled it, what it shows without them
 
     def neighbour(self) -> Neighbour:
         return Neighbour(self.rev, self.epoch_s, self.ra_deg, self.dec_deg, self.sigma_deg, self.alternate)
@@ -113,6 +114,7 @@ class Attitude:
             warnings=self.warnings,
             mirror=records.Direction.at(*self.mirror) if self.mirror else None,
             settled_by=self.settled_by,
+            alone=self.alone,
             ra_of_date_deg=of_date.ra_deg,
             dec_of_date_deg=of_date.dec_deg,
             from_normal_deg=round(self.from_normal_deg, 4),

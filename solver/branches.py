@@ -16,8 +16,9 @@ DECISIVE = 20.0
 _MEAN_FIELD_T = 20_000e-9  # across the axis, over an orbit, and in the direction that helps
 _QUIET_DEG_PER_HOUR = 0.3
 _FIRM_DEG = 0.45
-_NEIGHBOURHOOD_S = 2 * DAY_S
+NEIGHBOURHOOD_S = 2 * DAY_S
 MOST_NEIGHBOURS = 12
+_SAME_ARC_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def choose(
         return choice(max(rivals, key=lambda candidate: float(candidate.axis @ wanted)), "operator")
     if chosen := _by_prior(rivals, guidance):
         return choice(chosen, "prior")
-    near = _nearest(neighbours, rivals[0].epoch_s)
+    near = neighbours_of(rivals[0].epoch_s, neighbours)
     if chosen := _by_settled(rivals, near, profile) or _by_steadiness(rivals, near):
         return choice(chosen, "neighbours")
     return choice(min(rivals, key=lambda candidate: _guess(candidate, guidance, profile, normal)), None)
@@ -114,10 +115,11 @@ def _by_prior(rivals: Sequence[Candidate], guidance: Guidance) -> Candidate | No
     )
 
 
-def _nearest(neighbours: Sequence[Neighbour], epoch_s: float) -> list[Neighbour]:
-    # An attitude of these same minutes is an earlier solution of this arc, and no evidence.
-    near = [other for other in neighbours if 120 < abs(other.epoch_s - epoch_s) < _NEIGHBOURHOOD_S]
-    return sorted(near, key=lambda other: abs(other.epoch_s - epoch_s))[:MOST_NEIGHBOURS]
+def neighbours_of(epoch_s: float, others: Sequence[Neighbour]) -> list[Neighbour]:
+    """Those that have a say, nearest first. `others` need hold only the MOST_NEIGHBOURS nearest each side."""
+    near = [other for other in others if abs(other.epoch_s - epoch_s) < NEIGHBOURHOOD_S]
+    near.sort(key=lambda other: (abs(other.epoch_s - epoch_s), other.epoch_s, other.ra_deg, other.dec_deg))
+    return [other for other in near[:MOST_NEIGHBOURS] if abs(other.epoch_s - epoch_s) > _SAME_ARC_S]
 
 
 def _miss(candidate: Candidate, other: Neighbour, deg_per_hour: float) -> float:

@@ -1,14 +1,15 @@
 """The attitude of one arc, by any method."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
-from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
+from decoder.times import to_datetime
+from solver.attitude import Attitude, Candidate, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
 from solver.coils import CoilState
 from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
@@ -17,7 +18,8 @@ from solver.fit.solve import fit_candidates
 from solver.orbits.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
-from solver.paper.points import point_solutions
+from solver.paper.points import PointSolutions, point_solutions
+from solver.records.attitudes import Direction, Unsettled
 from solver.sensors import ATTITUDE_CHANNELS, CHORDS, Scene
 from solver.spin import Spin, measure_spin
 
@@ -25,6 +27,7 @@ __all__ = ["METHODS", "Attitude", "Guidance", "Neighbour", "NoSolution", "determ
 
 METHODS = ("fit", *PAPER_METHODS)
 
+_SETTLERS = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
 _LONGEST_ARC_DAYS = 16
 _WEAK_SIGMA_DEG = 2.0
 _USELESS_SIGMA_DEG = 15.0
@@ -57,6 +60,20 @@ def determine(
     `coils` is the state to assume for any coil whose monitor the measurements do not show. While a
     tape is still arriving, `provisional` also calls the result ambiguous if it could be a degree off.
     """
+    arc = fit_arc(rev, measurements, orbit, profile, method, guidance, coils)
+    return arc.attitude(neighbours, provisional)
+
+
+def fit_arc(
+    rev: int | None,
+    measurements: Measurements,
+    orbit: Orbit,
+    profile: Profile,
+    method: str,
+    guidance: Guidance,
+    coils: CoilState | None = None,
+) -> "FittedArc":
+    """The costly part of `determine`, which does not depend on other revolutions."""
     require_method(method)
     usable = usable_readings(measurements, guidance.exclude)
     _require_an_arc(usable)
@@ -65,46 +82,102 @@ def determine(
     by_paper = [] if method == "fit" else paper_candidates(method, solutions)
     fitted = fit_candidates(usable, scene, orbit, profile, spin, asdict(coils) if coils else {})
     candidates = audited(by_paper, fitted) if by_paper else fitted
-    choice = choose(candidates, guidance, neighbours, profile, orbit.normal(candidates[0].epoch_s)[0])
-    if provisional:
-        choice = until_firm(choice)
-    chosen = choice.chosen
-    if not chosen.sigma_deg < _USELESS_SIGMA_DEG:
-        raise NoSolution(f"too little data: this arc does not fix the axis to {_USELESS_SIGMA_DEG:g} degrees")
+    return FittedArc(rev, measurements, usable, orbit, profile, method, guidance, spin, solutions, candidates)
 
-    doubts = list(chosen.doubts)
-    if chosen.sigma_deg > _WEAK_SIGMA_DEG:
-        doubts.append(f"the data fix the axis only to {chosen.sigma_deg:.1f} degrees")
-    ra_deg, dec_deg = direction_deg(chosen.axis)
-    mirror = direction_deg(choice.rival.axis) if choice.rival else None
-    track = np.column_stack([chosen.track_time_s, *ra_dec_deg(chosen.track_axis)])
-    return Attitude(
-        spacecraft=profile.code,
-        rev=rev,
-        epoch_s=chosen.epoch_s,
-        ra_deg=ra_deg,
-        dec_deg=dec_deg,
-        sigma_deg=chosen.sigma_deg,
-        spin_rpm=spin.rpm(chosen.epoch_s),
-        method=method,
-        quality="ambiguous" if choice.ambiguous else "degraded" if doubts else "good",
-        alternate=mirror if choice.ambiguous else None,
-        mirror=mirror,
-        settled_by=choice.settled_by,
-        warnings=(*doubts, *choice.warnings, *_notes(choice, usable, orbit, profile, spin)),
-        from_normal_deg=float(angle_deg(chosen.axis, orbit.normal(chosen.epoch_s)[0])),
-        start_s=float(chosen.track_time_s[0]),
-        end_s=float(chosen.track_time_s[-1]),
-        points=chosen.points,
-        biases=chosen.biases,
-        residuals=chosen.residuals,
-        rejected=chosen.rejected,
-        set_aside=chosen.set_aside,
-        excluded=tuple(guidance.exclude),
-        pairs=tuple(table_rows(solutions, chosen.axis)),
-        coils=last_settings(measurements),
-        switched=switched_coils(measurements),
-        track=tuple((time_s, ra, dec) for time_s, ra, dec in track.tolist()),
+
+@dataclass(frozen=True)
+class FittedArc:
+    """Every axis that an arc's data allow, before one is chosen."""
+
+    rev: int | None
+    measurements: Measurements
+    usable: Measurements
+    orbit: Orbit
+    profile: Profile
+    method: str
+    guidance: Guidance
+    spin: Spin
+    solutions: dict[str, PointSolutions]
+    candidates: Sequence[Candidate]
+
+    def choice(self, neighbours: Sequence[Neighbour]) -> Choice:
+        normal = self.orbit.normal(self.candidates[0].epoch_s)[0]
+        return choose(self.candidates, self.guidance, neighbours, self.profile, normal)
+
+    def attitude(self, neighbours: Sequence[Neighbour] = (), provisional: bool = False) -> Attitude:
+        choice = alone = self.choice(())
+        # An attitude is evidence for the neighbours, so whether there is one must not depend on them.
+        if not alone.chosen.sigma_deg < _USELESS_SIGMA_DEG:
+            raise NoSolution(
+                f"too little data: this arc does not fix the axis to {_USELESS_SIGMA_DEG:g} degrees"
+            )
+        if alone.ambiguous and (helped := self.choice(neighbours)).chosen.sigma_deg < _USELESS_SIGMA_DEG:
+            choice = helped
+        if provisional:
+            choice = until_firm(choice)
+
+        chosen, doubts = choice.chosen, list(choice.chosen.doubts)
+        if chosen.sigma_deg > _WEAK_SIGMA_DEG:
+            doubts.append(f"the data fix the axis only to {chosen.sigma_deg:.1f} degrees")
+        ra_deg, dec_deg = direction_deg(chosen.axis)
+        mirror = direction_deg(choice.rival.axis) if choice.rival else None
+        track = np.column_stack([chosen.track_time_s, *ra_dec_deg(chosen.track_axis)])
+        return Attitude(
+            spacecraft=self.profile.code,
+            rev=self.rev,
+            epoch_s=chosen.epoch_s,
+            ra_deg=ra_deg,
+            dec_deg=dec_deg,
+            sigma_deg=chosen.sigma_deg,
+            spin_rpm=self.spin.rpm(chosen.epoch_s),
+            method=self.method,
+            quality="ambiguous" if choice.ambiguous else "degraded" if doubts else "good",
+            alternate=mirror if choice.ambiguous else None,
+            mirror=mirror,
+            settled_by=choice.settled_by,
+            alone=_unsettled(alone) if choice.settled_by == "neighbours" else None,
+            warnings=(*doubts, *choice.warnings, *self._notes(choice)),
+            from_normal_deg=float(angle_deg(chosen.axis, self.orbit.normal(chosen.epoch_s)[0])),
+            start_s=float(chosen.track_time_s[0]),
+            end_s=float(chosen.track_time_s[-1]),
+            points=chosen.points,
+            biases=chosen.biases,
+            residuals=chosen.residuals,
+            rejected=chosen.rejected,
+            set_aside=chosen.set_aside,
+            excluded=tuple(self.guidance.exclude),
+            pairs=tuple(table_rows(self.solutions, chosen.axis)),
+            coils=last_settings(self.measurements),
+            switched=switched_coils(self.measurements),
+            track=tuple((time_s, ra, dec) for time_s, ra, dec in track.tolist()),
+        )
+
+    def _notes(self, choice: Choice) -> list[str]:
+        """Warnings that leave the quality as it is, because sigma or `quality` already allows for them."""
+        notes = []
+        if choice.rival:
+            apart_deg = angle_deg(choice.chosen.axis, choice.rival.axis)
+            apart = f"another axis, {apart_deg:.1f} degrees away, fits about as well"
+            notes.append(
+                f"{apart}; settled by {_SETTLERS[choice.settled_by]}" if choice.settled_by else apart
+            )
+        limit_days = self.profile.limits.orbit_age_days
+        for stale in stale_warnings(self.orbit, choice.chosen.epoch_s, limit_days, "the data"):
+            notes.append(f"{stale}, and the limit is {limit_days:g}")
+        if self.spin.source is None and any(np.isfinite(getattr(self.usable, name)).any() for name in CHORDS):
+            nominal_rpm = self.profile.body.spin_rpm
+            notes.append(f"no spin period was measured, so the chords were read from {nominal_rpm:g} rpm")
+        return notes
+
+
+def _unsettled(choice: Choice) -> Unsettled:
+    """Rounded exactly as the ambiguous attitude's own record is."""
+    assert choice.rival
+    return Unsettled.at(
+        *direction_deg(choice.chosen.axis),
+        epoch=to_datetime(choice.chosen.epoch_s),
+        sigma_deg=round(choice.chosen.sigma_deg, 5),
+        alternate=Direction.at(*direction_deg(choice.rival.axis)),
     )
 
 
@@ -138,21 +211,3 @@ def _require_an_arc(usable: Measurements) -> None:
     days = (usable.time_s[-1] - usable.time_s[0]) / DAY_S
     if days > _LONGEST_ARC_DAYS:
         raise NoSolution(f"one arc may span {_LONGEST_ARC_DAYS} days, not {days:.0f}; add a rev column")
-
-
-def _notes(choice: Choice, usable: Measurements, orbit: Orbit, profile: Profile, spin: Spin) -> list[str]:
-    """Warnings that leave the quality as it is, because sigma or `quality` already allows for them."""
-    notes = []
-    if choice.rival:
-        apart_deg = angle_deg(choice.chosen.axis, choice.rival.axis)
-        apart = f"another axis, {apart_deg:.1f} degrees away, fits about as well"
-        judges = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
-        notes.append(f"{apart}; settled by {judges[choice.settled_by]}" if choice.settled_by else apart)
-    limit_days = profile.limits.orbit_age_days
-    for stale in stale_warnings(orbit, choice.chosen.epoch_s, limit_days, "the data"):
-        notes.append(f"{stale}, and the limit is {limit_days:g}")
-    if spin.source is None and any(np.isfinite(getattr(usable, name)).any() for name in CHORDS):
-        notes.append(
-            f"no spin period was measured, so the chords were read from {profile.body.spin_rpm:g} rpm"
-        )
-    return notes

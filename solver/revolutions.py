@@ -1,15 +1,72 @@
-"""Several revolutions solved together, so that neighbours can settle each other's mirrors."""
+"""Several revolutions solved together, so that neighbours can rule out each other's mirrors.
 
-from bisect import bisect
+The command line and the station both come here. A revolution's evidence for others is only what it shows
+alone, with its own guidance. Two ambiguous ones therefore cannot confirm each other, and the result depends
+on the set of revolutions, never on the order in which they were solved.
+"""
+
 from collections.abc import Sequence
 
 from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
-from solver.branches import MOST_NEIGHBOURS
-from solver.determine import Attitude, Guidance, Neighbour, NoSolution, determine
+from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
+from solver.branches import MOST_NEIGHBOURS, NEIGHBOURHOOD_S, neighbours_of
+from solver.determine import FittedArc, fit_arc
 from solver.orbits.orbit import Orbit, nearest_orbit
-from solver.robust import median
+from solver.records import Summary
+
+__all__ = [
+    "MOST_NEIGHBOURS",
+    "NEIGHBOURHOOD_S",
+    "determine_each",
+    "evidence",
+    "middle_s",
+    "neighbours_of",
+    "solve_arc",
+]
+
+_NO_FRAMES = "too little data: there are no sound frames"
+
+
+def middle_s(measurements: Measurements) -> float:
+    """The time by which an arc's orbit and its neighbours are chosen."""
+    return float(measurements.time_s.min() + measurements.time_s.max()) / 2
+
+
+def evidence(solution: Summary) -> Neighbour:
+    """What a revolution shows alone, whether or not neighbours have since settled it.
+
+    It has an `alternate` if the revolution needs its neighbours.
+    """
+    shown = solution.alone or solution
+    other = shown.alternate
+    if solution.settled_by == "neighbours" and not solution.alone:
+        other = solution.mirror  # release 0.1.0 stored no `alone`
+    alternate = (other.ra_deg, other.dec_deg) if other else None
+    return Neighbour(
+        solution.rev, shown.epoch.timestamp(), shown.ra_deg, shown.dec_deg, shown.sigma_deg, alternate
+    )
+
+
+def solve_arc(
+    rev: int | None,
+    measurements: Measurements,
+    orbit: Orbit,
+    profile: Profile,
+    *,
+    method: str,
+    guidance: Guidance,
+    neighbours: Sequence[Neighbour],
+    provisional: bool = False,
+) -> Attitude | InputError:
+    """The attitude, or the reason why there is none. `neighbours` is the `evidence` of other revolutions."""
+    if not len(measurements):
+        return NoSolution(_NO_FRAMES)
+    try:
+        return _settled(fit_arc(rev, measurements, orbit, profile, method, guidance), neighbours, provisional)
+    except InputError as reason:
+        return reason.with_traceback(None)
 
 
 def determine_each(
@@ -19,27 +76,28 @@ def determine_each(
     method: str,
     guidance: Guidance,
 ) -> list[Attitude | InputError]:
-    """For each revolution and its measurements, the attitude or the reason why there is none."""
-
-    def attempt(k: int, neighbours: Sequence[Neighbour] = ()) -> Attitude | InputError:
-        rev, measurements = arcs[k]
-        if not len(measurements):
-            return NoSolution("too little data: there are no sound frames")
-        orbit = nearest_orbit(orbits, median(measurements.time_s))
+    """What `solve_arc` gives for each revolution, with all the others as neighbours. Each is fitted once."""
+    results: list[Attitude | InputError] = []
+    alone: dict[int, Neighbour] = {}
+    unsettled: dict[int, FittedArc] = {}
+    for k, (rev, measurements) in enumerate(arcs):
         try:
-            return determine(
-                measurements, orbit, profile, rev=rev, method=method, guidance=guidance, neighbours=neighbours
-            )
+            if not len(measurements):
+                raise NoSolution(_NO_FRAMES)
+            orbit = nearest_orbit(orbits, middle_s(measurements))
+            arc = fit_arc(rev, measurements, orbit, profile, method, guidance)
+            results.append(attitude := arc.attitude())
         except InputError as reason:
-            return reason.with_traceback(None)
+            results.append(reason.with_traceback(None))
+            continue
+        alone[k] = evidence(attitude.record())
+        if attitude.alternate:
+            unsettled[k] = arc
 
-    results = [attempt(k) for k in range(len(arcs))]
-    # Only what a revolution shows alone is evidence: a branch settled here does not go on to settle others.
-    alone = sorted(
-        (r.neighbour() for r in results if isinstance(r, Attitude)), key=lambda other: other.epoch_s
-    )
-    for k, result in enumerate(results):
-        if isinstance(result, Attitude) and result.quality == "ambiguous" and len(alone) > 1:
-            place = bisect(alone, result.epoch_s, key=lambda other: other.epoch_s)
-            results[k] = attempt(k, alone[max(place - 1 - MOST_NEIGHBOURS, 0) : place + MOST_NEIGHBOURS])
+    for k, arc in unsettled.items():
+        results[k] = _settled(arc, [other for j, other in alone.items() if j != k])
     return results
+
+
+def _settled(arc: FittedArc, others: Sequence[Neighbour], provisional: bool = False) -> Attitude:
+    return arc.attitude(neighbours_of(middle_s(arc.measurements), others), provisional)

@@ -60,6 +60,12 @@ class Pair(Scatter):
     end: str
 
 
+class Unsettled(Direction):
+    epoch: Time
+    sigma_deg: float
+    alternate: Direction
+
+
 class PastAttitude(Direction):
     """What a trend needs. A table from elsewhere may give no more than the epoch and the axis."""
 
@@ -80,7 +86,11 @@ class Summary(PastAttitude):
     quality: Quality
     alternate: Direction | None
     warnings: list[str]
+    mirror: Direction | None = None
     settled_by: str | None
+    alone: Unsettled | None = Field(
+        default=None, description="If neighbours settled it, what it shows alone."
+    )
     ra_of_date_deg: float
     dec_of_date_deg: float
     from_normal_deg: float
@@ -92,7 +102,6 @@ class Summary(PastAttitude):
 
 
 class Solution(Summary):
-    mirror: Direction | None
     biases: dict[str, Bias]
     residuals: dict[str, Residuals]
     rejected: dict[str, int]
