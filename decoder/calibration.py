@@ -45,7 +45,7 @@ def to_words(profile: Profile, measurements: Measurements, frame_counts: ArrayLi
     width = max((WORDS - 1, *profile.telemetry.words_used)) + 1
     frames = _Frames(profile.telemetry.counter, np.asarray(frame_counts, dtype=np.int64), width)
     channels = sorted(profile.telemetry.channels.present().items(), key=lambda item: -item[1].priority)
-    absent = [(channel, ~frames.place(channel, getattr(measurements, name))) for name, channel in channels]
+    absent = [(channel, ~frames.place(channel, measurements.column(name))) for name, channel in channels]
     for channel, rows in absent:
         frames.blank(channel, rows)
     return frames.words

@@ -1,7 +1,7 @@
 """The attitude of one arc, by any method."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -19,8 +19,11 @@ from solver.orbits.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
 from solver.paper.points import PointSolutions, point_solutions
+from solver.readings import usable_readings
 from solver.records.attitudes import Direction, Unsettled
-from solver.sensors import ATTITUDE_CHANNELS, CHORDS, Scene
+from solver.sensors.horizon import CHORDS
+from solver.sensors.registry import ATTITUDE_CHANNELS
+from solver.sensors.scene import Scene
 from solver.spin import Spin, measure_spin
 
 __all__ = ["METHODS", "Attitude", "Guidance", "Neighbour", "NoSolution", "determine"]
@@ -31,16 +34,6 @@ _SETTLERS = {"operator": "the operator", "prior": "the prior", "neighbours": "ne
 _LONGEST_ARC_DAYS = 16
 _WEAK_SIGMA_DEG = 2.0
 _USELESS_SIGMA_DEG = 15.0
-# Readings outside these are no measurement of anything.
-_MOST_ROWS = 60_000
-_POSSIBLE = {
-    "sun_angle_deg": (0.0, 180.0),
-    "b_axial_nt": (-1e6, 1e6),
-    "b_transverse_nt": (-1e6, 1e6),
-    "chord1_s": (1e-6, 1e5),
-    "chord2_s": (1e-6, 1e5),
-    "dihedral_deg": (-720.0, 720.0),
-}
 
 
 def determine(
@@ -186,28 +179,9 @@ def require_method(method: str) -> None:
         raise InputError(f"unknown method {method!r}; the methods are {', '.join(METHODS)}")
 
 
-def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, float]] = ()) -> Measurements:
-    """The rows in time order, with NaN for impossible and excluded readings. Coil monitors always stay."""
-    finite = np.flatnonzero(np.isfinite(measurements.time_s))
-    ordered = measurements.select(finite[np.argsort(measurements.time_s[finite], kind="stable")])
-    if len(ordered) > _MOST_ROWS:
-        # Bounds the memory. At random, since a stride could fall in step with the frames' own pattern.
-        kept = np.random.default_rng(0).choice(len(ordered), _MOST_ROWS, replace=False)
-        ordered = ordered.select(np.sort(kept))
-    wanted = np.ones(len(ordered), dtype=bool)
-    for start_s, end_s in exclude:
-        wanted &= (ordered.time_s < start_s) | (ordered.time_s > end_s)
-    limits = {**_POSSIBLE, "spin_period_s": (0.0, 1e5), "coarse_spin_period_s": (0.0, 1e5)}
-    columns = {}
-    for name, (lowest, highest) in limits.items():
-        values = getattr(ordered, name)
-        columns[name] = np.where(wanted & (values >= lowest) & (values <= highest), values, np.nan)
-    return replace(ordered, **columns)
-
-
 def _require_an_arc(usable: Measurements) -> None:
-    if not any(np.isfinite(getattr(usable, name)).any() for name in ATTITUDE_CHANNELS):
-        raise NoSolution("too little data: there is no Sun angle, field or horizon chord to use")
+    if not any(np.isfinite(usable.column(name)).any() for name in ATTITUDE_CHANNELS):
+        raise NoSolution("too little data: there is no reading of an attitude sensor to use")
     days = (usable.time_s[-1] - usable.time_s[0]) / DAY_S
     if days > _LONGEST_ARC_DAYS:
         raise NoSolution(f"one arc may span {_LONGEST_ARC_DAYS} days, not {days:.0f}; add a rev column")

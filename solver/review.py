@@ -1,109 +1,132 @@
 """An attitude beside the data that gave it, for the console and the plots."""
 
-from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from decoder.measurements import Floats, Measurements
+from decoder.measurements import COLUMNS, Flags, Floats, Measurements
 from decoder.profile import Profile
-from decoder.times import parse_time
-from solver.determine import usable_readings
+from decoder.records import Record
 from solver.environment.frames import normalised, ra_dec_deg, unit_vector
 from solver.fit import noise
-from solver.fit.channels import Channel, depart, wander
-from solver.fit.problem import FEWEST_READINGS
+from solver.fit.problem import channels_of
 from solver.orbits.orbit import Orbit
-from solver.paper.points import PointSolutions, point_solutions
-from solver.sensors import ATTITUDE_CHANNELS, Biases, Scene, readings
+from solver.paper import points
+from solver.readings import outside, usable_readings
+from solver.records import Solution
+from solver.sensors import readings
+from solver.sensors.base import Biases, Channel
+from solver.sensors.registry import ATTITUDE_CHANNELS, NO_BIASES
+from solver.sensors.scene import Scene
 from solver.spin import measure_spin
 
-Json = dict[str, Any]
+_ROUNDING_S = 0.001  # of a solution's times
 
 
-def review(
-    measurements: Measurements, orbit: Orbit, profile: Profile, attitude_json: Mapping[str, Any]
-) -> Json:
-    """Each channel against its prediction, and both branches of every point solution.
+class ChannelReview(Record):
+    """`predicted` is null where the sensor should have seen nothing. `used` is false for an outlier."""
 
-    Predictions follow the attitude's track and include its biases; one is null where the sensor should
-    have seen nothing. `used` repeats the fit's screening. The first branch is the one nearer the attitude.
-    """
+    label: str
+    unit: str
+    time_s: list[float]
+    measured: list[float | None]
+    predicted: list[float | None]
+    residual: list[float | None]
+    used: list[bool]
+
+
+class PointSolutions(Record):
+    """Both branches at each point. The first is the one nearer the attitude."""
+
+    time_s: list[float]
+    ra_deg: list[float | None]
+    dec_deg: list[float | None]
+    other_ra_deg: list[float | None]
+    other_dec_deg: list[float | None]
+
+
+class Detail(Record):
+    channels: dict[str, ChannelReview]
+    points: dict[str, PointSolutions]
+
+
+def review(measurements: Measurements, orbit: Orbit, profile: Profile, solution: Solution) -> Detail:
+    """Each channel against its prediction from the solution's track and biases, and the point solutions."""
     usable = usable_readings(measurements)
     if not len(usable):
-        return {"channels": {}, "points": {}}
-    values = {name: bias["value"] for name, bias in (attitude_json.get("biases") or {}).items()}
-    biases = Biases(**{f.name: values[f.name] for f in fields(Biases) if f.name in values})
-    scene = Scene.of(orbit, usable.time_s, values.get("ahead_of_orbit_s", 0.0))
-    axis, spin = _axes(attitude_json, usable.time_s), measure_spin(usable, profile)
-    period_s = spin.period_s(usable.time_s)
-    predicted = readings(scene, profile, axis, period_s / (1 + biases.spin_period_gain), biases)
+        return Detail(channels={}, points={})
+    biases = NO_BIASES | {name: bias["value"] for name, bias in solution.biases.items()}
+    scene = Scene.of(orbit, usable.time_s, biases.get("ahead_of_orbit_s", 0.0))
+    spin = measure_spin(usable, profile)
+    true_period_s = spin.period_s(usable.time_s) / (1 + biases["spin_period_gain"])
+    predicted = readings(scene, profile, _axes(solution, usable.time_s), true_period_s, biases)
 
-    channels, wanted = {}, _wanted(attitude_json, usable.time_s)
+    channels = {}
+    for channel in channels_of(usable, scene, profile, spin):
+        name = channel.name
+        expected = predicted.column(name)[np.isfinite(usable.column(name))]
+        residual, used = channel.sensor.difference(channel.values, expected), _used(channel, solution, biases)
+        channels[name] = _channel(name, channel.scene.time_s, channel.values, expected, residual, used)
+    axis = unit_vector(solution.ra_deg, solution.dec_deg)
+    pairs = points.point_solutions(usable, scene, profile, spin)
+    branches = {name: _branches(pair.toward(axis)) for name, pair in pairs.items()}
+    return Detail(channels=channels, points=branches)
+
+
+def unsolved(measurements: Measurements) -> Detail:
+    """For a revolution with no attitude: every reading, possible or not, and no prediction."""
+    channels = {}
     for name in ATTITUDE_CHANNELS:
-        rows = np.flatnonzero(np.isfinite(getattr(usable, name)))
-        if not len(rows):
-            continue
-        measured, expected, used = getattr(usable, name)[rows], getattr(predicted, name)[rows], wanted[rows]
-        taken = rows[used]
-        if name in (attitude_json.get("set_aside") or ()) or len(taken) < FEWEST_READINGS:
-            used[:] = False
-        else:
-            channel = Channel(name, scene.select(taken), measured[used], period_s[taken])
-            used[used.copy()] = _sound(channel, axis[taken], profile, biases)
-        residual = measured - expected
-        channels[name] = {
-            "time_s": usable.time_s[rows].tolist(),
-            "measured": _numbers(measured),
-            "predicted": _numbers(expected),
-            "residual": _numbers((residual + 180) % 360 - 180 if name == "dihedral_deg" else residual),
-            "used": used.tolist(),
-        }
-    solutions = point_solutions(usable, scene, profile, spin)
-    at_epoch = unit_vector(attitude_json["ra_deg"], attitude_json["dec_deg"])
-    return {
-        "channels": channels,
-        "points": {name: _branches(points.toward(at_epoch)) for name, points in solutions.items()},
-    }
+        rows = np.isfinite(measurements.column(name))
+        time_s, values = measurements.time_s[rows], measurements.column(name)[rows]
+        if len(values):
+            nothing = np.full(len(values), np.nan)
+            channels[name] = _channel(name, time_s, values, nothing, nothing, np.isfinite(values))
+    return Detail(channels=channels, points={})
 
 
-def _axes(attitude: Mapping[str, Any], time_s: Floats) -> Floats:
-    track = attitude.get("track") or [{**attitude, "time": attitude["epoch"]}]
-    track_s = [parse_time(point["time"]) for point in track]
-    axes = unit_vector([point["ra_deg"] for point in track], [point["dec_deg"] for point in track])
+def _axes(solution: Solution, time_s: Floats) -> Floats:
+    track_s = [point.time.timestamp() for point in solution.track]
+    axes = unit_vector(
+        [point.ra_deg for point in solution.track], [point.dec_deg for point in solution.track]
+    )
     return normalised(np.column_stack([np.interp(time_s, track_s, part) for part in axes.T]))
 
 
-def _wanted(attitude: Mapping[str, Any], time_s: Floats) -> NDArray[np.bool_]:
-    wanted = np.ones(len(time_s), dtype=bool)
-    if "start" in attitude:
-        wanted = (time_s > parse_time(attitude["start"]) - 0.001) & (
-            time_s < parse_time(attitude["end"]) + 0.001
-        )
-    for span in attitude.get("excluded") or ():
-        wanted &= (time_s < parse_time(span["start"])) | (time_s > parse_time(span["end"]))
-    return wanted
+def _used(channel: Channel, solution: Solution, biases: Biases) -> Flags:
+    """A solution does not keep a flag for each reading, so the fit's screening is run about it."""
+    time_s = channel.scene.time_s
+    used = outside([(span.start.timestamp(), span.end.timestamp()) for span in solution.excluded], time_s)
+    start_s, end_s = solution.start.timestamp() - _ROUNDING_S, solution.end.timestamp() + _ROUNDING_S
+    used &= (time_s > start_s) & (time_s < end_s)
+    if channel.name in solution.set_aside or used.sum() < noise.FEWEST_READINGS:
+        return np.zeros_like(used)
+    rows = np.flatnonzero(used)
+    taken, bins = channel.select(rows), noise.Bins.of(time_s[rows])
+    residuals = channel.sensor.residuals(taken, _axes(solution, time_s[rows]), biases)
+    used[rows] = noise.screen(residuals, bins, bins.mean(channel.sensor.wander(taken)[0])).used
+    return used
 
 
-def _sound(channel: Channel, axis: Floats, profile: Profile, biases: Biases) -> NDArray[np.bool_]:
-    departure = depart(channel, channel.scene, axis, profile, biases)
-    screening, stretches = (
-        noise.screen(departure.residual, departure.noise),
-        noise.Stretches.of(channel.scene.time_s),
+def _channel(
+    name: str, time_s: Floats, measured: Floats, predicted: Floats, residual: Floats, used: Flags
+) -> ChannelReview:
+    return ChannelReview(
+        label=COLUMNS[name].label,
+        unit=COLUMNS[name].unit,
+        time_s=time_s.tolist(),
+        measured=_numbers(measured),
+        predicted=_numbers(predicted),
+        residual=_numbers(residual),
+        used=used.tolist(),
     )
-    variance = 1 / stretches.total(screening.weight)
-    mean = stretches.total(screening.weight * departure.residual) * variance
-    stray = noise.strays(mean, np.sqrt(variance + stretches.mean(wander(channel, profile)[0]) ** 2))
-    return ~(screening.wild | stretches.spread_out(stray))
 
 
-def _branches(points: PointSolutions) -> Json:
-    columns = (*ra_dec_deg(points.first), *ra_dec_deg(points.second))
-    names = ("ra_deg", "dec_deg", "other_ra_deg", "other_dec_deg")
-    return {"time_s": points.time_s.tolist(), **dict(zip(names, map(_numbers, columns), strict=True))}
+def _branches(pair: points.PointSolutions) -> PointSolutions:
+    ra, dec, other_ra, other_dec = map(_numbers, (*ra_dec_deg(pair.first), *ra_dec_deg(pair.second)))
+    return PointSolutions(
+        time_s=pair.time_s.tolist(), ra_deg=ra, dec_deg=dec, other_ra_deg=other_ra, other_dec_deg=other_dec
+    )
 
 
 def _numbers(values: Floats) -> list[float | None]:
+    """None for NaN, which alone is unequal to itself."""
     return [value if value == value else None for value in np.round(values, 4).tolist()]

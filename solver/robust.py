@@ -1,9 +1,9 @@
-"""Statistics that wild readings do not move."""
+"""Statistics that outliers do not move, and the one test for an outlier."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from decoder.measurements import Floats
+from decoder.measurements import Flags, Floats
 
 
 def median(values: Floats) -> float:
@@ -16,8 +16,16 @@ def spread(deviations: Floats) -> float:
     return 1.4826 * median(np.abs(deviations))
 
 
+def outliers(deviations: Floats, sigmas: float, floor: float) -> Flags:
+    """Those beyond so many times their own spread, and beyond the floor too.
+
+    The floor is for rounded readings, of which most can agree exactly.
+    """
+    return np.abs(deviations) > max(sigmas * spread(deviations), floor)
+
+
 def running_median(values: Floats, half_width: int = 5) -> Floats:
-    """The ends repeat the first and last full window, so a wild end point cannot vouch for itself."""
+    """The ends repeat the first and last full window, so that an outlier at an end is still seen."""
     if len(values) <= 2 * half_width:
         return np.full(len(values), median(values))
     middle = np.sort(sliding_window_view(values, 2 * half_width + 1), axis=1)[:, half_width]

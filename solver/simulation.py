@@ -12,18 +12,19 @@ import numpy as np
 from decoder.calibration import to_words
 from decoder.errors import InputError
 from decoder.formats.tape.punch import punch_tape
-from decoder.measurements import Floats, Measurements
+from decoder.measurements import MONITORS, Floats, Measurements
 from decoder.profile import Profile
 from solver.coils import ALL_OFF, COILS, CoilState, Step
 from solver.dynamics import SpinState, Track, fly
 from solver.orbits.orbit import Orbit
-from solver.sensors import CHORDS, NO_BIASES, Biases, Scene, readings
+from solver.sensors import readings
+from solver.sensors.base import Biases
+from solver.sensors.registry import NO_BIASES, SENSORS
+from solver.sensors.scene import Scene
 
-MOST_FRAMES = 500_000
+MOST_FRAMES = 500_000  # bounds the memory; 23 days of Taiyo's stored frames
 
 _PASS_S = 600.0
-_HORIZON_SHARE = 0.3  # of the frames in which a sensor crosses the Earth
-_MONITORS = dict(zip(COILS, ("mac_setting", "kp_level", "msc_setting"), strict=True))
 
 
 @dataclass(frozen=True)
@@ -71,16 +72,20 @@ def simulate_tape(
     truth = fly(orbit, profile, start, steps, time_ms / 1000, coils)
     biases = _rough_biases(rng) if rough else NO_BIASES
     exact = readings(Scene.of(orbit, truth.time_s), profile, truth.axis, 60 / truth.spin_rpm, biases)
-    measured = _with_noise(exact, profile, rng)
+    columns = exact.columns() | _monitors(truth.time_s, steps, coils)
+    for sensor in SENSORS:
+        columns |= sensor(profile).with_noise(exact, rng)
+    measured = Measurements.of(exact.time_s, **columns)
     if rough:
         measured = _with_wild_readings(measured, profile, rng)
-    words = to_words(profile, replace(measured, **_monitors(truth.time_s, steps, coils)), counts)
+    words = to_words(profile, measured, counts)
     return SimulatedTape(
         punch_tape(profile, time_ms, words, counts, mode=mode, rev=rev, skip=skip, parity=parity), truth
     )
 
 
 def _rough_biases(rng: np.random.Generator) -> Biases:
+    """Within the sizes that the reference tapes have."""
     limits = {
         "axial_offset_nt": 500,
         "transverse_offset_nt": 500,
@@ -91,32 +96,14 @@ def _rough_biases(rng: np.random.Generator) -> Biases:
         "mount2_deg": 0.1,
         "sun_offset_deg": 0.1,
     }
-    return Biases(**{name: float(rng.uniform(-limit, limit)) for name, limit in limits.items()})
-
-
-def _with_noise(exact: Measurements, profile: Profile, rng: np.random.Generator) -> Measurements:
-    sensors, period_s = profile.sensors, exact.spin_period_s
-    sigmas: dict[str, float | Floats] = {
-        "sun_angle_deg": sensors.sun.noise_deg,
-        "b_axial_nt": sensors.magnetometer.noise_nt,
-        "b_transverse_nt": sensors.magnetometer.noise_nt,
-        "dihedral_deg": sensors.dihedral.noise_deg,
-        **dict.fromkeys(CHORDS, period_s * sensors.horizon.noise_deg / 360),
-        "spin_period_s": period_s * sensors.horizon.noise_deg / 600,
-    }
-    noisy = {
-        name: getattr(exact, name) + sigma * rng.normal(size=len(exact)) for name, sigma in sigmas.items()
-    }
-    noisy["dihedral_deg"] %= 360
-    crossed = np.isfinite(exact.chord1_s) | np.isfinite(exact.chord2_s)
-    horizon = crossed & (rng.random(len(exact)) < _HORIZON_SHARE)
-    for name in (*CHORDS, "spin_period_s"):
-        noisy[name][~horizon] = np.nan
-    return replace(exact, **noisy)
+    return NO_BIASES | {name: float(rng.uniform(-limit, limit)) for name, limit in limits.items()}
 
 
 def _with_wild_readings(measured: Measurements, profile: Profile, rng: np.random.Generator) -> Measurements:
-    """Spikes in GAZ, wild values of T_E1, and a last bit of the Sun angle that flickers."""
+    """The faults that the paper reports, at rates that we assume.
+
+    They are spikes in the axial field, wild values of chord 1, and a flicker of the Sun angle's last bit.
+    """
     count, step_deg = len(measured), profile.sensors.sun.step_deg or 1.0
     spikes_nt = (rng.random(count) < 0.02) * rng.normal(0, 4000, count)
     wild = (rng.random(count) < 0.08) & np.isfinite(measured.chord1_s)
@@ -135,4 +122,4 @@ def _monitors(time_s: Floats, steps: Sequence[Step], coils: CoilState) -> dict[s
     settings = {coil: np.full(len(time_s), float(coils.setting(coil))) for coil in COILS}
     for step in sorted(steps, key=lambda step: step.time_s):
         settings[step.coil][time_s >= step.time_s] = step.setting
-    return {_MONITORS[coil]: values for coil, values in settings.items()}
+    return {MONITORS[coil]: values for coil, values in settings.items()}

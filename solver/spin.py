@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.measurements import Floats, Measurements
+from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile import Profile
-from solver.robust import median, rms, running_median, spread
+from solver.robust import median, outliers, rms, running_median
 
-_STRETCH_S = 300.0
-_FINE_SIGMA = 1e-4
+_BIN_S = 300.0  # short beside a change of spin by the coil, which takes an orbit or more
+# Relative uncertainties that no averaging removes.
+_FINE_SIGMA = 1e-4  # assumed, for the clock that times the pulse
 _COARSE_SIGMA = 3e-3  # a count is about 1 % of a period, and readings repeat, so averaging gains nothing
-_NOMINAL_SIGMA = 0.15
+_NOMINAL_SIGMA = 0.15  # assumed, for the profile's rate when nothing measures it
 
 
 @dataclass(frozen=True)
@@ -37,31 +38,32 @@ def measure_spin(measurements: Measurements, profile: Profile) -> Spin:
 
 
 def _from_channel(measurements: Measurements, channel: str, floor: float) -> Spin | None:
-    values = getattr(measurements, channel)
-    present = (values > 1e-3) & (values < 1e5)
+    values = measurements.column(channel)
+    present = (values > 1e-3) & (values < COLUMNS[channel].highest)
     if not present.any():
         return None
     time_s, period_s = measurements.time_s[present], values[present]
     typical_s = median(period_s)
     deviation_s = period_s - running_median(period_s)
-    sound = np.abs(deviation_s) <= max(5 * spread(deviation_s), 30 * floor * typical_s)
+    # The floor spares readings that differ by a few counts of the timer.
+    sound = ~outliers(deviation_s, sigmas=5, floor=30 * floor * typical_s)
     time_s, period_s = time_s[sound], period_s[sound]
     # One or two readings cannot show their own scatter.
     noise_s = max(rms(deviation_s[sound]), 1e-3 * typical_s / len(time_s))
     sigma = float(np.hypot(floor, noise_s / typical_s / np.sqrt(len(time_s))))
-    if sigma > _NOMINAL_SIGMA / 5:
+    if sigma > _NOMINAL_SIGMA / 5:  # readings so scattered are of a broken channel
         return None
     return Spin(*_smooth(time_s, period_s, max(noise_s, floor * typical_s)), sigma, channel)
 
 
 def _smooth(time_s: Floats, period_s: Floats, noise_s: float) -> tuple[Floats, Floats]:
-    """The simplest curve that the readings allow: a constant, a line, or the means of short stretches."""
-    _, stretch, count = np.unique((time_s - time_s[0]) // _STRETCH_S, return_inverse=True, return_counts=True)
-    middle_s, mean_s = np.bincount(stretch, time_s) / count, np.bincount(stretch, period_s) / count
+    """The simplest curve that the readings allow: a constant, a line, or the means of short bins."""
+    _, bin_of, count = np.unique((time_s - time_s[0]) // _BIN_S, return_inverse=True, return_counts=True)
+    middle_s, mean_s = np.bincount(bin_of, time_s) / count, np.bincount(bin_of, period_s) / count
     ends_s = time_s[[0, -1]]
     for degree in range(min(2, len(count))):
         line = np.polyfit(middle_s - time_s[0], mean_s, degree, w=np.sqrt(count))
         misfit = (mean_s - np.polyval(line, middle_s - time_s[0])) * np.sqrt(count) / noise_s
-        if rms(misfit) < 1.5:
+        if rms(misfit) < 1.5:  # noise alone gives 1
             return ends_s, np.polyval(line, ends_s - time_s[0])
     return middle_s, mean_s

@@ -1,34 +1,33 @@
 """Plots (the paper's GPLOTT). Only `render` and the modules that it draws with import Matplotlib."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Generic, Literal
 
-import numpy as np
+from typing_extensions import TypeVar  # the standard one has no default before Python 3.13
 
-from decoder.measurements import Measurements
 from decoder.profile import Profile
-from solver.sensors import ATTITUDE_CHANNELS
+from solver.records import PlanPreview, Solution, Trend
+from solver.review import Detail
 
 Form = Literal["png", "svg"]
 Kind = Literal["sensors", "branches", "history", "spin", "plan"]
 
 
 @dataclass(frozen=True)
-class Picture:
-    """`data` is a review, a trend or a plan, as the API gives it. `subject` is as in "rev 1176"."""
+class Reviewed:
+    """A revolution's attitude with its `review`, or else its `unsolved` readings and why it has none."""
 
+    detail: Detail
+    attitude: Solution | None = None
+    reason: str = ""
+
+
+Data = TypeVar("Data", covariant=True, default=Reviewed | Trend | PlanPreview)
+
+
+@dataclass(frozen=True)
+class Picture(Generic[Data]):
     kind: Kind
     profile: Profile
-    subject: str
-    data: Mapping[str, Any]
-
-
-def unsolved(measurements: Measurements, reason: str) -> dict[str, Any]:
-    """The review of a revolution with no attitude: its readings, and nothing to hold them against."""
-    channels = {}
-    for name in ATTITUDE_CHANNELS:
-        values = getattr(measurements, name)
-        if (rows := np.isfinite(values)).any():
-            channels[name] = {"time_s": measurements.time_s[rows], "measured": values[rows]}
-    return {"attitude": None, "reason": reason, "channels": channels, "points": {}}
+    subject: str  # as in "rev 1176"
+    data: Data  # Reviewed for sensors and branches, Trend for history and spin, PlanPreview for plan

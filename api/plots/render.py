@@ -2,13 +2,15 @@
 
 import io
 import threading
+from collections.abc import Callable
+from typing import Any
 
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from api.plots import Form, Picture, history, plan, revolution
+from api.plots import Form, Kind, Picture, history, plan, revolution
 
-_DRAW = {
+_DRAW: dict[Kind, Callable[[Figure, Picture[Any]], None]] = {
     "sensors": revolution.draw_sensors,
     "branches": revolution.draw_branches,
     "history": history.draw_history,

@@ -6,7 +6,7 @@ uncertainty of a constant. Noise and wander are floors: the fit raises them when
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from decoder.profile.base import Section
+from decoder.profile.base import OpenSection, Section
 
 
 class SunSensor(Section):
@@ -50,7 +50,9 @@ class Disturbances(Section):
     drift_sigma_deg_per_day: PositiveFloat = 1.0
 
 
-class Sensors(Section):
+class Sensors(OpenSection):
+    """The tables that a profile has with no solver imported. A further sensor's module adds its own."""
+
     sun: SunSensor = SunSensor()
     magnetometer: Magnetometer = Magnetometer()
     horizon: HorizonSensors = HorizonSensors()

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
 
 from decoder.errors import InputError
-from decoder.profile.base import Section
+from decoder.profile.base import OpenSection, Section
 from decoder.profile.validation import explain
 
 TAPE = "tape"
@@ -81,7 +81,9 @@ class Channel(BitField):
         return frozenset(word for field in (self, *self.when, *self.unless) for word in field.words)
 
 
-class Channels(Section):
+class Channels(OpenSection):
+    """Where each column of measurements lies. A further sensor's module adds its own columns."""
+
     sun_angle_deg: Channel | None = None
     b_axial_nt: Channel | None = None
     b_transverse_nt: Channel | None = None

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
+
+from decoder.profile.base import OpenSection
 
 _ERRORS_SHOWN = 3
 
@@ -36,10 +39,14 @@ def _explain(problem: ErrorDetails, model: type[BaseModel], within: str) -> str:
 def _keys_at(model: type[BaseModel], path: Sequence[str | int]) -> Iterable[str]:
     for part in path:
         if isinstance(part, str):
-            annotation = model.model_fields[part].annotation
+            annotation = _fields(model)[part].annotation
             kinds = (kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type))
             model = next((kind for kind in kinds if issubclass(kind, BaseModel)), model)
-    return model.model_fields
+    return _fields(model)
+
+
+def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    return model.model_fields | (model.added.model_fields if issubclass(model, OpenSection) else {})
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -6,55 +6,45 @@ from math import hypot
 
 import numpy as np
 
+from decoder.measurements import COLUMNS
 from solver.attitude import Candidate
 from solver.environment.frames import normalised
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, TIMING, bias_source
-from solver.fit.problem import Points
+from solver.fit.problem import NormalPoints
 from solver.fit.refine import Estimate
 from solver.records.attitudes import Bias, Residuals
 from solver.robust import rms
-from solver.sensors import CHORDS, FIELD
+from solver.sensors.registry import ATTITUDE_CHANNELS, PHRASES
 
-LABELS = {
-    "sun_angle_deg": "the Sun angle",
-    "b_axial_nt": "the axial field",
-    "b_transverse_nt": "the transverse field",
-    "chord1_s": "horizon chord 1",
-    "chord2_s": "horizon chord 2",
-    "dihedral_deg": "the dihedral angle",
-}
-
-# A channel has failed at any one of these.
+# A channel has failed at any one of these. They are our choice, set well beyond what a sound sensor shows.
 _FAILED_LEVEL = 8.0
-_FAILED_BIAS_SIGMAS = 4.5
+_FAILED_BIAS_SIGMAS = 4.5  # under 1 in 5,000 by chance, for up to three biases
 _FAILED_NOISE_RATIO = 10.0
-_FAILED_SHARE_REJECTED = 0.45
+_FAILED_SHARE_REJECTED = 0.45  # near a half, the median no longer tells which readings are the sound ones
 
-_STRAINED_LEVEL = 3.3
-_STRAYING_SHARE = 0.1
-_TRACK_POINTS = 25
+_STRAINED_LEVEL = 3.3  # the first level that is beyond three times the expected size
+_OUTLYING_SHARE = 0.1  # of the normal points: more than one short burst
+_TRACK_POINTS = 25  # five minutes apart over a low orbit, in which the axis moves smoothly
 
 
 @dataclass(frozen=True)
-class Complaint:
+class Symptom:
     channel: str
     severity: float  # 1 or more is a failure
     reason: str
-    smooth: bool  # as a wrong orbit or time would be, and noise is not
+    smooth: bool  # the misfit is not noise, so a wrong orbit or time could be its cause
 
 
-def complaints(estimate: Estimate) -> list[Complaint]:
+def symptoms(estimate: Estimate) -> list[Symptom]:
     """The worst sign of trouble in each channel, worst first."""
-    return sorted((_complaint(estimate, points) for points in estimate.points), key=lambda c: -c.severity)
+    return sorted((_symptom(estimate, points) for points in estimate.points), key=lambda c: -c.severity)
 
 
-def _complaint(estimate: Estimate, points: Points) -> Complaint:
-    name, problem, noisy = points.name, estimate.problem, points.noise_ratio
+def _symptom(estimate: Estimate, points: NormalPoints) -> Symptom:
+    name, problem, noisy = points.name, estimate.problem, points.screening.noise_ratio
     if noisy >= _FAILED_NOISE_RATIO:
-        return Complaint(
-            name, noisy / _FAILED_NOISE_RATIO, f"it is {noisy:.0f} times too noisy", smooth=False
-        )
-    level, rejected = estimate.level(name), 1 - float(points.used.mean())
+        return Symptom(name, noisy / _FAILED_NOISE_RATIO, f"it is {noisy:.0f} times too noisy", smooth=False)
+    level, rejected = estimate.level(name), 1 - float(points.screening.used.mean())
     sigmas = {bias: float(estimate.unknowns[problem.bias_index(bias)]) for bias in points.biases}
     bias = max(sigmas, key=lambda bias: abs(sigmas[bias]))
     value = sigmas[bias] * problem.bias_sigmas[bias]
@@ -63,7 +53,7 @@ def _complaint(estimate: Estimate, points: Points) -> Complaint:
         (rejected / _FAILED_SHARE_REJECTED, f"{rejected:.0%} of its readings do not fit"),
         (hypot(*sigmas.values()) / _FAILED_BIAS_SIGMAS, f"it would need {bias} = {value:.4g}"),
     )
-    return Complaint(name, severity, reason, smooth=True)
+    return Symptom(name, severity, reason, smooth=True)
 
 
 def model_doubts(estimate: Estimate) -> list[str]:
@@ -85,41 +75,39 @@ def channel_doubts(estimate: Estimate) -> list[str]:
     """Signs of trouble in a channel, short of failure."""
     found = []
     for points in estimate.points:
-        label = f"{LABELS[points.name]} ({points.name})"
+        label = f"{PHRASES[points.name]} ({points.name})"
         if max(estimate.level(points.name), estimate.level(bias_source(points.name))) >= _STRAINED_LEVEL:
             found.append(f"{label} fits poorly")
-        if points.stray.mean() >= _STRAYING_SHARE:
-            found.append(
-                f"{points.stray.mean():.0%} of {label} does not fit, and was left out; check the times"
-            )
+        if (share := points.screening.outlying.mean()) >= _OUTLYING_SHARE:
+            found.append(f"{share:.0%} of {label} does not fit, and was left out; check the times")
     return found
 
 
 def to_candidate(
-    estimate: Estimate, failed: Sequence[Complaint], counts: Mapping[str, int], rival_causes_deg: float
+    estimate: Estimate, failed: Sequence[Symptom], counts: Mapping[str, int], any_cause_sigma_deg: float
 ) -> Candidate:
     """`counts` has every channel's number of readings."""
     problem, own = estimate.problem, [*channel_doubts(estimate), *model_doubts(estimate)]
     failures = [
-        f"{LABELS[each.channel]} ({each.channel}) disagrees with the rest and was set aside: {each.reason}"
+        f"{PHRASES[each.channel]} ({each.channel}) disagrees with the rest and was set aside: {each.reason}"
         for each in failed
     ]
     time_s = np.concatenate([series.channel.scene.time_s[[0, -1]] for series in problem.series])
     track_s = np.linspace(time_s.min(), time_s.max(), _TRACK_POINTS)
     path = problem.motion.rotations(estimate.unknowns[problem.motion_terms], estimate.axis) @ estimate.axis
-    used = {points.name: int(points.used.sum()) for points in estimate.points}
+    used = {points.name: int(points.screening.used.sum()) for points in estimate.points}
     return Candidate(
         epoch_s=problem.motion.grid.epoch_s,
         axis=estimate.axis,
         # The covariance takes the sources of error as independent. In a strained fit they may not be.
-        sigma_deg=max(estimate.sigma_deg * (2 if own else 1.5 if failed else 1), rival_causes_deg),
+        sigma_deg=max(estimate.sigma_deg * (2 if own else 1.5 if failed else 1), any_cause_sigma_deg),
         covariance_deg2=estimate.covariance_deg2,
         cost=estimate.step.cost,
         points=sum(used.values()),
         track_time_s=track_s,
         track_axis=normalised(problem.motion.grid.sampler(track_s)(path)),
         doubts=(*failures, *own),
-        set_aside=tuple(complaint.channel for complaint in failed),
+        set_aside=tuple(symptom.channel for symptom in failed),
         biases=_biases(estimate),
         residuals={points.name: _residuals(estimate, points) for points in estimate.points},
         rejected={name: count - used.get(name, 0) for name, count in counts.items()},
@@ -142,11 +130,11 @@ def _biases(estimate: Estimate) -> dict[str, Bias]:
     }
 
 
-def _residuals(estimate: Estimate, points: Points) -> Residuals:
+def _residuals(estimate: Estimate, points: NormalPoints) -> Residuals:
     return {
-        "count": int(points.used.sum()),
-        "rms": _short(rms(points.residual[points.used])),
-        "unit": "nT" if points.name in FIELD else "deg of limb" if points.name in CHORDS else "deg",
+        "count": int(points.screening.used.sum()),
+        "rms": _short(rms(points.residual[points.screening.used])),
+        "unit": ATTITUDE_CHANNELS[points.name].residual_unit or COLUMNS[points.name].unit,
         "level": estimate.level(points.name),
     }
 

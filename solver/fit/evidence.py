@@ -12,23 +12,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.measurements import Floats
-from solver.fit.problem import Points, Problem
+from solver.fit.problem import NormalPoints, Problem
+from solver.sensors.registry import ATTITUDE_CHANNELS
 
 LEVELS = np.array([1, 1.5, 2.2, 3.3, 5, 8, 14, 30, 100, 500])
+RAISED = 2  # the first index at which a source counts as a fault: over twice its expected size
 MOMENT, DRIFT, TIMING, SHAPE, PLANE = "moment", "drift", "timing", "shape", "plane"
 
-# -2 log of each level's prior chance. The tails are flat: once a thing is broken, it may be by any amount.
+# -2 log of each level's assumed chance. The tails are flat: once a thing is broken, it may be by any amount.
 _LEVEL_COST = np.minimum(3 * np.log(LEVELS), 10)
 _BIAS_LEVEL_COST = np.minimum(7 * np.log(LEVELS), 13)
-_STRAY_COST = 6.0
-_WORTHWHILE = 0.3
-_SHARED_BIASES = ("horizon_height_km", "spin_period_gain")
+_OUTLIER_COST = 6.0  # -2 log of an assumed chance of 1 in 20 that a normal point is an outlier
+_LEAST_GAIN = 0.3  # a smaller fall in cost changes the odds by under a sixth
 
 Levels = dict[str, int]  # indices into LEVELS
 
 
 @dataclass(frozen=True)
-class Source:
+class ErrorSource:
     """What a source adds at each level to the cost, and to the normal matrix bordered by the residual."""
 
     normal: Floats
@@ -46,7 +47,9 @@ class Step:
     def faults(self) -> int:
         """How many separate things these levels say are wrong. The orbit is one, and so is the motion."""
         parts = {SHAPE: TIMING, PLANE: TIMING, DRIFT: MOMENT}
-        return len({parts.get(name, name.split()[0]) for name, level in self.levels.items() if level >= 2})
+        return len(
+            {parts.get(name, name.split()[0]) for name, level in self.levels.items() if level >= RAISED}
+        )
 
 
 def bias_source(channel: str) -> str:
@@ -56,7 +59,7 @@ def bias_source(channel: str) -> str:
 class Evidence:
     """The problem linearised about one estimate, at any levels."""
 
-    def __init__(self, problem: Problem, points: Sequence[Points], unknowns: Floats) -> None:
+    def __init__(self, problem: Problem, points: Sequence[NormalPoints], unknowns: Floats) -> None:
         index = np.arange(problem.size)
         motion, orbit = index[problem.motion_terms], index[problem.orbit_terms]
         groups = {
@@ -67,13 +70,14 @@ class Evidence:
             DRIFT: (motion[problem.motion.changing_drift], _LEVEL_COST),
         }
         for channel in points:
-            own = [problem.bias_index(name) for name in channel.biases if name not in _SHARED_BIASES]
-            groups[bias_source(channel.name)] = (np.array(own), _BIAS_LEVEL_COST)
+            shared = ATTITUDE_CHANNELS[channel.name].shared_biases
+            own = [problem.bias_index(name) for name in channel.biases if name not in shared]
+            groups[bias_source(channel.name)] = (np.array(own, dtype=np.intp), _BIAS_LEVEL_COST)
         self._channels = [channel.name for channel in points]
         self._sources = {channel.name: _channel_source(channel) for channel in points}
         for name, (members, level_cost) in groups.items():
             normal = _prior(np.isin(index, members), unknowns) / LEVELS[:, None, None] ** 2
-            self._sources[name] = Source(normal, 2 * len(members) * np.log(LEVELS) + level_cost)
+            self._sources[name] = ErrorSource(normal, 2 * len(members) * np.log(LEVELS) + level_cost)
         self._base = _prior(
             ~np.isin(index, np.concatenate([members for members, _ in groups.values()])), unknowns
         )
@@ -86,12 +90,12 @@ class Evidence:
         return Step(covariance @ normal[:-1, -1], covariance, float(cost), chosen)
 
     def tuned(self, levels: Mapping[str, int]) -> Step:
-        """Change whichever level gains most, until none does. In turn, the first would get all the blame."""
+        """Change whichever level gains most, until none does. A fixed order would blame the first source."""
         chosen = self._complete(levels)
         while True:
             normal = self._normal(chosen)
             gain, level, name = max((*self._best_level(normal, chosen, name), name) for name in chosen)
-            if gain < _WORTHWHILE:
+            if gain < _LEAST_GAIN:
                 return self.step(chosen)
             chosen[name] = level
 
@@ -129,14 +133,15 @@ def _cost(normal: Floats) -> Floats:
     return cost
 
 
-def _channel_source(points: Points) -> Source:
+def _channel_source(points: NormalPoints) -> ErrorSource:
     # In the eigenvectors of the wander over the noise, the covariance is diagonal at every level.
     sigma = np.sqrt(points.variance)
-    strengths, modes = np.linalg.eigh(points.wander / np.outer(sigma, sigma))
+    strengths, modes = np.linalg.eigh(points.wander_covariance / np.outer(sigma, sigma))
     rows = modes.T @ (points.rows / sigma[:, None])
     variances = 1 + np.outer(LEVELS**2, np.maximum(strengths, 0))
-    cost = np.log(variances).sum(axis=1) + np.log(points.variance).sum() + _STRAY_COST * points.stray.sum()
-    return Source((rows.T / variances[:, None, :]) @ rows, cost + _LEVEL_COST)
+    cost = np.log(variances).sum(axis=1) + np.log(points.variance).sum()
+    cost += _OUTLIER_COST * points.screening.outlying.sum()
+    return ErrorSource((rows.T / variances[:, None, :]) @ rows, cost + _LEVEL_COST)
 
 
 def _prior(chosen: NDArray[np.bool_], unknowns: Floats) -> Floats:

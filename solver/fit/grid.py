@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from decoder.measurements import Floats
 
-STEP_S = 60.0
+STEP_S = 60.0  # 4 degrees of a low orbit, over which the field is nearly linear
 
 
 @dataclass(frozen=True)

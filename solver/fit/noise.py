@@ -1,4 +1,4 @@
-"""Wild readings, and normal points: a channel's readings averaged over short stretches.
+"""Outliers, and normal points: a channel's readings averaged over short bins of time.
 
 Errors that last minutes are what limit the axis, and a few dozen normal points hold all that a channel
 says about those. Their covariance is then small enough to treat in full, however long the tape.
@@ -9,24 +9,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder.measurements import Floats
-from solver.robust import rms, running_median, spread
+from decoder.measurements import Flags, Floats
+from solver.robust import outliers, rms, running_median
+from solver.sensors.base import Residuals
 
-WILD_SIGMAS = 4.0
-_STRAY_SIGMAS = 6.0
-_USUAL_POINTS = 40
-_MOST_POINTS = 160
-_WIDEST_S = 600.0
+FEWEST_READINGS = 5  # of a channel: among fewer, an outlier cannot be told
+_READING_SIGMAS = 4.0  # Gaussian noise goes beyond this once in 16,000 readings
+_POINT_SIGMAS = 6.0  # wider, because the errors of normal points are correlated and less well known
+_USUAL_POINTS = 40  # an orbit's bins are then shorter than any sensor's wander
+_MOST_POINTS = 160  # the work grows as the cube of this
+_WIDEST_S = 600.0  # about as long as a wander lasts
+_LONGEST_STEP_S = 120.0  # a longer one between readings is a gap in the data
 
 
 @dataclass(frozen=True)
-class Stretches:
-    first: NDArray[np.intp]  # each stretch's first reading
+class Bins:
+    first: NDArray[np.intp]  # each bin's first reading
     count: Floats
 
     @classmethod
-    def of(cls, time_s: Floats) -> "Stretches":
-        covered_s = float(np.minimum(np.diff(time_s), 120).sum())
+    def of(cls, time_s: Floats) -> "Bins":
+        covered_s = float(np.minimum(np.diff(time_s), _LONGEST_STEP_S).sum())
+        # Half a minute at least, unless that would leave a short arc under six points.
         width_s = min(max(covered_s / _USUAL_POINTS, min(30, covered_s / 6), 1), _WIDEST_S)
         while True:
             first = np.unique((time_s - time_s[0]) // width_s, return_index=True)[1]
@@ -40,33 +44,34 @@ class Stretches:
     def mean(self, values: Floats) -> Floats:
         return self.total(values) / self.count
 
-    def spread_out(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """From one flag a stretch to one a reading."""
-        return np.repeat(flags, self.count.astype(np.intp))
-
 
 @dataclass(frozen=True)
 class Screening:
-    weight: Floats
-    wild: NDArray[np.bool_]
+    """A channel's residuals with the outliers weighted down."""
+
+    weight: Floats  # of each reading
+    used: Flags
+    mean: Floats  # of each bin
+    variance: Floats
+    outlying: Flags  # bins far beyond the rest: a burst of interference, or of wrong times
     noise_ratio: float  # the scatter, over what the profile expects; at least 1
 
 
-def screen(residual: Floats, noise: Floats) -> Screening:
-    """Find readings that jump away from their neighbours. A wrong attitude is smooth, and hides none."""
-    jump = (residual - running_median(residual)) / noise
-    near = np.abs(jump) < WILD_SIGMAS * max(spread(jump), 1.0)
-    ratio = max(rms(jump[near]), 1.0)
-    wild = np.abs(jump) > WILD_SIGMAS * ratio
-    # A wild reading keeps a trace of weight, so that a stretch of nothing else still has a variance.
-    return Screening(1 / (noise * np.where(wild, 3 * jump, ratio)) ** 2, wild, ratio)
+def screen(residuals: Residuals, bins: Bins, wander: Floats) -> Screening:
+    """Find the readings that jump away from their neighbours, and then the bins that lie far from the rest.
 
-
-def strays(residual: Floats, sigma: Floats) -> NDArray[np.bool_]:
-    """Normal points far beyond the rest of their channel: a burst of interference, or of wrong times."""
-    size = np.abs(residual) / sigma
-    far: NDArray[np.bool_] = size > _STRAY_SIGMAS * max(spread(size), 1.0)
-    return far
+    A wrong attitude changes the residuals smoothly, so it hides no jump. `wander` is one size a bin.
+    """
+    jump = (residuals.values - running_median(residuals.values)) / residuals.noise
+    ratio = max(rms(jump[~outliers(jump, _READING_SIGMAS, floor=_READING_SIGMAS)]), 1.0)
+    wild = np.abs(jump) > _READING_SIGMAS * ratio
+    # An outlier keeps a trace of weight, so that a bin of nothing else still has a variance.
+    weight = 1 / (residuals.noise * np.where(wild, 3 * jump, ratio)) ** 2
+    variance = 1 / bins.total(weight)
+    mean = bins.total(weight * residuals.values) * variance
+    outlying = outliers(mean / np.sqrt(variance + wander**2), _POINT_SIGMAS, floor=_POINT_SIGMAS)
+    used = ~(wild | np.repeat(outlying, bins.count.astype(np.intp)))
+    return Screening(weight, used, mean, variance, outlying, ratio)
 
 
 def correlated_covariance(time_s: Floats, size: Floats, lifetime_s: float) -> Floats:

@@ -7,13 +7,15 @@ import numpy as np
 
 from decoder.measurements import Floats
 from solver.environment.frames import angle_deg, cross, normalised, tangent_basis
-from solver.fit.evidence import LEVELS, PLANE, SHAPE, TIMING, Evidence, Levels, Step
-from solver.fit.problem import AXIS_UNIT_RAD, Points, Problem
+from solver.fit.evidence import LEVELS, PLANE, RAISED, SHAPE, TIMING, Evidence, Levels, Step
+from solver.fit.problem import AXIS_UNIT_RAD, NormalPoints, Problem
 
-_MOST_ITERATIONS = 16
-_LONGEST_STEP_DEG = 12.0
-_COINCIDENCE = 10.0  # the further cost of each separate fault that an explanation needs
-_DISTRUSTED_LEVEL, _BROKEN_LEVEL = 4, 6  # indices into LEVELS
+_MOST_ITERATIONS = 16  # a sound fit takes under half as many
+_LONGEST_STEP_DEG = 12.0  # the linearisation is 2 % out at this angle
+_CONVERGED_SIGMAS = 1.5  # a last step within its own uncertainty, or nearly
+_NEGLIGIBLE_SIGMAS = 0.2  # a step that would change the error by 2 %
+_COINCIDENCE = 10.0  # the further cost of each separate fault that an explanation needs: odds of 1 in 150
+_DISTRUSTED_LEVEL, _BROKEN_LEVEL = 4, 6  # indices into LEVELS: 5 and 14 times the expected size
 HOPELESS = 80.0  # cost above a fit already found, four times what rules a candidate out
 
 
@@ -23,9 +25,9 @@ class Estimate:
     axis: Floats
     unknowns: Floats
     step: Step
-    points: Sequence[Points]
+    points: Sequence[NormalPoints]
     converged: bool
-    rival_causes_deg: float = 0.0  # the rms error if every likely cause of a poor fit is allowed for
+    any_cause_sigma_deg: float = 0.0  # the rms error if every likely cause of a poor fit is allowed for
 
     @property
     def covariance_deg2(self) -> Floats:
@@ -52,6 +54,7 @@ def refine(problem: Problem, axis: Floats, found: Sequence[Estimate] = ()) -> Es
     for count, estimate in enumerate(_iterate(problem, axis, problem.start(), {})):
         for other in found:
             excess = estimate.step.cost - other.step.cost
+            # Within half a sigma of another fit and no better, or far worse after three steps.
             near = angle_deg(estimate.axis, other.axis) < max(0.5 * other.sigma_deg, 0.1)
             if (near and excess > -2) or (count >= 2 and excess > HOPELESS):
                 return None
@@ -62,7 +65,7 @@ def refine(problem: Problem, axis: Floats, found: Sequence[Estimate] = ()) -> Es
 
 def reconsider(estimate: Estimate) -> Estimate:
     """When the fit needs raised levels, see whether another cause explains the data as well, or better."""
-    if max(estimate.step.levels.values()) < 2:
+    if max(estimate.step.levels.values()) < RAISED:
         return estimate
     problem = estimate.problem
     evidence = Evidence(problem, problem.linearise(estimate.axis, estimate.unknowns), estimate.unknowns)
@@ -80,7 +83,7 @@ def reconsider(estimate: Estimate) -> Estimate:
         mixed = max(mixed, _square_error(tilted, steps[0]))
     if steps[0].cost < own.cost - 1:
         *_, estimate = _iterate(problem, estimate.axis, estimate.unknowns, steps[0].levels)
-    return replace(estimate, rival_causes_deg=float(np.degrees(AXIS_UNIT_RAD * np.sqrt(mixed))))
+    return replace(estimate, any_cause_sigma_deg=float(np.degrees(AXIS_UNIT_RAD * np.sqrt(mixed))))
 
 
 def _square_error(truth: Step, adopted: Step) -> float:
@@ -102,9 +105,9 @@ def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -
         axis, last_move, levels = normalised(axis + share * move), move, step.levels
         unknowns = unknowns + share * step.change
         unknowns[:2] = 0
-        yield Estimate(problem, axis, unknowns, step, points, converged=sigmas < 1.5)
-        settled = sigmas * damping < 0.2
+        yield Estimate(problem, axis, unknowns, step, points, converged=sigmas < _CONVERGED_SIGMAS)
+        settled = sigmas * damping < _NEGLIGIBLE_SIGMAS
         if settled and retune:
             return
-        # Choosing the levels is the dear part. While none is raised, it can wait for the last steps.
+        # Choosing the levels takes most of the time. While none is raised, it can wait for the last steps.
         retune = settled or sigmas < 3 or any(levels.values())

@@ -8,16 +8,18 @@ import numpy as np
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from solver.attitude import Candidate, NoSolution
-from solver.fit.diagnosis import LABELS, Complaint, channel_doubts, complaints, model_doubts, to_candidate
-from solver.fit.problem import FEWEST_READINGS, Problem, build_problem
+from solver.fit.diagnosis import Symptom, channel_doubts, model_doubts, symptoms, to_candidate
+from solver.fit.noise import FEWEST_READINGS
+from solver.fit.problem import Problem, build_problem
 from solver.fit.refine import HOPELESS, Estimate, reconsider, refine
 from solver.fit.search import Search
 from solver.orbits.orbit import Orbit
-from solver.sensors import ATTITUDE_CHANNELS, Scene
+from solver.sensors.registry import ATTITUDE_CHANNELS, PHRASES
+from solver.sensors.scene import Scene
 from solver.spin import Spin
 
-_FEWEST_IN_ALL = 10
-_SUSPECT = 0.4  # of the severity at which a channel has failed
+_FEWEST_IN_ALL = 2 * FEWEST_READINGS  # two cones fix an axis
+_SUSPECT = 0.4  # of the severity of a failure: where a channel's wander begins to count as a poor fit
 _BEYOND_TIMING = 3.0  # a severity that a second correction of the timing will not cure
 _LINEAR_AHEAD_S = 8.0  # beyond this, moving along the orbit is not a straight line
 _ADVICE = "check the orbit, the year and the tape's times"
@@ -44,24 +46,24 @@ def fit_candidates(
         return _retimed(lambda ahead_s: whole(ahead_s).without(names), orbit)
 
     _require_enough(whole(0.0))
-    failed, rival_causes_deg = list[Complaint](), 0.0
+    failed, any_cause_sigma_deg = list[Symptom](), 0.0
     while True:
-        names = [complaint.channel for complaint in failed]
+        names = [symptom.channel for symptom in failed]
         estimates = fit_without(*names)
-        culprit = _culprit(estimates[0], partial(fit_without, *names))
-        if not (culprit and model_doubts(estimates[0])):
-            rival_causes_deg = max(rival_causes_deg, estimates[0].rival_causes_deg)
-        if not culprit:
+        failure = _failed_channel(estimates[0], partial(fit_without, *names))
+        if not (failure and model_doubts(estimates[0])):
+            any_cause_sigma_deg = max(any_cause_sigma_deg, estimates[0].any_cause_sigma_deg)
+        if not failure:
             break
-        failed.append(culprit)
-        _require_witnesses(whole(0.0).without([*names, culprit.channel]), failed, orbit)
-    # A wrong orbit also spoils some channels first. Others that then fit only under strain prove nothing.
-    if any(complaint.smooth for complaint in failed) and model_doubts(estimates[0]):
+        failed.append(failure)
+        _require_enough_left(whole(0.0).without([*names, failure.channel]), failed, orbit)
+    # If the other channels also fit only with a bad orbit, the orbit is a likelier fault than the sensor.
+    if any(symptom.smooth for symptom in failed) and model_doubts(estimates[0]):
         raise NoSolution(_MISFIT)
 
-    counts = {name: int(np.isfinite(getattr(measurements, name)).sum()) for name in ATTITUDE_CHANNELS}
+    counts = {name: int(np.isfinite(measurements.column(name)).sum()) for name in ATTITUDE_CHANNELS}
     present = {name: count for name, count in counts.items() if count}
-    return [to_candidate(estimate, failed, present, rival_causes_deg) for estimate in estimates]
+    return [to_candidate(estimate, failed, present, any_cause_sigma_deg) for estimate in estimates]
 
 
 def _require_enough(problem: Problem) -> None:
@@ -69,33 +71,33 @@ def _require_enough(problem: Problem) -> None:
         raise NoSolution(
             f"too little data: a fit needs {_FEWEST_IN_ALL} readings, {FEWEST_READINGS} or more to a channel"
         )
-    if problem.names == ["sun_angle_deg"]:
-        raise NoSolution("too little data: the Sun angle alone gives a cone, not an axis")
+    if problem.gives_only_a_cone:
+        raise NoSolution(f"too little data: {PHRASES[problem.names[0]]} alone gives a cone, not an axis")
 
 
-def _culprit(best: Estimate, fit_without: Callable[[str], list[Estimate]]) -> Complaint | None:
+def _failed_channel(best: Estimate, fit_without: Callable[[str], list[Estimate]]) -> Symptom | None:
     """The channel to set aside next, if any. One fault that explains everything beats several that might."""
-    suspects = [complaint for complaint in complaints(best) if complaint.severity > _SUSPECT]
-    failures = [complaint for complaint in suspects if complaint.severity >= 1]
+    suspects = [symptom for symptom in symptoms(best) if symptom.severity > _SUSPECT]
+    failures = [symptom for symptom in suspects if symptom.severity >= 1]
     if len(failures) > max(2, len(best.points) // 2):
         raise NoSolution(_MISFIT)
     if len(best.points) > 1 and (len(failures) > 1 or (channel_doubts(best) and model_doubts(best))):
         for suspect in suspects[:2]:
-            if best.problem.without([suspect.channel]).names != ["sun_angle_deg"]:
+            if not best.problem.without([suspect.channel]).gives_only_a_cone:
                 rest = fit_without(suspect.channel)[0]
-                if complaints(rest)[0].severity < 1 and not (channel_doubts(rest) or model_doubts(rest)):
+                if symptoms(rest)[0].severity < 1 and not (channel_doubts(rest) or model_doubts(rest)):
                     return suspect
     return failures[0] if failures else None
 
 
-def _require_witnesses(rest: Problem, failed: Sequence[Complaint], orbit: Orbit) -> None:
-    """The channels that are believed must be no minority, and must be able to show a wrong orbit."""
+def _require_enough_left(rest: Problem, failed: Sequence[Symptom], orbit: Orbit) -> None:
+    """The channels kept must be at least half, and many or long enough to show a wrong orbit."""
     if len(rest.series) < len(failed):
         raise NoSolution(_MISFIT)
     seen_s = max(float(np.ptp(series.channel.scene.time_s)) for series in rest.series)
-    smooth = sum(complaint.smooth for complaint in failed)
-    if rest.names == ["sun_angle_deg"] or (seen_s < orbit.period_s / 4 and len(rest.series) < 2 * smooth):
-        names = " and ".join(LABELS[complaint.channel] for complaint in failed)
+    smooth = sum(symptom.smooth for symptom in failed)
+    if rest.gives_only_a_cone or (seen_s < orbit.period_s / 4 and len(rest.series) < 2 * smooth):
+        names = " and ".join(PHRASES[symptom.channel] for symptom in failed)
         raise NoSolution(f"without {names}, which did not fit, too little is left to trust; {_ADVICE}")
 
 
@@ -107,9 +109,9 @@ def _retimed(problem_at: Callable[[float], Problem], orbit: Orbit) -> list[Estim
         if not _LINEAR_AHEAD_S < abs(best.ahead_s - best.problem.ahead_s) < orbit.period_s / 4:
             break
         estimates = _explore(problem_at(best.ahead_s), [estimate.axis for estimate in estimates[:2]])
-        if sum(complaint.severity > _BEYOND_TIMING for complaint in complaints(estimates[0])) > 1:
+        if sum(symptom.severity > _BEYOND_TIMING for symptom in symptoms(estimates[0])) > 1:
             break
-    return estimates if complaints(estimates[0])[0].severity < 1 else first
+    return estimates if symptoms(estimates[0])[0].severity < 1 else first
 
 
 def _explore(problem: Problem, starts: Sequence[Floats] = ()) -> list[Estimate]:

@@ -24,7 +24,7 @@ def audited(candidates: Sequence[Candidate], fitted: Sequence[Candidate]) -> lis
         if fit.cost <= fitted[0].cost + DECISIVE
     )
     doubts, floor_deg = fitted[0].doubts, 0.0
-    if sigmas > 3:
+    if sigmas > 3:  # more than the two methods' errors explain
         doubts += (f"a fit of all the data puts the axis {apart_deg:.1f} degrees from this one",)
         floor_deg = apart_deg
     return [

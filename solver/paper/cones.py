@@ -11,7 +11,8 @@ from decoder.profile import Profile
 from solver.environment.frames import length, normalised
 from solver.paper.geometry import pitch_from_one_chord, pitch_from_two_chords
 from solver.robust import running_median
-from solver.sensors import EQUATOR_KM, FLATTENING, Scene
+from solver.sensors.scene import EQUATOR_KM, FLATTENING, Scene
+from solver.sensors.sun import ROUNDING
 from solver.spin import Spin
 
 _OBLATENESS_KM = 8.0  # the rms height of the real horizon above the paper's sphere
@@ -30,7 +31,7 @@ class Cones:
 
 def sun_cones(measurements: Measurements, scene: Scene, profile: Profile) -> Cones:
     sun = profile.sensors.sun
-    sigma_deg = np.full(len(measurements), np.hypot(sun.offset_sigma_deg, 0.29 * sun.step_deg))
+    sigma_deg = np.full(len(measurements), np.hypot(sun.offset_sigma_deg, ROUNDING * sun.step_deg))
     cones = Cones(scene.time_s, scene.sun, measurements.sun_angle_deg - sun.offset_deg, sigma_deg)
     return cones.select(np.isfinite(cones.angle_deg))
 

@@ -6,14 +6,11 @@ Each reports in `valid` where the geometry gives an answer. Elsewhere the values
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from decoder.measurements import Floats
+from decoder.measurements import Flags, Floats
 from solver.environment.frames import cross, dot, length, normalised
 
-Flags = NDArray[np.bool_]
-
-_PARALLEL = 1e-6
+_PARALLEL = 1e-6  # a sine below which dividing by it would only magnify rounding
 
 
 @dataclass(frozen=True)

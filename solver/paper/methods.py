@@ -13,7 +13,7 @@ from solver.environment.frames import angle_deg, direction_deg, normalised, ra_d
 from solver.paper import points as combinations
 from solver.paper.points import PointSolutions
 from solver.records.attitudes import Direction, Pair, Scatter
-from solver.robust import median, rms
+from solver.robust import median, outliers, rms
 
 _PAIRS = (combinations.SUN_HORIZON, combinations.SUN_FIELD, combinations.FIELD_HORIZON)
 PAPER_METHODS = {
@@ -27,15 +27,17 @@ PAPER_METHODS = {
 }
 
 ARC_S = 900.0  # the paper's arcs are 10 to 20 minutes
-_FEWEST_POINTS = 5
-_MOST_WINDOWS = 24
-_SAMPLE = 120
-_NOISE_DEG = 0.3
+_FEWEST_POINTS = 5  # among fewer, an outlier cannot be told
+_MOST_WINDOWS = 24  # trial arcs, which then start five minutes apart in an orbit
+_SAMPLE = 120  # points of each combination that choose the branch; the work grows as the square
+_NOISE_DEG = 0.3  # assumed: the least scatter of point solutions, about the rounding of the Sun angle
+_OUTLIER_SIGMAS = 4 / 1.4826  # four times the median miss. The paper gives no rule
+_UNSTEADY_SIGMAS = 2.5  # for the 70th percentile of the misses, which is about 1 when the axis stays put
 
 
 @dataclass(frozen=True)
 class Arc:
-    """One combination's points over the arc chosen for it, less the wild ones."""
+    """One combination's points over the arc chosen for it, less the outliers."""
 
     sensors: str
     points: PointSolutions
@@ -102,7 +104,7 @@ def sensible_arc(sensors: str, points: PointSolutions, axis: Floats) -> Arc:
     windows = [slice(first, end) for first, end in zip(firsts, ends, strict=True) if end - first >= enough]
     within = points.select(min(windows or [slice(None)], key=lambda rows: _expected_deg(points, rows, axis)))
     miss_deg = angle_deg(within.first, np.median(within.first, axis=0))
-    kept = within.select(miss_deg <= max(4 * median(miss_deg), _NOISE_DEG))
+    kept = within.select(~outliers(miss_deg, _OUTLIER_SIGMAS, floor=_NOISE_DEG))
     mean = normalised(kept.first.sum(axis=0))
     scatter_deg = rms(angle_deg(kept.first, mean))
     # Half the scatter is taken as a trend that averaging leaves.
@@ -144,7 +146,7 @@ def _candidate(solutions: Mapping[str, PointSolutions], pool: PointSolutions, br
     unsteadiness = float(np.quantile(misses, 0.7))
     start_s, end_s = float(arc.points.time_s[0]), float(arc.points.time_s[-1])
     sigma_deg, doubts = arc.sigma_deg, list[str]()
-    if unsteadiness > 2.5:
+    if unsteadiness > _UNSTEADY_SIGMAS:
         sigma_deg *= unsteadiness
         doubts.append(
             "the point solutions do not stay put: the axis is moving, or a sensor or the orbit is wrong"

@@ -11,7 +11,7 @@ from decoder.profile import Profile
 from solver.environment.frames import cross, dot, length, normalised
 from solver.paper.cones import Cones, field_cones, horizon_cones, sun_cones
 from solver.paper.geometry import Solved, cones_and_dihedral, three_cones, two_cones
-from solver.sensors import Scene
+from solver.sensors.scene import Scene
 from solver.spin import Spin
 
 SUN_FIELD, SUN_HORIZON, FIELD_HORIZON = "sun+magnetometer", "sun+horizon", "magnetometer+horizon"
@@ -19,8 +19,8 @@ FIELD_ALONE, HORIZON_ALONE = "magnetometer", "horizon"
 THREE_CONES, DIHEDRAL = "sun+magnetometer+horizon", "sun+horizon+dihedral"
 
 _LONGEST_GAP_S = 90.0  # across which one sensor's angle is interpolated to another's time
-_LONGEST_LAG_S = 720.0  # between the two readings of a sensor that is used alone
-_WORST_SIGMA_DEG = 30.0
+_LONGEST_LAG_S = 720.0  # between the two readings of a lone sensor: its reference moves 40 degrees or more
+_WORST_SIGMA_DEG = 30.0  # a point less certain than this says nothing of the axis
 
 
 @dataclass(frozen=True)

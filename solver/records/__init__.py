@@ -1,6 +1,6 @@
 """The solver's results as they are stored and served. Directions are J2000 unless they say otherwise.
 
-Every process imports these, so they must not bring in the solver itself.
+Every process imports these, so they must not bring in the fit, the planner or SciPy.
 """
 
 from solver.records.attitudes import Direction, PastAttitude, Solution, Summary, TimedDirection

@@ -17,19 +17,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _ROWS_SHOWN = 10
-_HEADINGS = {
-    "sun_angle_deg": "Sun deg",
-    "b_axial_nt": "B axial nT",
-    "b_transverse_nt": "B across nT",
-    "chord1_s": "chord 1 s",
-    "chord2_s": "chord 2 s",
-    "spin_period_s": "spin s",
-    "coarse_spin_period_s": "coarse spin s",
-    "dihedral_deg": "dihedral deg",
-    "mac_setting": "MAC",
-    "msc_setting": "MSC",
-    "kp_level": "KP",
-}
 
 
 @app.command()
@@ -46,6 +33,7 @@ def decode(
     profile_name: ProfileOption = "taiyo",
 ) -> None:
     """Read a tape capture: its frames, their measurements and any damage."""
+    import solver.sensors  # noqa: F401 (adds any further sensor's columns and profile keys)
     from decoder.capture import read_capture
     from decoder.inputs import require_tapes
     from decoder.profile import load_profile
@@ -107,15 +95,17 @@ def _summary(tape: "Tape") -> str:
 def _print_tape(tape: "Tape", limit: int | None) -> None:
     import numpy as np
 
+    from decoder.measurements import COLUMNS
+
     print(_summary(tape))
     rows = tape.measurements()
     if len(rows):
         print(f"{format_time(rows.time_s[0])} to {format_time(rows.time_s[-1])}")
         columns = {
-            name: getattr(rows, name) for name in _HEADINGS if np.isfinite(getattr(rows, name)[:limit]).any()
+            name: values for name, values in rows.columns().items() if np.isfinite(values[:limit]).any()
         }
         print_table(
-            ["time", *(_HEADINGS[name] for name in columns)],
+            ["time", *(f"{COLUMNS[name].label} {COLUMNS[name].unit}".strip() for name in columns)],
             (
                 [format_time(time_s), *(None if np.isnan(value) else f"{value:g}" for value in values)]
                 for time_s, *values in zip(

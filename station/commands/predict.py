@@ -18,16 +18,7 @@ from station.terminal import (
 
 app = typer.Typer()
 
-_MOST_ROWS = 100_000
-_DECIMALS = {
-    "sun_angle_deg": 2,
-    "b_axial_nt": 0,
-    "b_transverse_nt": 0,
-    "chord1_s": 3,
-    "chord2_s": 3,
-    "spin_period_s": 3,
-    "dihedral_deg": 2,
-}
+_MOST_ROWS = 100_000  # bounds the memory and the time to print
 
 
 @app.command()
@@ -52,6 +43,7 @@ def predict(
     from solver.environment.field import require_model_years
     from solver.orbit_files import orbits_for, read_orbits
     from solver.orbits.orbit import nearest_orbit, stale_warnings
+    from solver.sensors.registry import ATTITUDE_CHANNELS
 
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
@@ -71,16 +63,16 @@ def predict(
     if as_csv:
         print(write_measurements_csv([(None, predicted)]), end="")
         return
+    shown = (*ATTITUDE_CHANNELS, "spin_period_s")
+    decimals = {column.name: column.decimals for column in sensors.columns() if column.name in shown}
     columns = (
-        [None if isnan(value) else value for value in getattr(predicted, name).tolist()] for name in _DECIMALS
+        [None if isnan(value) else value for value in predicted.column(name).tolist()] for name in decimals
     )
     rows = list(zip(map(format_time, time_s.tolist()), *columns, strict=True))
     if as_json:
-        print_json([dict(zip(("time", *_DECIMALS), row, strict=True)) for row in rows])
+        print_json([dict(zip(("time", *decimals), row, strict=True)) for row in rows])
     else:
-        print_table(
-            ("time", *_DECIMALS), ((row[0], *map(_cell, row[1:], _DECIMALS.values())) for row in rows)
-        )
+        print_table(("time", *decimals), ((row[0], *map(_cell, row[1:], decimals.values())) for row in rows))
 
 
 def _cell(value: float | None, decimals: int) -> str:

@@ -168,7 +168,9 @@ def test_an_excluded_span_is_left_out(wheel):
     attitude = spoilt.solve(guidance=Guidance(exclude=((time_s[900], time_s[-1]),)))
     assert attitude.quality == "good"
     assert attitude.end_s < time_s[900]
-    axial = review(spoilt.measurements, wheel.orbit, PROFILE, attitude.to_json())["channels"]["b_axial_nt"]
+    axial = review(spoilt.measurements, wheel.orbit, PROFILE, attitude.record()).to_json()["channels"][
+        "b_axial_nt"
+    ]
     assert not any(
         used for used, at_s in zip(axial["used"], axial["time_s"], strict=True) if at_s >= time_s[900]
     )
@@ -206,9 +208,10 @@ def test_json_gives_the_axis_of_date(wheel):
 
 
 def test_review_shows_what_the_fit_saw(wheel):
-    attitude = wheel.solve().to_json()
+    solution = wheel.solve().record()
+    attitude = solution.to_json()
     shown = json.loads(
-        json.dumps(review(wheel.measurements, wheel.orbit, PROFILE, attitude), allow_nan=False)
+        json.dumps(review(wheel.measurements, wheel.orbit, PROFILE, solution).to_json(), allow_nan=False)
     )
     for name, channel in shown["channels"].items():
         assert channel["used"].count(False) == pytest.approx(attitude["rejected"][name], abs=2)

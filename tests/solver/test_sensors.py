@@ -10,8 +10,10 @@ from decoder.errors import InputError
 from decoder.measurements import Measurements
 from solver import sensors
 from solver.environment.frames import dot, normalised, tangent_basis, unit_vector
-from solver.fit.channels import Channel, depart
-from solver.sensors import ATTITUDE_CHANNELS, Biases, Scene
+from solver.sensors.base import Channel
+from solver.sensors.dihedral import dihedral_deg
+from solver.sensors.registry import ATTITUDE_CHANNELS, NO_BIASES
+from solver.sensors.scene import Scene
 from solver.spin import measure_spin
 
 
@@ -68,20 +70,23 @@ def test_predictions_match_the_independent_simulation(clean, name, tolerance):
 
 def test_dihedral_is_right_handed_from_the_sun_to_the_nadir():
     x, y, z = np.eye(3)
-    assert sensors.dihedral_deg(normalised(x + z), y, z) == pytest.approx(90)
+    assert dihedral_deg(normalised(x + z), y, z) == pytest.approx(90)
 
 
 @pytest.mark.parametrize("name", ATTITUDE_CHANNELS)
 def test_gradients_match_finite_differences(clean, name):
     whole = sensors.predict(clean.orbit, PROFILE, 150, 40, 10, clean.measurements.time_s[::60])
-    seen = whole.select(np.isfinite(getattr(whole, name)))
+    seen = whole.select(np.isfinite(whole.column(name)))
     scene, axis = Scene.of(clean.orbit, seen.time_s), np.tile(unit_vector(150, 40), (len(seen), 1))
-    channel = Channel(name, scene, getattr(seen, name), seen.spin_period_s)
-    base = depart(channel, scene, axis, PROFILE, Biases())
-    assert base.residual == pytest.approx(0, abs=1e-3)
+    sensor = ATTITUDE_CHANNELS[name](PROFILE)
+    channel = Channel(name, sensor, scene, seen.column(name), seen.spin_period_s, 0.0)
+    base = sensor.residuals(channel, axis, NO_BIASES)
+    assert base.values == pytest.approx(0, abs=1e-3)
 
     def check(expected, scene=scene, axis=axis, **biases):
-        change = base.residual - depart(channel, scene, axis, PROFILE, Biases(**biases)).residual
+        change = (
+            base.values - sensor.residuals(replace(channel, scene=scene), axis, NO_BIASES | biases).values
+        )
         # The gradients leave out the limb's dependence on latitude.
         assert change == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
 

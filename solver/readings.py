@@ -1,0 +1,34 @@
+"""Which readings a solution may use."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from decoder.measurements import COLUMNS, MONITORS, Flags, Floats, Measurements
+
+_MOST_ROWS = 60_000  # bounds the memory; an orbit of Taiyo's real-time frames is 27,000
+
+
+def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, float]] = ()) -> Measurements:
+    """The rows in time order, with NaN for impossible and excluded readings. Coil monitors always stay."""
+    finite = np.flatnonzero(np.isfinite(measurements.time_s))
+    ordered = measurements.select(finite[np.argsort(measurements.time_s[finite], kind="stable")])
+    if len(ordered) > _MOST_ROWS:
+        # At random, since every nth row could fall in step with the frames' own pattern.
+        kept = np.random.default_rng(0).choice(len(ordered), _MOST_ROWS, replace=False)
+        ordered = ordered.select(np.sort(kept))
+    wanted, columns = outside(exclude, ordered.time_s), ordered.columns()
+    for name in columns.keys() - MONITORS.values():
+        column, values = COLUMNS[name], columns[name]
+        possible = (values >= column.lowest) & (values <= column.highest)
+        if column.zero_is_no_reading:
+            possible &= values != 0
+        columns[name] = np.where(wanted & possible, values, np.nan)
+    return Measurements.of(ordered.time_s, **columns)
+
+
+def outside(spans: Sequence[tuple[float, float]], time_s: Floats) -> Flags:
+    flags = np.ones(len(time_s), dtype=bool)
+    for start_s, end_s in spans:
+        flags &= (time_s < start_s) | (time_s > end_s)
+    return flags

@@ -1,0 +1,98 @@
+"""A spinning magnetometer: the geomagnetic field along the axis, and its size across the axis."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from decoder.measurements import COLUMNS, Floats, Measurements
+from decoder.profile import sensors
+from solver.environment.frames import cross, dot, length, normalised
+from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles
+from solver.sensors.scene import Scene
+
+AXIAL, TRANSVERSE = "b_axial_nt", "b_transverse_nt"
+_WANDER_S = 400.0  # assumed: the field model's errors change over some 3,000 km of a low orbit
+
+
+class Magnetometer(Sensor):
+    name, label = "magnetometer", "Magnetic field"
+    settings: sensors.Magnetometer = sensors.Magnetometer()
+    columns = ((COLUMNS[AXIAL], "the axial field"), (COLUMNS[TRANSVERSE], "the transverse field"))
+    biases = (
+        Bias("axial_offset_nt", "axial offset", "nT"),
+        Bias("axial_gain", "axial gain", ""),  # 0.01 reads 1 % high
+        Bias("transverse_offset_nt", "transverse offset", "nT"),
+        Bias("transverse_gain", "transverse gain", ""),
+    )
+
+    def bias_sigmas(self, period_sigma: float) -> dict[str, float]:
+        offset_nt, gain = self.settings.offset_sigma_nt, self.settings.gain_sigma
+        return {bias.name: offset_nt if bias.unit else gain for bias in self.biases}
+
+    def predict(self, scene: Scene, axis: Floats, period_s: Floats, biases: Biases) -> dict[str, Floats]:
+        return {
+            AXIAL: self._axial_nt(dot(axis, scene.field_nt), biases),
+            TRANSVERSE: self._transverse_nt(length(cross(axis, scene.field_nt)), biases),
+        }
+
+    def residuals(self, channel: Channel, axis: Floats, biases: Biases) -> Residuals:
+        field_nt, ones = channel.scene.field_nt, np.ones(len(axis))
+        along_nt, noise_nt = dot(axis, field_nt), ones * self.settings.noise_nt
+        if channel.name == AXIAL:
+            gain = 1 + biases["axial_gain"]
+            return Residuals(
+                values=channel.values - self._axial_nt(along_nt, biases),
+                noise=noise_nt,
+                by_axis=gain * field_nt,
+                by_bias={"axial_offset_nt": ones, "axial_gain": along_nt},
+                by_field=gain * axis,
+            )
+        across = field_nt - along_nt[:, None] * axis
+        across_nt = np.maximum(length(across), 1.0)
+        by_field = ((1 + biases["transverse_gain"]) / across_nt)[:, None] * across
+        return Residuals(
+            values=channel.values - self._transverse_nt(across_nt, biases),
+            noise=noise_nt,
+            by_axis=-along_nt[:, None] * by_field,
+            by_bias={"transverse_offset_nt": ones, "transverse_gain": across_nt},
+            by_field=by_field,
+        )
+
+    def wander(self, channel: Channel) -> tuple[Floats, float]:
+        relative_nt = self.settings.wander_fraction * length(channel.scene.field_nt)
+        variance = self.settings.wander_nt**2 + relative_nt**2 + _rounding_variance(channel.values)
+        return np.sqrt(variance), _WANDER_S
+
+    def locus(self, channel: Channel, to_epoch: Callable[[Floats], Floats]) -> Locus:
+        axial, size_nt = channel.name == AXIAL, length(channel.scene.field_nt)
+        offset_nt = self.settings.axial_offset_nt if axial else self.settings.transverse_offset_nt
+        share = ((channel.values - offset_nt) / size_nt).astype(np.float32)
+
+        def miss_rad(axes: Singles, cosine: Singles) -> Singles:
+            return (cosine if axial else np.sqrt(1 - cosine**2)) - share
+
+        reference = to_epoch(normalised(channel.scene.field_nt))
+        return Locus(reference, miss_rad, self.settings.offset_sigma_nt / size_nt)
+
+    def with_noise(self, exact: Measurements, rng: np.random.Generator) -> dict[str, Floats]:
+        return {name: rng.normal(exact.column(name), self.settings.noise_nt) for name in (AXIAL, TRANSVERSE)}
+
+    def _axial_nt(self, true_nt: Floats, biases: Biases) -> Floats:
+        offset_nt = self.settings.axial_offset_nt + biases["axial_offset_nt"]
+        return (1 + biases["axial_gain"]) * true_nt + offset_nt
+
+    def _transverse_nt(self, true_nt: Floats, biases: Biases) -> Floats:
+        offset_nt = self.settings.transverse_offset_nt + biases["transverse_offset_nt"]
+        return (1 + biases["transverse_gain"]) * true_nt + offset_nt
+
+
+def _rounding_variance(values: Floats) -> float:
+    """The part of the rounding error that does not average out, because the noise is less than a step."""
+    changes = np.abs(np.diff(values))
+    if not changes.any():
+        return 0.0
+    step = changes[changes > 0].min()
+    return max(0.0, float(step**2 / 12 - np.mean(np.minimum(changes, step) ** 2) / 2))
+
+
+SENSOR = Magnetometer
