@@ -1,21 +1,35 @@
 """Past attitudes from a file: the JSON of `taiyo solve` or of the API, or a CSV table."""
 
-import csv
 import json
 import re
 from collections.abc import Mapping
-from math import isfinite
-from typing import Any, get_args
+from contextlib import suppress
+from math import isnan
+from typing import get_args
 
 import numpy as np
 from pydantic import ValidationError
 
 from decoder.errors import InputError
+from decoder.tables.cells import Cell, is_blank, read_numbers, read_times, with_dates
+from decoder.tables.table import Table
 from decoder.text import decode_text
-from decoder.times import parse_time, to_datetime
+from decoder.times import format_time, parse_time, to_datetime
 from solver.environment.field import require_model_years
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
 from solver.records.attitudes import PastAttitude, Quality
+
+_Fields = Mapping[str, object]
+
+_TIMES = ("epoch", "time", "start")  # the first that a record has is used
+# Wide enough for any spinner: they catch a wrong column or unit.
+_RANGES = {
+    "ra_deg": (-360, 360),
+    "dec_deg": (-90, 90),
+    "minutes": (0, 1e5),
+    "rev": (0, 1e9),
+    "spin_rpm": (1e-3, 1e4),
+}
 
 
 def read_attitudes(data: bytes, *, of_date: bool = False) -> list[PastAttitude]:
@@ -33,7 +47,7 @@ def read_attitudes(data: bytes, *, of_date: bool = False) -> list[PastAttitude]:
     return attitudes
 
 
-def _json_records(text: str) -> list[Mapping[str, Any]]:
+def _json_records(text: str) -> list[_Fields]:
     try:
         value = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -44,36 +58,46 @@ def _json_records(text: str) -> list[Mapping[str, Any]]:
     return records
 
 
-def _csv_records(text: str) -> list[Mapping[str, Any]]:
-    lines = text.split("\n")
-    header = next((k for k, line in enumerate(lines) if "ra_deg" in line.lower()), None)
-    if header is None:
-        raise InputError("the attitude file is neither JSON nor a table with a ra_deg column")
-    delimiter = max(",;\t", key=lines[header].count)
-    try:
-        names, *rows = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True)
-    except csv.Error as error:
-        raise InputError(f"the attitude file is not valid CSV: {error}") from None
-    rows = [row for row in rows if "".join(row).strip()]
-    if any("".join(row[len(names) :]).strip() for row in rows):
-        raise InputError("a row of the attitude file has more cells than its header")
-    return [
-        {name.strip().lower(): cell.strip() for name, cell in zip(names, row, strict=False)} for row in rows
-    ]
+def _csv_records(text: str) -> list[_Fields]:
+    """Each row as it would be in JSON."""
+    table = Table(text, (*_TIMES, *_RANGES, "quality"))
+    cells = table.read(lambda _: None, short_rows=True)
+    records: dict[int, dict[str, object]] = {cell.line: {} for cell in next(iter(cells.values()))}
+    for cell in (*cells.pop("rev", ()), *cells.pop("quality", ())):
+        records[cell.line][cell.column] = None if is_blank(cell.text) else cell.text
+    for name, values in read_numbers({name: cells[name] for name in _RANGES if name in cells}).items():
+        for record, value in zip(records.values(), values, strict=True):
+            record[name] = None if isnan(value) else value
+    undated = set(records)
+    for name in filter(cells.get, _TIMES):
+        column = with_dates(cells[name], cells.get("date"))
+        times = [_with_clock(cell) for cell in column if cell.line in undated and not is_blank(cell.text)]
+        for cell, time_s in zip(times, read_times(times), strict=True):
+            require_model_years(np.array([time_s]))
+            records[cell.line][name] = format_time(time_s)
+            undated.remove(cell.line)
+    return list(records.values())
 
 
-def _attitude(record: Mapping[str, Any], of_date: bool) -> PastAttitude:
-    when = record.get("epoch") or record.get("time") or record.get("start")
-    ra_deg, dec_deg = _number(record, "ra_deg", -360, 360), _number(record, "dec_deg", -90, 90)
+def _with_clock(cell: Cell) -> Cell:
+    """Unlike a measurement, an attitude may be dated by its ISO day alone."""
+    with suppress(InputError, OverflowError):
+        return cell._replace(text=format_time(parse_time(cell.text)))
+    return cell
+
+
+def _attitude(record: _Fields, of_date: bool) -> PastAttitude:
+    when = next((name for name in _TIMES if record.get(name)), None)
+    ra_deg, dec_deg = _number(record, "ra_deg"), _number(record, "dec_deg")
     if not when or ra_deg is None or dec_deg is None:
         raise InputError("it needs an epoch, ra_deg and dec_deg")
-    epoch_s = parse_time(str(when))
-    if not (record.get("epoch") or record.get("time")):
-        epoch_s += 30 * (_number(record, "minutes", 0, 1e5) or 0)
+    epoch_s = parse_time(str(record[when]))
+    if when == "start":
+        epoch_s += 60 * (_number(record, "minutes") or 0) / 2
     require_model_years(np.array([epoch_s]))
     if of_date:
         ra_deg, dec_deg = direction_deg(of_date_to_j2000(epoch_s)[0] @ unit_vector(ra_deg, dec_deg))
-    rev, coils = _number(record, "rev", 0, 1e9), record.get("coils")
+    rev, coils = _number(record, "rev"), record.get("coils")
     if rev is not None and not re.fullmatch(r"\d+([.,]0)?", str(record["rev"])):
         raise InputError(f"rev {record['rev']!r:.40} must be a whole number, with no thousands separator")
     switched, quality = record.get("switched"), str(record.get("quality")).lower()
@@ -83,7 +107,7 @@ def _attitude(record: Mapping[str, Any], of_date: bool) -> PastAttitude:
             dec_deg,
             rev=None if rev is None else int(rev),
             epoch=to_datetime(epoch_s),
-            spin_rpm=_number(record, "spin_rpm", 1e-3, 1e4),
+            spin_rpm=_number(record, "spin_rpm"),
             quality=quality if quality in get_args(Quality) else None,
             coils=coils if isinstance(coils, dict) else {},
             switched=switched if isinstance(switched, list) else [],
@@ -92,14 +116,14 @@ def _attitude(record: Mapping[str, Any], of_date: bool) -> PastAttitude:
         raise InputError("coils must give whole numbers, and switched must name coils") from None
 
 
-def _number(record: Mapping[str, Any], name: str, lowest: float, highest: float) -> float | None:
-    cell = record.get(name)
+def _number(record: _Fields, name: str) -> float | None:
+    cell, (lowest, highest) = record.get(name), _RANGES[name]
     if cell is None or cell == "":
         return None
     try:
         value = float(str(cell).replace(",", "."))
     except ValueError:
         raise InputError(f"{name} {cell!r:.40} is not a number") from None
-    if not (isfinite(value) and lowest <= value <= highest):
+    if not lowest <= value <= highest:
         raise InputError(f"{name} must be between {lowest:g} and {highest:g}, not {value:g}")
     return value

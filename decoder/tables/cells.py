@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -38,7 +38,18 @@ def is_blank(text: str) -> bool:
     return text.lower() in _BLANKS
 
 
-def decimal_mark(cells: Sequence[Cell], reaches_thousands: bool) -> str | None:
+def read_numbers(cells: Mapping[str, Sequence[Cell]], large: Collection[str] = ()) -> dict[str, list[float]]:
+    """Each column's numbers. `large` names the columns whose values can reach thousands.
+
+    A column that does not show its decimal mark takes that of the others, if they agree.
+    """
+    marks = {name: _decimal_mark(column, name in large) for name, column in cells.items()}
+    proven = set(marks.values()) - {None}
+    usual = proven.pop() if len(proven) == 1 else None
+    return {name: [_number(cell, marks[name] or usual) for cell in column] for name, column in cells.items()}
+
+
+def _decimal_mark(cells: Sequence[Cell], reaches_thousands: bool) -> str | None:
     """The decimal mark that the cells prove, if any. Of a large quantity, 1,234 and 1.234 prove nothing."""
     proofs: dict[str, Cell] = {}
     for cell in cells:
@@ -50,7 +61,7 @@ def decimal_mark(cells: Sequence[Cell], reaches_thousands: bool) -> str | None:
     return next(iter(proofs), None)
 
 
-def read_number(cell: Cell, mark: str | None) -> float:
+def _number(cell: Cell, mark: str | None) -> float:
     """NaN for a blank cell. `mark` is the decimal mark, if that is known."""
     if is_blank(cell.text):
         return math.nan
@@ -69,6 +80,14 @@ def read_number(cell: Cell, mark: str | None) -> float:
     if not math.isfinite(value := float(text)):
         raise cell.error("is too large")
     return value
+
+
+def with_dates(times: Sequence[Cell], dates: Sequence[Cell] | None) -> list[Cell]:
+    """Each bare time of day joined to its date, where a table has the two in separate columns."""
+    return [
+        time._replace(text=f"{date.text} {time.text}") if dates and re.match(r"\d\d?:", time.text) else time
+        for time, date in zip(times, dates or times, strict=True)
+    ]
 
 
 def read_times(cells: Sequence[Cell]) -> list[float]:

@@ -10,7 +10,7 @@ from solver.environment.frames import angle_deg, cross, normalised, tangent_basi
 from solver.fit.evidence import LEVELS, PLANE, RAISED, SHAPE, TIMING, Evidence, Levels, Step
 from solver.fit.problem import AXIS_UNIT_RAD, NormalPoints, Problem
 
-_MOST_ITERATIONS = 16  # a sound fit takes under half as many
+_MOST_ITERATIONS = 16  # bounds the time; a fit that has not settled by then says so
 _LONGEST_STEP_DEG = 12.0  # the linearisation is 2 % out at this angle
 _CONVERGED_SIGMAS = 1.5  # a last step within its own uncertainty, or nearly
 _NEGLIGIBLE_SIGMAS = 0.2  # a step that would change the error by 2 %

@@ -19,7 +19,7 @@ FIELD_ALONE, HORIZON_ALONE = "magnetometer", "horizon"
 THREE_CONES, DIHEDRAL = "sun+magnetometer+horizon", "sun+horizon+dihedral"
 
 _LONGEST_GAP_S = 90.0  # across which one sensor's angle is interpolated to another's time
-_LONGEST_LAG_S = 720.0  # between the two readings of a lone sensor: its reference moves 40 degrees or more
+_LONGEST_LAG_S = 720.0  # between the two readings of a lone sensor: its reference moves some 40 degrees
 _WORST_SIGMA_DEG = 30.0  # a point less certain than this says nothing of the axis
 
 

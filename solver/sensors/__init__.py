@@ -39,9 +39,10 @@ def columns() -> list[Column]:
 
 
 def describe() -> list[SensorDescription]:
-    """Every sensor, and then the spin period, which two of them measure."""
+    """Every sensor, and the spin period, which two of them measure, in the order of their columns."""
     parts = [(each.name, each.label, [column for column, _ in each.columns], each.biases) for each in SENSORS]
     parts.append(("spin", "Spin period", [COLUMNS["spin_period_s"], COLUMNS["coarse_spin_period_s"]], ()))
+    parts.sort(key=lambda part: columns().index(part[2][0]))
     return [
         SensorDescription(
             name=name,

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from decoder.errors import InputError
-from decoder.measurement_csv import read_measurements_csv, spreadsheet_safe, write_measurements_csv
+from decoder.measurement_csv import read_measurements_csv, write_measurements_csv
 from decoder.measurements import Measurements
+from decoder.tables.measurements import spreadsheet_safe
 from decoder.times import format_time
 from tests.decoder.seeded import SEEDED
 

@@ -11,6 +11,7 @@ from solver.determine import NoSolution
 from solver.environment.frames import angle_deg, direction_deg, normalised, unit_vector
 from solver.paper import geometry
 from solver.paper.methods import summarise_axes
+from solver.sensors.dihedral import dihedral_deg
 
 X, Y, Z = np.eye(3)
 AXIS, A, B, C = normalised(np.random.default_rng(0).normal(size=(4, 200, 3)))
@@ -46,7 +47,7 @@ def test_three_cones_give_one_axis_unless_the_references_are_coplanar():
 
 def test_the_dihedral_angle_picks_the_branch():
     solved = geometry.cones_and_dihedral(
-        A, angle_deg(A, AXIS), B, angle_deg(B, AXIS), sensors.dihedral_deg(A, B, AXIS)
+        A, angle_deg(A, AXIS), B, angle_deg(B, AXIS), dihedral_deg(A, B, AXIS)
     )
     assert angle_deg(solved.value, AXIS).max() < 1e-6
     assert geometry.cones_and_dihedral(X, 90, Y, 90, 90).value == pytest.approx(Z)

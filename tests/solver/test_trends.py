@@ -94,12 +94,32 @@ def test_attitudes_are_read_from_json_and_from_spreadsheets(history):
 
 
 @pytest.mark.parametrize(
+    "table",
+    [
+        "rev,epoch,ra_deg,dec_deg\n11,2/24/1975 23:47,102.3,-11.8\n69,3/1/1975 0:00,106.8,5.1",
+        "Rev|Time|RA deg|Dec deg\n11|24.02.1975 11:47 PM|1,023e2|\u221211,8\n69|1975-03-01|106,8|5,1",
+        "rev date time ra_deg dec_deg spin_rpm\n"
+        "11 1975-055 23:47 102.3 -11.8 n/a\n69 1975/3/1 0:00 106.8 5.1",
+        "rev;epoch;start;minutes;ra_deg;dec_deg\n"
+        "11;;24 Feb 1975 23:42;10;102.3;-11.8\n69;19750301;?;;106.8;5.1",
+    ],
+)
+def test_a_table_takes_the_dates_and_numbers_that_measurements_do(table):
+    plain = "rev,epoch,ra_deg,dec_deg\n11,1975-02-24T23:47Z,102.3,-11.8\n69,1975-03-01T00:00Z,106.8,5.1"
+    assert read_attitudes(table.encode()) == read_attitudes(plain.encode())
+    assert format_time(read_attitudes(table.encode())[0].epoch) == "1975-02-24T23:47:00.000Z"
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "[1]",
         "{",
         "[]",
         "a,b\n1,2",
+        "epoch,ra_deg,dec_deg\n01/02/1975 10:00,1,2",
+        "epoch,ra_deg,dec_deg\n9999-12-31T23:59-05:00,1,2",
+        "epoch,ra_deg,dec_deg\n,1,2",
         "epoch,ra_deg,dec_deg\n1975-06-01,1,99",
         '[{"epoch": 5, "ra_deg": 1, "dec_deg": 2}]',
     ],
