@@ -23,6 +23,8 @@ let clock, heardMs, lastId, connection;
 export const station = {
   status: null,
   spacecraft: [],
+  /** The kinds of sensor, with the labels and units of their columns and biases. */
+  sensors: [],
   /** Null while connected; otherwise the station's time when last heard, and the reason. */
   lost: null,
 
@@ -35,11 +37,14 @@ export const station = {
     }
   },
 
+  /** The columns for which an attitude has residuals. */
+  fittedColumns: () => station.sensors.filter((sensor) => sensor.fitted).flatMap((sensor) => sensor.columns),
+
   refresh: refresher(async () => {
     if (!station.lost) await readStatus().catch(lose);
   }, 300),
 
-  read: () => Promise.all([readSpacecraft(), readStatus()]),
+  read: () => Promise.all([readSpacecraft(), readSensors(), readStatus()]),
 
   follow() {
     lastId = station.status.last_event_id;
@@ -50,6 +55,10 @@ export const station = {
 
 async function readSpacecraft() {
   station.spacecraft = (await get("/spacecraft", {}, STATUS_TIMEOUT_MS)).items;
+}
+
+async function readSensors() {
+  station.sensors = (await get("/sensors", {}, STATUS_TIMEOUT_MS)).items;
 }
 
 async function readStatus() {

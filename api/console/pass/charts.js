@@ -3,52 +3,28 @@
 import { Chart } from "../chart/chart.js";
 import { beside, raPerArc } from "../lib/angles.js";
 import { h } from "../lib/dom.js";
+import { station } from "../lib/station.js";
 
-// The title, the smallest span worth showing, and each channel with its colour and label.
-const SENSORS = [
-  ["Sun angle (deg)", 2, [["sun_angle_deg", "blue"]]],
-  [
-    "Magnetic field (nT)",
-    1000,
-    [
-      ["b_axial_nt", "blue", "axial"],
-      ["b_transverse_nt", "orange", "transverse"],
-    ],
-  ],
-  [
-    "Horizon chords (s)",
-    0.1,
-    [
-      ["chord1_s", "blue", "scanner 1"],
-      ["chord2_s", "orange", "scanner 2"],
-    ],
-  ],
-  [
-    "Spin period (s)",
-    0.1,
-    [
-      ["spin_period_s", "blue", "horizon"],
-      ["coarse_spin_period_s", "orange", "coarse"],
-    ],
-  ],
-  ["Dihedral angle (deg)", 2, [["dihedral_deg", "blue"]]],
-];
+const COLOURS = ["blue", "orange", "green", "purple"];
 
 export function sensorCharts(profile, signal) {
-  const sensors = SENSORS.filter(([, , channels]) =>
-    channels.some(([name]) => profile.telemetry.channels[name]),
+  const sensors = station.sensors.filter(({ columns }) =>
+    columns.some(({ name }) => profile.telemetry.channels[name]),
   );
-  const charts = sensors.map(([title]) => new Chart(title, signal));
+  const charts = sensors.map(({ label, columns }) => new Chart(`${label} (${columns[0].unit})`, signal));
   function show(rows) {
     const times = [...rows.keys()].sort((a, b) => a - b);
-    const dots = ([name, colour, label]) => {
+    const dots = ({ name, label }, k, columns) => {
       const x = times.filter((time) => rows.get(time)[name] != null);
-      return { mark: "dots", colour, label, size: 0.1, x, y: x.map((time) => rows.get(time)[name]) };
+      const y = x.map((time) => rows.get(time)[name]);
+      return { mark: "dots", colour: COLOURS[k], label: columns.length > 1 && label, size: 0.1, x, y };
     };
     const x = { time: true, include: [times[0], times.at(-1)] };
-    sensors.forEach(([, least, channels], k) =>
-      charts[k].show({ x, y: { least }, series: channels.map(dots), none: "No readings" }),
-    );
+    sensors.forEach(({ columns }, k) => {
+      // A steady reading's last digits must not fill the chart.
+      const least = 200 * 10 ** -columns[0].decimals;
+      charts[k].show({ x, y: { least }, series: columns.map(dots), none: "No readings" });
+    });
   }
   return {
     element: h(

@@ -4,16 +4,9 @@ import { Chart, legendOf } from "../chart/chart.js";
 import { extent } from "../chart/scale.js";
 import { beside, raPerArc } from "../lib/angles.js";
 import { fill, h } from "../lib/dom.js";
+import { station } from "../lib/station.js";
 import { empty, select } from "../lib/widgets.js";
 
-export const CHANNELS = {
-  sun_angle_deg: ["Sun angle", "deg"],
-  b_axial_nt: ["Axial field", "nT"],
-  b_transverse_nt: ["Transverse field", "nT"],
-  chord1_s: ["Chord 1", "s"],
-  chord2_s: ["Chord 2", "s"],
-  dihedral_deg: ["Dihedral angle", "deg"],
-};
 const PAIR_COLOURS = {
   "sun+magnetometer": "blue",
   "sun+horizon": "orange",
@@ -37,8 +30,7 @@ export function sensorCharts(signal, onSpan) {
   const legend = h("span.legend");
   const made = new Map();
 
-  function chartsOf(name) {
-    const [label, unit] = CHANNELS[name];
+  function chartsOf({ name, label, unit }) {
     if (!made.has(name)) {
       made.set(
         name,
@@ -52,12 +44,12 @@ export function sensorCharts(signal, onSpan) {
 
   /** `spans` are the times to be left out. */
   function show({ revolution, attitude, channels }, spans) {
-    const names = Object.keys(CHANNELS).filter((name) => channels[name]);
+    const columns = station.fittedColumns().filter(({ name }) => channels[name]);
     const shade = { mark: "shade", colour: "orange", spans };
-    names.forEach((name, k) => {
-      const { time_s, measured, predicted, residual, used } = channels[name];
-      const [x, [left, right]] = [inMs(time_s), chartsOf(name)];
-      const axis = { ...spanOf(revolution), bare: k < names.length - 1 };
+    columns.forEach((column, k) => {
+      const { time_s, measured, predicted, residual, used } = channels[column.name];
+      const [x, [left, right]] = [inMs(time_s), chartsOf(column)];
+      const axis = { ...spanOf(revolution), bare: k < columns.length - 1 };
       const marks = (values) => [
         { mark: "dots", colour: "blue", x, y: values.map((value, row) => (used[row] ? value : null)) },
         {
@@ -83,8 +75,8 @@ export function sensorCharts(signal, onSpan) {
       const zero = { mark: "level", colour: "muted", y: [0] };
       right.show({ x: axis, y: { range: [-reach, reach] }, series: [shade, zero, ...marks(residual)] });
     });
-    const wanted = names
-      .flatMap((name) => chartsOf(name).slice(0, attitude ? 2 : 1))
+    const wanted = columns
+      .flatMap((column) => chartsOf(column).slice(0, attitude ? 2 : 1))
       .map((chart) => chart.element);
     if (!wanted.length) wanted.push(empty("The revolution has no readings of an attitude sensor."));
     if (wanted.length !== element.children.length || wanted.some((one, k) => one !== element.children[k])) {

@@ -2,10 +2,11 @@
 
 import { h } from "../lib/dom.js";
 import { NONE, dateTime, dayMinute, direction, figures, fixed, timeOfDay, whole } from "../lib/format.js";
+import { station } from "../lib/station.js";
 import { badge, downloadButton, table } from "../lib/widgets.js";
-import { CHANNELS } from "./charts.js";
 
-const UNITS = { deg: "deg", nt: "nT", km: "km", s: "s" };
+// The one bias that belongs to no sensor.
+const ORBIT_BIAS = { name: "ahead_of_orbit_s", label: "ahead of orbit", unit: "s" };
 
 export const pairsTable = (attitude) =>
   table(
@@ -22,13 +23,13 @@ export const pairsTable = (attitude) =>
 
 export function residualsTable(attitude) {
   const { residuals = {}, rejected = {}, set_aside = [] } = attitude ?? {};
-  const names = Object.keys(CHANNELS).filter(
-    (name) => residuals[name] || name in rejected || set_aside.includes(name),
-  );
+  const columns = station
+    .fittedColumns()
+    .filter(({ name }) => residuals[name] || name in rejected || set_aside.includes(name));
   return table(
     ["Channel", ">Used", ">Rejected", ">Residual, rms"],
-    names.map((name) => [
-      CHANNELS[name][0],
+    columns.map(({ name, label }) => [
+      label,
       set_aside.includes(name) ? badge("degraded", "set aside") : (residuals[name]?.count ?? NONE),
       rejected[name] ?? NONE,
       residuals[name] ? `${figures(residuals[name].rms)} ${residuals[name].unit}` : NONE,
@@ -37,15 +38,11 @@ export function residualsTable(attitude) {
 }
 
 export function biasesTable(attitude) {
+  const known = [ORBIT_BIAS, ...station.sensors.flatMap((sensor) => sensor.biases)];
   const row = ([name, { value, sigma }]) => {
-    const words = name.split("_");
-    const unit = UNITS[words.at(-1)];
+    const { label = name, unit } = known.find((bias) => bias.name === name) ?? {};
     const digits = Math.min(Math.max(1 - Math.floor(Math.log10(sigma || 1e-3)), 0), 6);
-    return [
-      unit ? `${words.slice(0, -1).join(" ")} (${unit})` : words.join(" "),
-      fixed(value, digits),
-      fixed(sigma, digits),
-    ];
+    return [unit ? `${label} (${unit})` : label, fixed(value, digits), fixed(sigma, digits)];
   };
   const rows = Object.entries(attitude?.biases ?? {}).sort(([a], [b]) => a.localeCompare(b));
   return table(["Bias", ">Value", ">Sigma"], rows.map(row), "None was estimated.");

@@ -8,7 +8,7 @@ import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
 import { badge, downloadButton, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
 import { remember } from "../shell/routes.js";
-import { CHANNELS, branchCharts, sensorCharts } from "./charts.js";
+import { branchCharts, sensorCharts } from "./charts.js";
 import { revolutionChooser } from "./chooser.js";
 import { guidanceForm } from "./guidance.js";
 import {
@@ -199,7 +199,7 @@ async function bareChannels(spacecraft, id) {
     (found) => found.length < MOST_UNSOLVED_ROWS,
   );
   const channels = {};
-  for (const name of Object.keys(CHANNELS)) {
+  for (const { name } of station.fittedColumns()) {
     const seen = rows.filter((row) => row[name] != null);
     if (!seen.length) continue;
     const time_s = seen.map((row) => Date.parse(row.time) / 1000);
