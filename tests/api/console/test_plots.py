@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
-from api.plots import Picture, history, revolution
+from api.plots import Picture, Reviewed, history, revolution
 from api.plots.render import render
 from decoder.errors import InputError
 from decoder.profile import load_profile
+from solver.records import Solution, TimedDirection
+from solver.review import Detail
 from station.cli import build
 from tests.api.console.pages import MARKUP, OTHER
 from tests.support import ROOT, TAPES
@@ -117,16 +119,16 @@ def test_a_request_that_makes_no_sense_is_refused(args, cause, tmp_path, monkeyp
 
 def test_branches_near_ra_zero_stay_together():
     track = [
-        {"time": f"1975-06-01T00:0{k}:00Z", "ra_deg": ra, "dec_deg": 5} for k, ra in ((0, 359.5), (9, 0.5))
+        TimedDirection(time=f"1975-06-01T00:0{k}:00Z", ra_deg=ra, dec_deg=5)
+        for k, ra in ((0, 359.5), (9, 0.5))
     ]
-    attitude = {"ra_deg": 0.1, "dec_deg": 5, "sigma_deg": 0.1, "epoch": track[0]["time"], "track": track}
+    attitude = {"ra_deg": 0.1, "dec_deg": 5, "sigma_deg": 0.1, "epoch": track[0].time, "track": track}
     attitude |= {"method": "fit", "quality": "good", "mirror": None}
     solved = {"time_s": [170812800, 170812860], "ra_deg": [359, 1], "dec_deg": [5, 5]}
     points = {"horizon": solved | {"other_ra_deg": [179, 181], "other_dec_deg": [-5, -5]}}
+    reviewed = Reviewed(Detail(channels={}, points=points), Solution.model_construct(**attitude))
     figure = Figure(layout="constrained")
-    revolution.draw_branches(
-        figure, Picture("branches", load_profile(), "", {"attitude": attitude, "points": points})
-    )
+    revolution.draw_branches(figure, Picture("branches", load_profile(), "", reviewed))
     drawn = [line.get_ydata().round(9).tolist() for line in figure.axes[0].lines]
     assert drawn == [[179, 181], [-1, 1], [-0.5, 0.5]]
 
