@@ -9,8 +9,19 @@ from fastapi_offline import FastAPIOffline
 from api import problems
 from api.context import Context
 from api.gate import PREFIX, Gate
-from api.routes import attitudes, commands, console, downloads, events, plots, spacecraft, station, tapes
-from store.solving import software_version
+from api.routes import (
+    attitudes,
+    commands,
+    console,
+    downloads,
+    events,
+    frames,
+    plots,
+    spacecraft,
+    station,
+    tapes,
+)
+from operations.solving import software_version
 
 _ERRORS = {
     "400": "The body cannot be read.",
@@ -35,7 +46,7 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     app.add_middleware(Gate, context=context)
     problems.install(app)
-    for module in (attitudes, spacecraft, tapes, commands, events, downloads, plots, station):
+    for module in (attitudes, spacecraft, tapes, frames, commands, events, downloads, plots, station):
         app.include_router(module.router, prefix=PREFIX)
     app.include_router(console.router)
     # Where Prometheus looks unless told otherwise.
@@ -45,7 +56,7 @@ def create_app(context: Context) -> FastAPI:
     return app
 
 
-def _with_gate(document: dict[str, Any]) -> dict[str, Any]:
+def _with_gate(document: Any) -> Any:
     """Describe what the gate and the error handlers add to every route."""
     components = document["components"]
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}

@@ -10,18 +10,20 @@ from fastapi import Depends, Path, Query, Request
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from api.requests import MAX_ID, TimeText
+from api.requests import MAX_ID, Note, TimeText
 from decoder.times import parse_time, to_datetime
+from store import spacecraft
 from store.database import Store
 from store.errors import Forbidden
 from store.paging import CURSOR_PATTERN, Window
 from store.quick import QuickReader
-from store.tokens import Person, Role
+from store.tokens import Caller, Role
 
 MAX_PAGE = 5000
 
 Rest = ParamSpec("Rest")
 Answer = TypeVar("Answer")
+Task = Callable[Concatenate[Connection, Rest], Answer]
 
 
 @dataclass
@@ -38,16 +40,17 @@ class Context:
     def __post_init__(self) -> None:
         self.quick = QuickReader(self.store)
 
-    async def ask(
-        self, read: Callable[Concatenate[Connection, Rest], Answer], *args: Rest.args, **named: Rest.kwargs
-    ) -> Answer:
-        """A function of the store, from an async route."""
+    def read(self, query: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
+        with self.store.read() as db:
+            return query(db, *args, **named)
 
-        def run() -> Answer:
-            with self.store.read() as db:
-                return read(db, *args, **named)
+    def write(self, change: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
+        with self.store.begin() as db:
+            return change(db, *args, **named)
 
-        return await run_in_threadpool(run)
+    async def ask(self, query: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
+        """`read`, from an async route."""
+        return await run_in_threadpool(lambda: self.read(query, *args, **named))
 
 
 # The dependencies are async only so that FastAPI does not hand each to a thread.
@@ -56,9 +59,9 @@ async def _context(request: Request) -> Context:
     return context
 
 
-def _having(role: Role) -> Callable[[Request], Awaitable[Person]]:
-    async def check(request: Request) -> Person:
-        person: Person = request.state.person
+def _having(role: Role) -> Callable[[Request], Awaitable[Caller]]:
+    async def check(request: Request) -> Caller:
+        person: Caller = request.state.person
         if not person.may(role):
             raise Forbidden(f"this needs the role {role}, and your token has {person.role}")
         return person
@@ -90,9 +93,9 @@ async def _span(
 
 
 Station = Annotated[Context, Depends(_context)]
-Viewer = Annotated[Person, Depends(_having(Role.VIEWER))]
-Operator = Annotated[Person, Depends(_having(Role.OPERATOR))]
-Approver = Annotated[Person, Depends(_having(Role.APPROVER))]
+Viewer = Annotated[Caller, Depends(_having("viewer"))]
+Operator = Annotated[Caller, Depends(_having("operator"))]
+Approver = Annotated[Caller, Depends(_having("approver"))]
 Paging = Annotated[Window, Depends(_window)]
 Span = Annotated[TimeSpan, Depends(_span)]
 Code = Annotated[int, Path(ge=0, le=99, description="The satellite code on the tape. Taiyo is 3.")]
@@ -100,3 +103,15 @@ Id = Annotated[int, Path(ge=0, le=MAX_ID)]
 IdFilter = Annotated[int | None, Query(ge=0, le=MAX_ID)]
 CodeFilter = Annotated[int | None, Query(alias="spacecraft", ge=0, le=99)]
 RevFilter = Annotated[int | None, Query(ge=0, le=MAX_ID, description="The revolution's number, which wraps.")]
+
+
+def _known_code(station: Station, code: Code) -> int:
+    return station.read(spacecraft.profile_of, code).code
+
+
+async def _note(body: Note | None = None) -> str | None:
+    return body.note if body else None
+
+
+KnownCode = Annotated[int, Depends(_known_code)]
+Noted = Annotated[str | None, Depends(_note)]

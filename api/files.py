@@ -1,14 +1,12 @@
 """Routes whose body or answer is a file and not JSON."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Request
 
 _BYTES = {"schema": {"type": "string", "format": "binary"}}
 
-TAKES_FILE: dict[str, Any] = {
-    "requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}
-}
+TAKES_FILE = {"requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}}
 
 
 async def _body(request: Request) -> bytes:
@@ -18,7 +16,7 @@ async def _body(request: Request) -> bytes:
 FileBody = Annotated[bytes, Depends(_body)]
 
 
-def gives(*media_types: str) -> dict[int | str, dict[str, Any]]:
+def gives(*media_types: str) -> dict[int | str, dict[str, object]]:
     return {200: {"description": "The content.", "content": {media_type: {} for media_type in media_types}}}
 
 

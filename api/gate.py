@@ -19,7 +19,7 @@ PREFIX = "/api/v1"
 MAX_JSON_BYTES = 64 * 2**10
 # Health, the docs, and the console's own files, which hold no data.
 _OPEN = re.compile(rf"{PREFIX}/health|/|/console/.*|/docs|/redoc|/openapi\.json|/static-offline-docs/.*")
-_UPLOAD = re.compile(rf"{PREFIX}/(tapes|spacecraft/[^/]+/orbits)")
+_UPLOAD = re.compile(rf"{PREFIX}/(tapes|spacecraft/[^/]+/(orbits|telemetry))")
 
 
 def bearer(headers: Headers) -> str:

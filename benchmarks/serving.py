@@ -13,8 +13,8 @@ from benchmarks import rig
 from decoder.times import format_time, parse_time
 from station import bulk
 from store.database import Store
-from store.sql import run, scalar
 from tests.harness import Station
+from tests.sql import run, scalar
 
 _TAPES, _CLIENTS, _SECONDS = 4450, 20, 10
 

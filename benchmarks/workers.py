@@ -8,7 +8,7 @@ from station import bulk
 from station.embedded import EmbeddedPostgres
 from station.settings import Settings
 from station.solve_queue import drain
-from store.status import counts
+from store.revolutions import counts
 from tests.support import TAPES
 
 _REVOLUTIONS, _WARM_UP, _MISSION = 240, 30, 23_000
@@ -20,7 +20,7 @@ def _per_second(postgres: EmbeddedPostgres, files: list[Path], workers: int) -> 
         bulk.import_files(store, files, 1975, lambda _: None)
         seen = [(time.perf_counter(), left) for left in drain(store, Settings(), workers)]
         with store.read() as db:
-            assert counts(db, "revolutions", "state") == {"solved": len(files)}
+            assert counts(db) == {"solved": len(files)}
     (began_s, first), *_, (ended_s, last) = [one for one in seen if 0 < one[1] <= len(files) - _WARM_UP]
     return (first - last) / (ended_s - began_s)
 

@@ -1,7 +1,6 @@
 """Relaying the event log to an MQTT broker. The log is the queue, so a broker that is down delays nothing."""
 
 import asyncio
-import json
 import logging
 import ssl
 import threading
@@ -16,7 +15,7 @@ from sqlalchemy import Connection
 
 from decoder.errors import InputError
 from store import attitudes, events, settings, spacecraft
-from store.database import UNAVAILABLE, Json, Lock, Store, cause, try_session_lock
+from store.database import UNAVAILABLE, Lock, Store, cause, try_session_lock
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +82,7 @@ class Relay:
             settings.put(db, _CURSOR, self._recent[0][1])
             self._recent.clear()
         if (last_id := settings.get(db, _CURSOR)) is None:
-            settings.put(db, _CURSOR, last_id := events.last_id_before(db, _FIRST_START_LOOK_BACK_S))
+            settings.put(db, _CURSOR, last_id := events.last_id(db, _FIRST_START_LOOK_BACK_S))
         return int(last_id)
 
     async def _relay(self, db: Connection, last_id: int) -> None:
@@ -118,7 +117,9 @@ class Relay:
                 await asyncio.gather(lost, return_exceptions=True)
             await client.publish(status, "offline", qos=1, retain=True)
 
-    async def _publish(self, client: aiomqtt.Client, db: Connection, batch: list[Json], last_id: int) -> int:
+    async def _publish(
+        self, client: aiomqtt.Client, db: Connection, batch: list[events.Event], last_id: int
+    ) -> int:
         while self._recent and self._recent[0][0] < time.monotonic() - _RESEND_S:
             self._recent.popleft()
         if not batch:
@@ -126,14 +127,14 @@ class Relay:
             return last_id
         self._recent.append((time.monotonic(), last_id))
         for event in batch:
-            await client.publish(f"{self._broker.prefix}/events/{event['kind']}", json.dumps(event), qos=1)
-        for code in {event["spacecraft"] for event in batch if event["kind"] == "attitude"}:
+            await client.publish(f"{self._broker.prefix}/events/{event.kind}", event.model_dump_json(), qos=1)
+        for code in {event.spacecraft for event in batch if event.kind == "attitude"}:
             await self._retain_latest(client, db, code)
-        settings.put(db, _CURSOR, batch[-1]["id"])
-        return int(batch[-1]["id"])
+        settings.put(db, _CURSOR, batch[-1].id)
+        return batch[-1].id
 
-    async def _retain_latest(self, client: aiomqtt.Client, db: Connection, code: int) -> None:
+    async def _retain_latest(self, client: aiomqtt.Client, db: Connection, code: int | None) -> None:
         # The newest by epoch: an old revolution solved again must not replace it.
-        if attitude := attitudes.latest(db, code):
+        if code is not None and (attitude := attitudes.latest(db, code)):
             topic = f"{self._broker.prefix}/spacecraft/{code}/attitude"
-            await client.publish(topic, json.dumps(attitude), qos=1, retain=True)
+            await client.publish(topic, attitude.model_dump_json(), qos=1, retain=True)

@@ -30,6 +30,7 @@ class LineSpec:
     url: str
     baud: int = 200
     framing: str = "8N1"
+    spacecraft: int | None = None  # whose format it carries; with none, paper tapes of any spacecraft
 
     @classmethod
     def parse(cls, text: str, baud: int = 200, framing: str = "8N1") -> "LineSpec":

@@ -11,24 +11,25 @@ from collections.abc import Iterable
 
 from sqlalchemy import Connection
 
+from decoder.errors import InputError
 from decoder.events import Event, Fault
-from decoder.formats.tape.reader import TapeReader
+from decoder.formats import format_for
+from decoder.gathering import Gathered, TapePart, gather
 from decoder.profile import Profile
 from decoder.profile.limits import Limits
-from ingest import progress
-from ingest.filing import Filed, Year, choose_year, file_piece
-from ingest.pieces import Gathered, Piece, feed, gather
+from ingest import filing, progress
+from ingest.filing import Filed, Year, choose_year, file_part, leader_start
 from ingest.spool import Spool
-from store import alarms, captures, jobs, tapes
+from store import alarms, captures, faults, jobs, tapes
 from store.captures import Chunk
-from store.database import Json, Lock, Store, lock
+from store.database import Lock, Store, lock
 
 log = logging.getLogger(__name__)
 
 _SLICE_BYTES = 2**16
-# The line can garble an ETB into ETX, so a tape has ended only if no block follows within this time.
-_ETX_PATIENCE_S = 0.2
-# Between tapes, a restart reads this far back, in case it falls inside a message block.
+# Noise can look like the end of a tape, so one has ended only if no block follows within this time.
+_END_PATIENCE_S = 0.2
+# Between tapes, a restart reads this far back, in case it falls inside a tape's header.
 _LOOK_BACK_BYTES = 1024
 _FIRST_SOLVE_DELAY_S, _SOLVE_EVERY_S = 1.0, 4.0
 
@@ -36,9 +37,14 @@ _FIRST_SOLVE_DELAY_S, _SOLVE_EVERY_S = 1.0, 4.0
 class Recorder:
     def __init__(self, store: Store, spool: Spool, profiles: dict[int, Profile]) -> None:
         self._store, self._spool, self._profiles = store, spool, profiles
-        self._open: Piece | None = None
+        if spool.spacecraft not in (None, *profiles):
+            raise InputError(
+                f"line {spool.line_name} carries spacecraft {spool.spacecraft}, which has no profile"
+            )
+        self._wire = format_for(profiles, spool.spacecraft)
+        self._open: TapePart | None = None
         self._waiting = True
-        self._etx_seen_s: float | None = None
+        self._end_seen_s: float | None = None
         self._started_s = time.monotonic()
         with store.begin() as db:
             lock(db, Lock.ARCHIVE)
@@ -50,8 +56,8 @@ class Recorder:
             self._capture_id, self.stored_offset = capture.id, int(capture.size)
             self._restart_reader(capture.resume_offset)
             for chunk in captures.chunks(db, capture.id, capture.resume_offset, capture.size):
-                for piece in self._take(chunk).pieces:
-                    self._solve_if_changed(db, piece, self._file(db, piece, chunk.end_offset, replay=True))
+                for part in self._take(chunk).parts:
+                    self._solve_if_changed(db, part, self._file(db, part, chunk.end_offset, replay=True))
 
     def _continues(self, db: Connection, capture_id: int, size: int) -> bool:
         """False for a spool put back from an older copy, whose next bytes would be taken for stored."""
@@ -65,15 +71,15 @@ class Recorder:
         return tail.data[: len(stored)] == stored[: len(tail.data)]
 
     def _restart_reader(self, offset: int) -> None:
-        self._reader = TapeReader(self._profiles, patient=True)
+        self._reader = self._wire.reader(self._profiles, self._spool.spacecraft)
         self._base_offset = self._resume_offset = offset
 
     def _gather(self, found: Iterable[Event]) -> Gathered:
         return gather(found, lambda offset: self._base_offset + offset, self._open)
 
     def _take(self, chunk: Chunk) -> Gathered:
-        gathered = self._gather(feed(self._reader, chunk))
-        last = gathered.pieces[-1] if gathered.pieces else None
+        gathered = self._gather(chunk.feed_to(self._reader))
+        last = gathered.parts[-1] if gathered.parts else None
         self._open = last if last and not last.end else None
         if last:
             self._resume_offset = last.end.offset if last.end else last.start.offset
@@ -82,21 +88,24 @@ class Recorder:
         return gathered
 
     @property
-    def at_etx(self) -> bool:
+    def ending(self) -> bool:
         """The next step, if it comes soon, may end a tape."""
-        return self._reader.at_etx
+        return self._reader.ending
+
+    def may_end(self, data: bytes) -> bool:
+        return self._wire.may_end(data)
 
     def step(self) -> bool:
         """Store the next bytes. Returns whether there were any."""
         chunk = self._spool.read(self.stored_offset, _SLICE_BYTES)
         if chunk is not None:
             self._record(chunk)
-        if not self.at_etx:
-            self._etx_seen_s = None
-        elif self._etx_seen_s is None or (chunk and chunk.data.strip(b"\0")):
-            self._etx_seen_s = time.monotonic()
-        elif time.monotonic() - self._etx_seen_s >= _ETX_PATIENCE_S:
-            # To the reader, any interruption confirms an ETX.
+        if not self.ending:
+            self._end_seen_s = None
+        elif self._end_seen_s is None or (chunk and chunk.data.strip(b"\0")):
+            self._end_seen_s = time.monotonic()
+        elif time.monotonic() - self._end_seen_s >= _END_PATIENCE_S:
+            # To the reader, any interruption confirms the end.
             self._record(Chunk(self.stored_offset, b"", lost_chars=1))
         if chunk is None:
             self._mind_silence()
@@ -109,35 +118,35 @@ class Recorder:
                 self._skip_gap(db, chunk.start_offset)
             gathered = self._take(chunk)
             captures.append(db, self._capture_id, chunk, self._resume_offset)
-            strays = tapes.add_faults(db, self._capture_id, None, gathered.strays)
+            strays = faults.add(db, self._capture_id, None, gathered.strays)
             progress.announce_faults(db, self._capture_id, None, strays)
-            for piece in gathered.pieces:
-                filed = self._file(db, piece, chunk.end_offset, replay=False)
-                self._solve_if_changed(db, piece, filed)
-                progress.announce(db, self._spool.line_name, self._capture_id, piece, filed, chunk)
+            for part in gathered.parts:
+                filed = self._file(db, part, chunk.end_offset, replay=False)
+                self._solve_if_changed(db, part, filed)
+                progress.announce(db, self._spool.line_name, self._wire, part, filed, chunk)
         self.stored_offset, self._waiting = chunk.end_offset, True
 
     def _skip_gap(self, db: Connection, offset: int) -> None:
         """The store is older than the spool's oldest segment, as after restoring an old backup."""
-        for piece in self._gather(self._reader.close()).pieces:
-            self._solve_if_changed(db, piece, self._file(db, piece, self.stored_offset, replay=True))
+        for part in self._gather(self._reader.close()).parts:
+            self._solve_if_changed(db, part, self._file(db, part, self.stored_offset, replay=True))
         gap = Fault(self.stored_offset, f"{offset - self.stored_offset} bytes are no longer in the spool")
-        tapes.add_faults(db, self._capture_id, None, [gap])
+        faults.add(db, self._capture_id, None, [gap])
         self._open = None
         self._restart_reader(offset)
 
-    def _file(self, db: Connection, piece: Piece, end_offset: int, *, replay: bool) -> Filed:
-        tape = tapes.find_at(db, self._capture_id, piece.start.offset)
-        columns: Json = {} if tape and replay else {"arriving": True, "end_offset": end_offset}
+    def _file(self, db: Connection, part: TapePart, end_offset: int, *, replay: bool) -> Filed:
+        tape = tapes.find_at(db, self._capture_id, part.start.offset)
+        columns: dict[str, object] = {} if tape and replay else {"arriving": True, "end_offset": end_offset}
         if tape is None:
-            columns["start_offset"] = tapes.leader_start(db, self._capture_id, piece.start.offset)
-        year = Year(tape.year, tape.year_source) if tape else choose_year(db, piece.start.message)
-        return file_piece(db, self._capture_id, piece, tape, year, **columns)
+            columns["start_offset"] = leader_start(db, self._wire, self._capture_id, part.start.offset)
+        year = Year(tape.year, tape.year_source) if tape else choose_year(db, part.start.message)
+        return file_part(db, self._capture_id, part, tape, year, **columns)
 
-    def _solve_if_changed(self, db: Connection, piece: Piece, filed: Filed) -> None:
+    def _solve_if_changed(self, db: Connection, part: TapePart, filed: Filed) -> None:
         if filed.revolution is None:
             return
-        if piece.end:
+        if part.end:
             jobs.request(db, [filed.revolution.id])
         elif filed.added_frames:
             delay_s = _SOLVE_EVERY_S if filed.revolution.solved_version else _FIRST_SOLVE_DELAY_S
@@ -154,15 +163,15 @@ class Recorder:
         if not self._open or not self._waiting:
             return
         # A copy gives up the frames that the reader holds back, and leaves it able to carry on.
-        piece = self._gather(copy.deepcopy(self._reader).close()).pieces[0]
-        piece.end, piece.faults = piece.end if piece.end and piece.end.complete else None, []
+        part = self._gather(copy.deepcopy(self._reader).close()).parts[0]
+        part.end, part.faults = part.end if part.end and part.end.complete else None, []
         with self._store.begin() as db:
             lock(db, Lock.ARCHIVE)
-            filed = self._file(db, piece, self.stored_offset, replay=True)
+            filed = self._file(db, part, self.stored_offset, replay=True)
             tape, line = tapes.get(db, filed.tape_id), self._spool.line_name
             if tape.arriving:
                 silent = f"line {line} fell silent before the end of rev {tape.rev}"
                 alarms.update(db, "silent_line", line, silent, tape.spacecraft)
-            if tape.arriving or filed.added_frames or piece.end:
-                tapes.stop_waiting(db, tape)
+            if tape.arriving or filed.added_frames or part.end:
+                filing.stop_waiting(db, tape)
         self._waiting = False

@@ -7,49 +7,55 @@ from collections.abc import Mapping
 
 from sqlalchemy import Connection
 
-from decoder.formats.tape.reader import TapeReader
+from decoder.formats import format_for
+from decoder.gathering import TapePart, gather
 from decoder.profile import Profile
-from ingest.filing import Year, choose_year, file_piece
-from ingest.pieces import Piece, feed, gather, read_file
-from store import captures, jobs, revolutions, spacecraft, tapes
-from store.sql import Record
+from ingest.filing import Year, choose_year, file_part
+from operations.solving import tell_neighbours
+from store import attitudes, captures, faults, frames, jobs, revolutions, spacecraft, tapes
+from store.tapes import TapeRow
 
 
-def rederive(db: Connection, tape: Record, *, quiet: bool) -> None:
+def rederive(db: Connection, tape: TapeRow, *, quiet: bool) -> None:
     """Rebuild the tape's whole revolution, since any of its tapes may fill a gap that another leaves."""
-    old_id = tape.revolution_id
-    together = [tape] if old_id is None else tapes.of_revolution(db, old_id)
-    if old_id is not None:
-        revolutions.empty(db, old_id)
+    old = None if tape.revolution_id is None else revolutions.get(db, tape.revolution_id)
+    together = tapes.of_revolution(db, old.id) if old else [tape]
+    if old:
+        frames.delete(db, old)
+        revolutions.update(db, old.id, frame_count=0)
     profiles = spacecraft.profiles(db)
-    changed = {old_id} | {_refile(db, one, profiles) for one in together}
-    if old_id is not None:
-        revolutions.drop_if_unused(db, old_id)
+    changed = {_refile(db, one, profiles) for one in together}
+    if old and old.id not in changed:
+        # Its tapes all moved to another year, so it never happened, nor did its attitudes.
+        tell_neighbours(db, old, attitudes.current(db, old.id), None)
+        revolutions.delete(db, old.id)
     jobs.request(db, [one for one in changed if one is not None], quiet=quiet)
 
 
-def _refile(db: Connection, tape: Record, profiles: Mapping[int, Profile]) -> int | None:
-    blank = {"revolution_id": None, "frame_count": 0, "first_time": None, "last_time": None}
-    tapes.update(db, tape.id, stale=False, **blank)
-    if (piece := _read_again(db, tape, profiles)) is None:
-        tapes.update(db, tape.id, reason="its message block can no longer be read")
+def _refile(db: Connection, tape: TapeRow, profiles: Mapping[int, Profile]) -> int | None:
+    tapes.update(db, tape.id, stale=False, revolution_id=None, frame_count=0, first_time=None, last_time=None)
+    if (part := _read_again(db, tape, profiles)) is None:
+        tapes.update(db, tape.id, reason="its start can no longer be read")
         return None
-    tapes.delete_faults(db, tape.id)
-    year = Year(tape.year, tape.year_source)
-    if year.source == "clock":
-        year = choose_year(db, piece.start.message)
+    faults.delete_of_tape(db, tape.id)
+    year = (
+        choose_year(db, part.start.message)
+        if tape.year_source == "clock"
+        else Year(tape.year, tape.year_source)
+    )
     # Only the line's recorder can tell that a tape which has fallen silent is over.
-    piece.end = None
-    filed = file_piece(db, tape.capture_id, piece, tapes.get(db, tape.id), year)
+    part.end = None
+    filed = file_part(db, tape.capture_id, part, tapes.get(db, tape.id), year)
     return filed.revolution.id if filed.revolution else None
 
 
-def _read_again(db: Connection, tape: Record, profiles: Mapping[int, Profile]) -> Piece | None:
+def _read_again(db: Connection, tape: TapeRow, profiles: Mapping[int, Profile]) -> TapePart | None:
+    wire = format_for(profiles, tape.spacecraft)
     if captures.get(db, tape.capture_id).kind == "file":
-        found = read_file(tapes.raw(db, tape.id), profiles, tape.start_offset)
+        found = wire.read_file(tapes.raw(db, tape.id), profiles, tape.spacecraft, tape.start_offset)
     else:
-        reader = TapeReader(profiles, patient=True)
+        reader = wire.reader(profiles, tape.spacecraft)
         chunks = captures.chunks(db, tape.capture_id, tape.block_offset, tape.end_offset)
-        events = [event for chunk in chunks for event in feed(reader, chunk)]
+        events = [event for chunk in chunks for event in chunk.feed_to(reader)]
         found = gather(events + ([] if tape.arriving else reader.close()), lambda at: tape.block_offset + at)
-    return found.pieces[0] if found.pieces else None
+    return found.parts[0] if found.parts else None

@@ -1,7 +1,7 @@
 """Typing approved commands onto the teletype's line.
 
 `sending` is committed before the first byte goes out, and `sent` only after the last has. A crash between
-the two leaves a command that `store.commands.tidy` makes uncertain, and nothing here sends it again.
+the two leaves a command that `operations.commanding.tidy` makes uncertain, and nothing here sends it again.
 """
 
 import logging
@@ -12,9 +12,9 @@ from sqlalchemy import Connection
 
 from ingest.line import Line
 from ingest.ports import PORT_ERRORS, Port
+from operations import commanding
 from store import commands
-from store.database import UNAVAILABLE, Lock, Store, try_session_lock
-from store.sql import run
+from store.database import UNAVAILABLE, Lock, Store, ping, try_session_lock
 
 log = logging.getLogger(__name__)
 
@@ -44,18 +44,17 @@ def _send_while_connected(store: Store, session: Connection, line: Line, stop: t
             return
     while not stop.wait(_POLL_S):
         # Should the session have died, so has the lock that makes this the line's only sender.
-        run(session, "SELECT")
+        ping(session)
         port = line.port
         with store.begin() as db:
-            commands.tidy(db)
-            claimed = commands.claim(db, session, line.spec.name, line.spec.chars_per_s) if port else None
+            commanding.tidy(db)
+            claimed = commanding.claim(db, session, line.spec.name, line.spec.chars_per_s) if port else None
         if port and claimed:
-            command_id, data = claimed
-            failure = _type(line, port, data, stop)
-            log.info("command %d: %s", command_id, failure or "sent")
+            failure = _type(line, port, claimed.text.encode(), stop)
+            log.info("command %d: %s", claimed.id, failure or "sent")
             with store.begin() as db:
-                commands.finish(db, command_id, failure)
-            commands.release(session)
+                commanding.finish(db, claimed.id, failure)
+            commands.let_go(session)
 
 
 def _type(line: Line, port: Port, data: bytes, stop: threading.Event) -> str | None:

@@ -15,8 +15,10 @@ from ingest.ports import LineSpec
 from ingest.recorder import Recorder
 from ingest.sender import run_sender
 from ingest.spool import Spool, SpoolBusy, folder_for, follow_renamed_line
-from store import lines, spacecraft
+from operations import lines
+from store import spacecraft
 from store.database import UNAVAILABLE, Store, cause
+from store.lines import Line as LineReport
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,6 @@ _REPORT_EVERY_S = 3.0
 _RETRY_FAILED_S = 5.0
 _START_UP_S = 10.0
 _PREDECESSOR_WAIT_S = 10.0
-_ETX = (b"\x03", b"\x83")
 
 
 class Ingest:
@@ -51,11 +52,11 @@ class Ingest:
         self._profiles: dict[int, Profile] = {}
         self._recorders: dict[Spool, Recorder] = {}
         self._retry_at_s: dict[Spool, float] = {}
-        self._reported: list[tuple[str, str, bool]] | None = None
+        self._reported: Sequence[object] | None = None
         self._reported_at_s = 0.0
 
     def _heard(self, data: bytes) -> None:
-        if any(etx in data for etx in _ETX):
+        if any(recorder.may_end(data) for recorder in list(self._recorders.values())):
             self._wake.set()
 
     def run(self, stop: threading.Event) -> None:
@@ -118,7 +119,7 @@ class Ingest:
             if not behind:
                 stop.wait(_SHORTEST_PAUSE_S)
                 settled = ready and len(self._reported or ()) == len(self._lines)
-                ending = any(recorder.at_etx for recorder in self._recorders.values())
+                ending = any(recorder.ending for recorder in self._recorders.values())
                 self._wake.wait(0 if ending else _RECORD_EVERY_S if settled else 0.1)
                 self._wake.clear()
 
@@ -132,14 +133,16 @@ class Ingest:
             if time.monotonic() < self._retry_at_s.get(spool, 0):
                 continue
             try:
-                recorder = self._recorders.pop(spool, None) or Recorder(self._store, spool, self._profiles)
+                if spool not in self._recorders:
+                    self._recorders[spool] = Recorder(self._store, spool, self._profiles)
+                recorder = self._recorders[spool]
                 end_offset = spool.end_offset
                 behind |= recorder.step() and recorder.stored_offset < end_offset
                 spool.prune(recorder.stored_offset)
-                self._recorders[spool] = recorder
-            except UNAVAILABLE:
-                raise
-            except Exception:
+            except Exception as error:
+                self._recorders.pop(spool, None)
+                if isinstance(error, UNAVAILABLE):
+                    raise
                 log.exception("could not record %s; its bytes wait in the spool", spool.line_name)
                 self._retry_at_s[spool] = time.monotonic() + _RETRY_FAILED_S
         return behind
@@ -163,7 +166,7 @@ class Ingest:
 
     def _report(self) -> None:
         reports = [
-            lines.LineReport(
+            LineReport(
                 name=line.spec.name,
                 state="up" if line.problem is None else "down",
                 detail=line.problem or line.spool.error,
@@ -177,8 +180,7 @@ class Ingest:
         summary = [(report.name, report.state, bool(report.held_bytes)) for report in reports]
         if summary != self._reported or time.monotonic() - self._reported_at_s >= _REPORT_EVERY_S:
             with self._store.begin() as db:
-                for report in reports:
-                    lines.report(db, report, self._owner, self._run_id)
+                lines.report(db, reports, self._owner, self._run_id)
             self._reported, self._reported_at_s = summary, time.monotonic()
 
 
@@ -187,7 +189,7 @@ def _open_spool(root: Path, spec: LineSpec) -> Spool:
     deadline_s = time.monotonic() + _PREDECESSOR_WAIT_S
     while True:
         try:
-            return Spool(folder_for(root, spec.name), spec.name, spec.chars_per_s)
+            return Spool(folder_for(root, spec.name), spec.name, spec.chars_per_s, spec.spacecraft)
         except SpoolBusy:
             if time.monotonic() > deadline_s:
                 raise

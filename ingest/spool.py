@@ -64,9 +64,17 @@ def follow_renamed_line(root: Path, line_names: Sequence[str]) -> None:
 class Spool:
     """One thread appends while another reads. What the disk refuses is held in memory and tried again."""
 
-    def __init__(self, folder: Path, line_name: str | None = None, chars_per_s: float = 20.0) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        line_name: str | None = None,
+        chars_per_s: float = 20.0,
+        spacecraft: int | None = None,
+    ) -> None:
+        """With no `line_name`, the line and its spacecraft are those that the spool last had."""
         self.folder = folder
         self.id = self.line_name = ""
+        self.spacecraft = spacecraft
         self.error: str | None = None
         self._chars_per_s = chars_per_s
         self._mutex = threading.Lock()
@@ -99,9 +107,11 @@ class Spool:
             return
         if not known:
             raise InputError(f"the spool {self.folder} was written by a later version of taiyo")
-        if line_name not in (None, self.line_name):
+        if line_name is None:
+            self.spacecraft = label.get("spacecraft")
+        elif (line_name, self.spacecraft) != (self.line_name, label.get("spacecraft")):
             # Taken over from another line: an open tape carries on only if the next bytes continue it.
-            self.line_name, self._lost_chars = str(line_name), _UNKNOWN_LOSS_CHARS
+            self.line_name, self._lost_chars = line_name, _UNKNOWN_LOSS_CHARS
             self._write_label(self.id)
 
     def renew_id(self) -> None:
@@ -111,7 +121,10 @@ class Spool:
     def _write_label(self, spool_id: str) -> None:
         draft = self.folder / "spool.json.new"
         with draft.open("w") as file:
-            json.dump({"format": FORMAT, "id": spool_id, "line": self.line_name}, file)
+            json.dump(
+                {"format": FORMAT, "id": spool_id, "line": self.line_name, "spacecraft": self.spacecraft},
+                file,
+            )
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.folder / "spool.json")

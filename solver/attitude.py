@@ -9,7 +9,7 @@ from decoder.records import Json
 from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
-from solver.records.attitudes import Bias, Interval, Pair, Quality, Residuals, Unsettled
+from solver.records.attitudes import Bias, Pair, Quality, Residuals, Span, Unsettled
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 
@@ -126,8 +126,7 @@ class Attitude:
             rejected=self.rejected,
             set_aside=self.set_aside,
             excluded=[
-                Interval(start=to_datetime(start_s), end=to_datetime(end_s))
-                for start_s, end_s in self.excluded
+                Span(start=to_datetime(start_s), end=to_datetime(end_s)) for start_s, end_s in self.excluded
             ],
             pairs=self.pairs,
             coils=self.coils,

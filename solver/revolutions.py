@@ -5,7 +5,7 @@ alone, with its own guidance. Two ambiguous ones therefore cannot confirm each o
 on the set of revolutions, never on the order in which they were solved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from decoder.errors import InputError
 from decoder.measurements import Measurements
@@ -57,14 +57,19 @@ def solve_arc(
     *,
     method: str,
     guidance: Guidance,
-    neighbours: Sequence[Neighbour],
+    neighbours: Iterable[Neighbour],
     provisional: bool = False,
 ) -> Attitude | InputError:
-    """The attitude, or the reason why there is none. `neighbours` is the `evidence` of other revolutions."""
+    """The attitude, or the reason why there is none. `neighbours` is the `evidence` of other revolutions.
+
+    It is not read unless this one is ambiguous alone, so a station may pass a generator that queries.
+    """
     if not len(measurements):
         return NoSolution(_NO_FRAMES)
     try:
-        return _settled(fit_arc(rev, measurements, orbit, profile, method, guidance), neighbours, provisional)
+        arc = fit_arc(rev, measurements, orbit, profile, method, guidance)
+        alone = arc.attitude(provisional=provisional)
+        return _settled(arc, list(neighbours), provisional) if alone.alternate else alone
     except InputError as reason:
         return reason.with_traceback(None)
 

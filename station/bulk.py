@@ -11,23 +11,17 @@ from sqlalchemy import Connection
 from decoder.errors import InputError
 from decoder.profile import Profile
 from ingest import uploads
-from ingest.pieces import Gathered
 from ingest.rederive import rederive
-from store import captures, jobs, orbits, settings, spacecraft, tapes
-from store.database import Json, Lock, Store, lock
-from store.sql import run
+from operations import orbits
+from station.database import put_profile
+from store import captures, jobs, settings, spacecraft, tapes
+from store.database import Lock, Store, lock
+from store.tapes import Selection
 
 # How long one transaction may keep a live pass waiting for the archive.
 _BATCH_S = 0.2
 _DECODE_BATCH_S = _BATCH_S / 5  # storing takes some five times as long as decoding
 TAPE_SUFFIXES = (".tape", ".cap", ".log", ".txt", ".bin", ".raw", ".dat", "")
-
-
-@dataclass(frozen=True)
-class _File:
-    name: str
-    data: bytes
-    gathered: Gathered
 
 
 @dataclass
@@ -58,7 +52,11 @@ def tape_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def import_files(
-    store: Store, files: Sequence[Path], year: int | None, advance: Callable[[int], None]
+    store: Store,
+    files: Sequence[Path],
+    year: int | None,
+    advance: Callable[[int], None],
+    code: int | None = None,
 ) -> Imported:
     total, waiting = Imported(), list(reversed(files))
     while waiting:
@@ -67,7 +65,7 @@ def import_files(
         with store.read() as db:
             profiles = spacecraft.profiles(db)
             while waiting and time.monotonic() < deadline_s:
-                batch.append(_read_new(db, waiting.pop(), profiles, year, total))
+                batch.append(_read_new(db, waiting.pop(), profiles, code, year, total))
         with store.begin() as db:
             lock(db, Lock.ARCHIVE)
             changed = [revolution for file in batch if file for revolution in _store(db, file, year, total)]
@@ -75,64 +73,69 @@ def import_files(
         advance(len(batch))
     with store.begin() as db:
         # Statistics now, or the first queries are planned for empty tables.
-        run(db, "ANALYZE captures, chunks, revolutions, tapes, procrastinate_jobs")
+        db.exec_driver_sql("ANALYZE captures, chunks, revolutions, tapes, procrastinate_jobs")
     return total
 
 
 def _read_new(
-    db: Connection, path: Path, profiles: dict[int, Profile], year: int | None, total: Imported
-) -> _File | None:
+    db: Connection,
+    path: Path,
+    profiles: dict[int, Profile],
+    code: int | None,
+    year: int | None,
+    total: Imported,
+) -> uploads.Decoded | None:
     name = os.fsencode(path).decode(errors="replace")
     try:
         with path.open("rb") as file:
             data = file.read(min(os.fstat(file.fileno()).st_size, uploads.MAX_UPLOAD_BYTES) + 1)
         if captures.find_file(db, "file", data, year) is None:
-            return _File(name, data, uploads.decode(data, profiles))
+            return uploads.decode(name, data, profiles, code)
         total.known += 1
     except (InputError, OSError) as error:
         total.problems.append(f"{name}: {getattr(error, 'strerror', error)}")
     return None
 
 
-def _store(db: Connection, file: _File, year: int | None, total: Imported) -> list[int]:
-    upload = uploads.store_file(db, file.name, file.data, file.gathered, year)
+def _store(db: Connection, file: uploads.Decoded, year: int | None, total: Imported) -> list[int]:
+    upload = uploads.store_file(db, file, year)
     total.known += not upload.is_new
     total.tapes += len(upload.tape_ids)
     total.frames += upload.added_frames
     if upload.problem:
-        total.problems.append(f"{file.name}: {upload.problem} (kept as capture {upload.capture_id})")
+        total.problems.append(f"{file.source}: {upload.problem} (kept as capture {upload.capture_id})")
     return upload.revolution_ids
 
 
 def add_context(
-    store: Store, tomls: Sequence[str], orbit_files: Sequence[Path], code: int | None
+    store: Store, profiles: Sequence[str], orbit_files: Sequence[Path], code: int | None
 ) -> list[str]:
     """Store the profiles and orbits that the tapes need. Returns warnings."""
     warnings = []
     with store.begin() as db:
-        codes = [spacecraft.put(db, toml).code for toml in tomls] or list(spacecraft.profiles(db))
+        codes = [put_profile(db, name).code for name in profiles] or list(spacecraft.profiles(db))
         if orbit_files and code is None and len(codes) > 1:
             raise InputError("say whose orbits these are with --spacecraft")
         for path in orbit_files:
             try:
-                warnings += orbits.add(db, codes[0] if code is None else code, path.read_bytes(), quiet=True)[
-                    "warnings"
-                ]
+                warnings += orbits.add(
+                    db, codes[0] if code is None else code, path.read_bytes(), quiet=True
+                ).warnings
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
     return warnings
 
 
-def begin_reprocess(store: Store, changes: Json, selection: Json) -> tuple[int, bool]:
-    """Mark the chosen tapes. Returns how many wait, and whether this resumes an unfinished run."""
+def begin_reprocess(store: Store, chosen: Selection, year: int | None, inputs: list[str]) -> tuple[int, bool]:
+    """Mark the chosen tapes. Returns how many wait, and whether this resumes a run with the same inputs."""
     with store.begin() as db:
         lock(db, Lock.ARCHIVE)
-        unfinished = tapes.stale_count(db) + jobs.pending_count(db) > 0
-        resumed = unfinished and settings.get(db, "reprocess") == changes | selection
+        unfinished, run = tapes.stale_count(db) + jobs.pending_count(db) > 0, [chosen.to_json(), year, inputs]
+        resumed = unfinished and settings.get(db, "reprocess") == run
         if not resumed:
-            if not tapes.mark_stale(db, **selection):
+            if not tapes.mark_stale(db, chosen, year):
                 raise InputError("no stored tape matches")
-            settings.put(db, "reprocess", changes | selection)
+            settings.put(db, "reprocess", run)
         return tapes.stale_count(db), resumed
 
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from sqlalchemy import exc
+from sqlalchemy import Connection, exc
 
 from decoder.errors import InputError
-from decoder.profile import profile_text
+from decoder.formats import check_format
+from decoder.profile import Profile, load_profile, profile_text
 from decoder.times import parse_time
 from station.embedded import EmbeddedPostgres
-from station.settings import Settings
+from station.settings import Settings, load
 from store import schema, spacecraft
 from store import settings as stored
 from store.database import UNAVAILABLE, Lock, Store, cause, lock
@@ -59,6 +60,28 @@ def opened(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
         yield store
 
 
+@contextmanager
+def transaction(
+    data_dir: Path | None, database_url: str | None, *, must_exist: bool = True
+) -> Iterator[Connection]:
+    """For a subcommand that has one thing to do."""
+    chosen = load(data_dir=data_dir, database_url=database_url)
+    with opened(chosen, must_exist=must_exist) as store, store.begin() as db:
+        yield db
+
+
+def put_profile(db: Connection, name_or_path: str) -> Profile:
+    checked_profile(name_or_path)
+    return spacecraft.put(db, profile_text(name_or_path))
+
+
+def checked_profile(name_or_path: str) -> Profile:
+    """A profile that names only formats and sensors that exist."""
+    profile = load_profile(name_or_path)
+    check_format(profile)
+    return profile
+
+
 def configure(store: Store, settings: Settings) -> None:
     """Set what all processes share. Under `serve`, the first of a run to reach the store does it."""
     with store.begin() as db:
@@ -71,7 +94,7 @@ def configure(store: Store, settings: Settings) -> None:
         stored.set_clock(db, parse_time(settings.clock) if settings.clock else None)
         stored.put(db, "allow_self_approval", settings.allow_self_approval)
         for name in settings.profiles:
-            spacecraft.put(db, profile_text(name))
+            put_profile(db, name)
 
 
 def prepare(store: Store, settings: Settings) -> None:

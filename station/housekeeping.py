@@ -6,10 +6,11 @@ import time
 
 from sqlalchemy import Connection
 
+from ingest.filing import stop_waiting
 from ingest.rederive import rederive
-from store import commands, events, jobs, lines, spacecraft, tapes
-from store.database import UNAVAILABLE, Lock, Store, lock, try_session_lock
-from store.sql import run
+from operations import commanding, lines, solving
+from store import events, spacecraft, tapes
+from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_lock
 
 log = logging.getLogger(__name__)
 
@@ -18,17 +19,12 @@ _EVERY_S = 1.0
 _RECORDER_GRACE_S = 30.0
 
 
-def _rescue_jobs(db: Connection) -> None:
-    lock(db, Lock.ARCHIVE)
-    jobs.rescue(db)
-
-
 def _close_abandoned_tapes(db: Connection) -> None:
     longest_s = max(profile.limits.line_silence_s for profile in spacecraft.profiles(db).values())
     if tapes.abandoned(db, longest_s + _RECORDER_GRACE_S):
         lock(db, Lock.ARCHIVE)
         for tape in tapes.abandoned(db, longest_s + _RECORDER_GRACE_S):
-            tapes.stop_waiting(db, tape)
+            stop_waiting(db, tape)
 
 
 def _finish_reprocessing(db: Connection) -> None:
@@ -41,8 +37,8 @@ def _finish_reprocessing(db: Connection) -> None:
 
 # Each chore, and the seconds between two runs of it.
 _CHORES = {
-    commands.tidy: 1,
-    _rescue_jobs: 2,
+    commanding.tidy: 1,
+    solving.rescue: 2,
     lines.mark_unattended: 2,
     _close_abandoned_tapes: 5,
     _finish_reprocessing: 1,
@@ -57,7 +53,7 @@ def keep_house(store: Store, stop: threading.Event) -> None:
             with store.session() as session:
                 leading = try_session_lock(session, Lock.HOUSEKEEPING)
                 while leading and not stop.is_set():
-                    run(session, "SELECT")
+                    ping(session)
                     for chore, every_s in _CHORES.items():
                         if time.monotonic() >= due_s[chore]:
                             due_s[chore] = time.monotonic() + every_s

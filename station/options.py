@@ -17,6 +17,12 @@ Lines = Annotated[
         "--line", help="A device, socket://HOST:PORT or rfc2217://HOST:PORT; NAME=URL names it. Repeatable."
     ),
 ]
+LineProfiles = Annotated[
+    list[str] | None,
+    Option(
+        "--line-profile", help="[LINE=]PROFILE: that line, or all, carries its format. Default: paper tape."
+    ),
+]
 Teletype = Annotated[
     str | None, Option(help="The line that commands go out on, or 'none'. Default: the first.")
 ]

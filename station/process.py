@@ -19,7 +19,7 @@ def begin(role: str, *, supervised: bool = False) -> threading.Event:
     """Returns the event that says to stop."""
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(format=f"%(asctime)s {role}: %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
-    for package in ("station", "ingest", "api"):
+    for package in ("station", "ingest", "api", "operations"):
         logging.getLogger(package).setLevel(os.environ.get("TAIYO_LOG_LEVEL", "INFO").upper())
     # An outage is reported once, by us, and not at each of their retries.
     for library in ("psycopg", "procrastinate", "mqtt", "sqlalchemy.pool"):

@@ -5,10 +5,12 @@ import errno
 import socket
 import threading
 import time
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from decoder.errors import InputError
+from decoder.profile import load_profile
 from ingest.ports import LineSpec
 from station import database
 from station.process import when_store_is_up
@@ -26,6 +28,12 @@ def line_specs(settings: Settings) -> tuple[list[LineSpec], str | None]:
     specs = [LineSpec.parse(text, settings.baud, settings.framing) for text in settings.lines]
     if len({spec.name for spec in specs}) < len(specs) or len({spec.url for spec in specs}) < len(specs):
         raise InputError("each --line must have a URL and a name of its own")
+    for text in sorted(settings.line_profiles, key=lambda text: "=" in text):
+        line, _, profile = text.rpartition("=")
+        if line and not any(line in (spec.name, spec.url) for spec in specs):
+            raise InputError(f"--line-profile names the line {line!r}, but no --line has that name")
+        code = _code_of(profile, settings)
+        specs = [replace(one, spacecraft=code) if line in ("", one.name, one.url) else one for one in specs]
     if settings.teletype == "none":
         return specs, None
     if settings.teletype is None:
@@ -35,6 +43,14 @@ def line_specs(settings: Settings) -> tuple[list[LineSpec], str | None]:
         if teletype.url == spec.url or teletype.name == spec.name:
             return specs, spec.name
     return [*specs, teletype], teletype.name
+
+
+def _code_of(profile: str, settings: Settings) -> int:
+    """From a spacecraft's code, its name in one of the profiles given, a bundled name or a file."""
+    given = {one.name.casefold(): one.code for one in map(load_profile, settings.profiles)}
+    if profile.isdecimal() or profile.casefold() in given:
+        return int(given.get(profile.casefold(), profile))
+    return load_profile(profile).code
 
 
 def broker_of(settings: Settings) -> "Broker":

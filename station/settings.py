@@ -20,6 +20,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     lines: Words = []
+    line_profiles: Words = []
     teletype: str | None = None
     baud: int = Field(200, gt=0)
     framing: str = "8N1"
@@ -36,7 +37,7 @@ class Settings(BaseSettings):
     run_id: str | None = None
     listen_fd: int | None = None
 
-    @field_validator("lines", "profiles", mode="before")
+    @field_validator("lines", "line_profiles", "profiles", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):
@@ -45,14 +46,11 @@ class Settings(BaseSettings):
 
     def environment(self) -> dict[str, str]:
         """For a child process. Passwords in its arguments would show in `ps`."""
-        values = self.model_dump(mode="json")
+        values = {
+            name: "" if value is None else value for name, value in self.model_dump(mode="json").items()
+        }
         return {
-            f"TAIYO_{name.upper()}": ""
-            if value is None
-            else value
-            if isinstance(value, str)
-            else json.dumps(value)
-            for name, value in values.items()
+            f"TAIYO_{name.upper()}": v if isinstance(v, str) else json.dumps(v) for name, v in values.items()
         }
 
 

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from decoder.errors import InputError
-from decoder.profile import load_profile
 from decoder.times import parse_time
 from station import database
 from station.children import Child, stop_all
@@ -72,7 +71,7 @@ def _check(settings: Settings) -> None:
     if settings.database_url:
         Store(settings.database_url)
     for name in settings.profiles:
-        load_profile(name)
+        database.checked_profile(name)
 
 
 def _try_to_migrate(settings: Settings) -> None:

@@ -9,11 +9,12 @@ from functools import partial
 import procrastinate
 
 from ingest.rederive import rederive
+from operations import solving
 from station import database
 from station.housekeeping import keep_house
 from station.process import when_store_is_up
 from station.settings import Settings
-from store import jobs, revolutions, solving, tapes
+from store import jobs, revolutions, tapes
 from store.database import UNAVAILABLE, Lock, Store, cause, lock
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,7 @@ def solve_revolution(store: Store, revolution_id: int) -> None:
     except Exception as error:
         log.exception("solving revolution %d failed", revolution_id)
         with store.begin() as db:
-            lock(db, Lock.ARCHIVE)
-            jobs.record_failure(db, revolution_id, f"{type(error).__name__}: {cause(error)}")
+            solving.record_failure(db, revolution_id, f"{type(error).__name__}: {cause(error)}")
 
 
 def _solve(store: Store, revolution_id: int) -> None:
@@ -40,14 +40,14 @@ def _solve(store: Store, revolution_id: int) -> None:
         revolution = revolutions.find(db, revolution_id)
         if revolution is None or revolution.state != "pending":
             return
-        stale = tapes.next_stale(db, revolution_id)
+        stale = tapes.of_revolution(db, revolution_id, stale=True)
         outcome = None if stale else solving.attempt(db, revolution, revolution.guidance)
     with store.begin() as db:
         lock(db, Lock.ARCHIVE)
         if outcome:
             solving.commit(db, outcome)
-        elif stale := tapes.next_stale(db, revolution_id):
-            rederive(db, stale, quiet=revolution.quiet)
+        elif stale := tapes.of_revolution(db, revolution_id, stale=True):
+            rederive(db, stale[0], quiet=revolution.quiet)
 
 
 def run_worker(store: Store, settings: Settings, stop: threading.Event) -> None:

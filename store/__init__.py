@@ -1,1 +1,1 @@
-"""Tables, queries, the job queue and the life of a command. Internal: use the REST API."""
+"""Tables, typed queries and the job queue. Nothing here decides anything: `operations` does."""

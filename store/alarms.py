@@ -2,54 +2,70 @@
 
 from typing import Literal
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, bindparam, select
+from sqlalchemy.dialects.postgresql import insert
 
-from store import events
-from store.database import Json
-from store.errors import NotFound
-from store.paging import Window, page
-from store.sql import Record, as_json, first, where
+from decoder.records import Record, Time
+from store import events, rows
+from store.paging import Page, Window, page
+from store.tables import STATION_NOW, alarms
 
 Kind = Literal[
     "axis", "spin", "sensor", "stale_orbit", "noisy_line", "lost_line", "silent_line", "spool", "command",
     "plan", "job",
 ]  # fmt: skip
+_ACTIVE = alarms.c.cleared_at.is_(None)
+_FIND_ACTIVE = select(alarms.c.id).where(
+    _ACTIVE, alarms.c.kind == bindparam("kind"), alarms.c.subject == bindparam("subject")
+)
 
-_NEEDS_ATTENTION = "(cleared_at IS NULL OR acknowledged_at IS NULL)"
+
+class Alarm(Record):
+    id: int
+    kind: Kind
+    subject: str
+    spacecraft: int | None
+    message: str
+    raised_at: Time
+    cleared_at: Time | None
+    acknowledged_at: Time | None
+    acknowledged_by: str | None
+    note: str | None
 
 
 def update(
     db: Connection, kind: Kind, subject: str, message: str | None, spacecraft: int | None = None
 ) -> None:
     """Raise the alarm with `message`, or clear it when that is None."""
-    if message is None:
-        sql = """UPDATE alarms SET cleared_at = station_now()
-                 WHERE kind = :kind AND subject = :subject AND cleared_at IS NULL RETURNING *"""
-    else:
-        sql = """INSERT INTO alarms (kind, subject, spacecraft, message)
-                 SELECT :kind, :subject, :spacecraft, :message WHERE NOT EXISTS (
-                     SELECT FROM alarms WHERE kind = :kind AND subject = :subject AND cleared_at IS NULL)
-                 ON CONFLICT DO NOTHING RETURNING *"""
-    _announce(db, first(db, sql, kind=kind, subject=subject, spacecraft=spacecraft, message=message))
+    active_id = db.scalar(_FIND_ACTIVE, {"kind": kind, "subject": subject})
+    if message is None and active_id is not None:
+        clear = alarms.update().where(alarms.c.id == active_id, _ACTIVE).values(cleared_at=STATION_NOW)
+        _announce(db, rows.first(db, Alarm, clear.returning(alarms)))
+    elif message is not None and active_id is None:
+        add = insert(alarms).values(kind=kind, subject=subject, spacecraft=spacecraft, message=message)
+        _announce(db, rows.first(db, Alarm, add.on_conflict_do_nothing().returning(alarms)))
 
 
-def acknowledge(db: Connection, alarm_id: int, person: str, note: str | None) -> Json:
-    sql = """UPDATE alarms SET acknowledged_at = station_now(), acknowledged_by = :person, note = :note
-             WHERE id = :id AND acknowledged_at IS NULL RETURNING *"""
-    _announce(db, first(db, sql, id=alarm_id, person=person, note=note))
-    row = first(db, "SELECT * FROM alarms WHERE id = :id", id=alarm_id)
-    if row is None:
-        raise NotFound(f"there is no alarm {alarm_id}")
-    return as_json(row)
+def acknowledge(db: Connection, alarm_id: int, person: str, note: str | None) -> Alarm:
+    change = alarms.update().where(alarms.c.id == alarm_id, alarms.c.acknowledged_at.is_(None))
+    change = change.values(acknowledged_at=STATION_NOW, acknowledged_by=person, note=note)
+    _announce(db, rows.first(db, Alarm, change.returning(alarms)))
+    found = rows.first(db, Alarm, select(alarms).where(alarms.c.id == alarm_id))
+    return rows.required(found, f"alarm {alarm_id}")
 
 
-def listing(db: Connection, window: Window, is_open: bool | None = None) -> Json:
+def active(db: Connection) -> list[Alarm]:
+    return rows.every(db, Alarm, select(alarms).where(_ACTIVE))
+
+
+def listing(db: Connection, window: Window, is_open: bool | None = None) -> Page[Alarm]:
     """An alarm is open until it has both cleared and been acknowledged."""
-    values = {"is_open": is_open}
-    condition = where(values, is_open=f"{_NEEDS_ATTENTION} = :is_open")
-    return page(db, f"SELECT * FROM alarms WHERE {condition}", window, values)
+    query, still_open = select(alarms), _ACTIVE | alarms.c.acknowledged_at.is_(None)
+    if is_open is not None:
+        query = query.where(still_open if is_open else ~still_open)
+    return page(db, Alarm.model_validate, query, window, alarms.c.id)
 
 
-def _announce(db: Connection, row: Record | None) -> None:
-    if row is not None:
-        events.emit(db, "alarm", as_json(row), row.spacecraft)
+def _announce(db: Connection, alarm: Alarm | None) -> None:
+    if alarm is not None:
+        events.emit(db, "alarm", alarm, alarm.spacecraft)

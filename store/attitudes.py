@@ -1,88 +1,123 @@
 """Solved attitudes. A revolution has one current attitude; the final ones that it replaced are kept."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any
 
-from sqlalchemy import Connection
+from pydantic import Field
+from sqlalchemy import ARRAY, Connection, Text, bindparam, literal, select, union_all
 
-from decoder.times import format_time
-from store import events
-from store.database import Json
-from store.errors import NotFound
-from store.paging import Window, page
+from decoder.records import Record, Time
+from solver.records import Solution, Summary
+from store import events, rows
+from store.paging import Page, Window, page
 from store.quick import QuickReader
-from store.sql import Query, Record, first, jsonb, listed, run, where
-
-_LATEST = "spacecraft = :code AND current ORDER BY epoch DESC, id DESC LIMIT 1"
-
-
-def _shape(row: Record) -> Json:
-    return {
-        **row.solution,
-        "id": row.id,
-        "revolution_id": row.revolution_id,
-        "provisional": row.provisional,
-        "current": row.current,
-        "inputs": row.inputs,
-        "solved_at": format_time(row.solved_at),
-    }
+from store.revolutions import Guidance, RevolutionRow
+from store.tables import Moment, attitudes
 
 
-def _one(db: Connection, condition: str, **values: object) -> Json | None:
-    row = first(db, f"SELECT * FROM attitudes WHERE {condition}", **values)
-    return _shape(row) if row else None
+class Inputs(Record):
+    frame_count: int
+    orbit_id: int
+    profile_sha256: str
+    guidance: Guidance
+    version: str
 
 
-def current(db: Connection, revolution_id: int) -> Json | None:
-    return _one(db, "revolution_id = :id AND current", id=revolution_id)
+class Attitude(Solution):
+    id: int
+    rev: int
+    revolution_id: int
+    provisional: bool = Field(description="Its tape is still arriving.")
+    current: bool = Field(description="False once a later solve has replaced it.")
+    inputs: Inputs
+    solved_at: Time
 
 
-def latest(db: Connection, code: int) -> Json | None:
-    return _one(db, _LATEST, code=code)
+_a = attitudes.c
+_of_revolution = _a.revolution_id == bindparam("revolution")
+_current = select(attitudes).where(_a.spacecraft == bindparam("code"), _a.current)
+_CURRENT_OF_REVOLUTION = select(attitudes).where(_of_revolution, _a.current)
+_LATEST = _current.order_by(_a.epoch.desc(), _a.id.desc()).limit(1)
+_DROP_PROVISIONAL = attitudes.delete().where(_of_revolution, _a.provisional)
+_SUPERSEDE = attitudes.update().where(_of_revolution, _a.current).values(current=False)
+_ADD = attitudes.insert().returning(attitudes)
+_others = _current.where(~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))
+_time = bindparam("time", type_=Moment)
+_AROUND = union_all(
+    _others.where(_a.epoch <= _time, _a.epoch > bindparam("start")).order_by(_a.epoch.desc()),
+    _others.where(_a.epoch > _time, _a.epoch < bindparam("end")).order_by(_a.epoch),
+).order_by("epoch")
+_UNDECIDED = _current.with_only_columns(_a.revolution_id).where(
+    ~_of_revolution,
+    _a.epoch.between(bindparam("start"), bindparam("end")),
+    _a.solution.contains({"quality": "ambiguous"}) | _a.solution.contains({"settled_by": "neighbours"}),
+)
+_LATEST_ID = _LATEST.with_only_columns(_a.id)
 
 
-async def latest_quickly(reader: QuickReader, code: int) -> Json | None:
-    found = await reader.rows(Query(f"SELECT * FROM attitudes WHERE {_LATEST}", {"code": code}))
-    return _shape(found[0]) if found else None
+def _read(row: Any) -> Attitude:
+    return Attitude.model_validate(row._asdict() | row.solution)
 
 
-def get(db: Connection, attitude_id: int) -> Json:
-    if (found := _one(db, "id = :id", id=attitude_id)) is None:
-        raise NotFound(f"there is no attitude {attitude_id}; a provisional one lasts only until the next")
-    return found
+def _first(db: Connection, query: Any, **values: object) -> Attitude | None:
+    row = db.execute(query, values).first()
+    return None if row is None else _read(row)
 
 
-def withdraw(db: Connection, revolution_id: int) -> None:
-    run(db, "DELETE FROM attitudes WHERE revolution_id = :id AND provisional", id=revolution_id)
-    run(db, "UPDATE attitudes SET current = false WHERE revolution_id = :id AND current", id=revolution_id)
+def current(db: Connection, revolution_id: int) -> Attitude | None:
+    return _first(db, _CURRENT_OF_REVOLUTION, revolution=revolution_id)
 
 
-def save(db: Connection, revolution: Record, solution: Json, inputs: Json, provisional: bool) -> Json:
-    withdraw(db, revolution.id)
-    row = run(
-        db,
-        """INSERT INTO attitudes (revolution_id, spacecraft, rev, epoch, provisional, solution, inputs)
-           VALUES (:id, :code, :rev, :epoch, :provisional, :solution, :inputs) RETURNING *""",
-        id=revolution.id,
-        code=revolution.spacecraft,
-        rev=revolution.rev,
-        epoch=solution["epoch"],
-        provisional=provisional,
-        solution=jsonb(solution),
-        inputs=jsonb(inputs),
-    ).one()
-    attitude = _shape(row)
+def latest(db: Connection, code: int) -> Attitude | None:
+    return _first(db, _LATEST, code=code)
+
+
+def is_latest(db: Connection, attitude: Attitude) -> bool:
+    return bool(db.scalar(_LATEST_ID, {"code": attitude.spacecraft}) == attitude.id)
+
+
+async def latest_quickly(reader: QuickReader, code: int) -> Attitude | None:
+    sql = (
+        "SELECT * FROM attitudes WHERE spacecraft = %(code)s AND current ORDER BY epoch DESC, id DESC LIMIT 1"
+    )
+    return next(map(_read, await reader.rows(sql, code=code)), None)
+
+
+def get(db: Connection, attitude_id: int) -> Attitude:
+    found = _first(db, select(attitudes).where(_a.id == attitude_id))
+    return rows.required(found, f"attitude {attitude_id}; a provisional one lasts only until the next")
+
+
+def retire(db: Connection, revolution_id: int) -> None:
+    """Leave the revolution with no current attitude."""
+    for statement in (_DROP_PROVISIONAL, _SUPERSEDE):
+        db.execute(statement, {"revolution": revolution_id})
+
+
+def save(
+    db: Connection, revolution: RevolutionRow, solution: Solution, inputs: Inputs, provisional: bool
+) -> Attitude:
+    retire(db, revolution.id)
+    whose = {"revolution_id": revolution.id, "spacecraft": revolution.spacecraft, "rev": revolution.rev}
+    what = {"epoch": solution.epoch, "provisional": provisional, "solution": solution, "inputs": inputs}
+    attitude = _read(db.execute(_ADD, whose | what).one())
     events.emit(db, "attitude", attitude, revolution.spacecraft)
     return attitude
 
 
-def around(db: Connection, revolution: Record, each_side: int = 6) -> list[Json]:
-    """The final attitudes of the revolutions just before and after, within a day."""
-    side = """(SELECT * FROM attitudes WHERE spacecraft = :code AND current AND NOT provisional
-               AND revolution_id <> :id AND {} LIMIT :count)"""
-    before = side.format("epoch <= :time AND epoch > :time - interval '24 hours' ORDER BY epoch DESC")
-    after = side.format("epoch > :time AND epoch < :time + interval '24 hours' ORDER BY epoch")
-    values = {"code": revolution.spacecraft, "id": revolution.id, "time": revolution.first_time}
-    return listed(db, f"{before} UNION ALL {after} ORDER BY epoch", _shape, **values, count=each_side)
+def around(
+    db: Connection, revolution: RevolutionRow, time: datetime, reach: timedelta, each_side: int
+) -> list[Attitude]:
+    """The final attitudes of the other revolutions just before and after this time."""
+    span = {"time": time, "start": time - reach, "end": time + reach, "each_side": each_side}
+    found = db.execute(_AROUND, span | {"code": revolution.spacecraft, "revolution": revolution.id})
+    return [_read(row) for row in found]
+
+
+def undecided_near(db: Connection, revolution: RevolutionRow, time: datetime, reach: timedelta) -> list[int]:
+    """The other revolutions near this time that are ambiguous, or were until neighbours settled them."""
+    span = {"start": time - reach, "end": time + reach}
+    return list(db.scalars(_UNDECIDED, span | {"code": revolution.spacecraft, "revolution": revolution.id}))
 
 
 def listing(
@@ -93,21 +128,21 @@ def listing(
     start: datetime | None = None,
     end: datetime | None = None,
     superseded: bool = False,
-) -> Json:
-    values = {"code": code, "rev": rev, "start": start, "end": end}
-    condition = where(
-        values, code="spacecraft = :code", rev="rev = :rev", start="epoch >= :start", end="epoch < :end"
+) -> Page[Attitude]:
+    query = rows.matching(
+        select(attitudes), _a, spacecraft=code, rev=rev, current=None if superseded else True
     )
-    query = f"SELECT * FROM attitudes WHERE {condition}{'' if superseded else ' AND current'}"
-    return page(db, query, window, values, time_column="epoch", shape=_shape)
+    return page(db, _read, query.where(*rows.within(_a.epoch, start, end)), window, _a.epoch, _a.id)
 
 
-def series(db: Connection, code: int, start: datetime | None, end: datetime | None, most: int) -> list[Json]:
-    """The newest `most` current attitudes of a span, in time order and without their bulky detail."""
-    values = {"code": code, "start": start, "end": end}
-    condition = where(values, code="spacecraft = :code", start="epoch >= :start", end="epoch < :end")
-    sql = f"""SELECT provisional,
-                     solution - '{{track,pairs,biases,residuals,rejected,final}}'::text[] AS solution
-              FROM attitudes WHERE {condition} AND current ORDER BY epoch DESC LIMIT :most"""
-    found = listed(db, sql, lambda row: row.solution | {"provisional": row.provisional}, **values, most=most)
-    return found[::-1]
+def series(
+    db: Connection, code: int, start: datetime | None, end: datetime | None, most: int
+) -> list[Summary]:
+    """The newest `most` current attitudes of a span, in time order."""
+    bulky = literal(sorted(Solution.model_fields.keys() - Summary.model_fields.keys()), ARRAY(Text))
+    query = _current.with_only_columns(_a.solution.op("-")(bulky), _a.provisional)
+    query = query.where(*rows.within(_a.epoch, start, end)).order_by(_a.epoch.desc()).limit(most)
+    found = db.execute(query, {"code": code})
+    return [Summary.model_validate(summary | {"provisional": provisional}) for summary, provisional in found][
+        ::-1
+    ]

@@ -1,7 +1,6 @@
 """Backups (the paper's JTMBUP): a zip of every table as COPY text, and a manifest of their checksums."""
 
 import hashlib
-import json
 import os
 import zipfile
 import zlib
@@ -9,14 +8,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from psycopg import sql
-from sqlalchemy import Connection
+from pydantic import Field
+from sqlalchemy import Connection, exists, func, select, text
 
 from decoder.errors import InputError
-from decoder.times import format_time
-from store import commands, schema
-from store.database import Json, Lock, Store, driver, lock
+from decoder.records import Record, Time
+from store import schema, tables
+from store.database import Lock, Store, driver, lock
 from store.errors import Conflict
-from store.sql import rows, run, scalar
 
 FORMAT = 1
 # Parents before children. The job queue and the state of the lines are not kept: both rebuild themselves.
@@ -37,7 +36,22 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeErro
 Progress = Callable[[], None]
 
 
-def write(store: Store, path: Path, progress: Progress) -> Json:
+class Dump(Record):
+    rows: int
+    sha256: str
+
+
+class Version(Record):
+    format: int
+    revision: str = Field(alias="schema")
+
+
+class Manifest(Version):
+    created: Time
+    tables: dict[str, Dump]
+
+
+def write(store: Store, path: Path, progress: Progress) -> Manifest:
     """One snapshot, so that the tables agree with each other however busy the station is."""
     draft = path.with_name(path.name + ".part")
     try:
@@ -45,18 +59,15 @@ def write(store: Store, path: Path, progress: Progress) -> Json:
             store.engine.connect().execution_options(isolation_level="REPEATABLE READ") as db,
             open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file,
         ):
-            created = format_time(scalar(db, "SELECT now()"))
-            manifest: Json = {
-                "format": FORMAT,
-                "schema": schema.revision(db),
-                "created": created,
-                "tables": {},
-            }
+            created, dumps = db.scalars(select(func.now())).one(), {}
             with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                 for table in TABLES:
-                    manifest["tables"][table] = _dump(db, table, archive)
+                    dumps[table] = _dump(db, table, archive)
                     progress()
-                archive.writestr("manifest.json", json.dumps(manifest, indent=1))
+                manifest = Manifest(
+                    format=FORMAT, schema=str(schema.revision(db)), created=created, tables=dumps
+                )
+                archive.writestr("manifest.json", manifest.model_dump_json(indent=1, by_alias=True))
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
@@ -65,7 +76,7 @@ def write(store: Store, path: Path, progress: Progress) -> Json:
     return manifest
 
 
-def _dump(db: Connection, table: str, archive: zipfile.ZipFile) -> Json:
+def _dump(db: Connection, table: str, archive: zipfile.ZipFile) -> Dump:
     digest, block = hashlib.sha256(), bytearray()
     with archive.open(f"{table}.copy", "w", force_zip64=True) as member, driver(db).cursor() as cursor:
         with cursor.copy(sql.SQL("COPY {} TO STDOUT").format(sql.Identifier(table))) as copy:
@@ -77,23 +88,26 @@ def _dump(db: Connection, table: str, archive: zipfile.ZipFile) -> Json:
                     block.clear()
         digest.update(block)
         member.write(block)
-        return {"rows": cursor.rowcount, "sha256": digest.hexdigest()}
+        return Dump(rows=cursor.rowcount, sha256=digest.hexdigest())
 
 
-def check(path: Path) -> Json:
+def check(path: Path) -> Manifest:
     """The manifest, once every table has been read against its checksum."""
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                manifest: Json = json.loads(archive.read("manifest.json"))
-                later = manifest["format"] > FORMAT or manifest["schema"] > schema.HEAD
-                sums = {} if later else {table: _sha256(archive, table) for table in manifest["tables"]}
+                written = archive.read("manifest.json")
+                version = Version.model_validate_json(written)
+                if version.format > FORMAT or version.revision > schema.HEAD:
+                    raise InputError(f"{path} was written by a later version of taiyo; upgrade first")
+                manifest = Manifest.model_validate_json(written)
+                sums = {table: _sha256(archive, table) for table in manifest.tables}
+        except InputError:
+            raise
         except _DAMAGE as error:
             raise InputError(f"{path} is damaged, or is not a backup: {error}") from None
-    if later:
-        raise InputError(f"{path} was written by a later version of taiyo; upgrade first")
     for table, sha256 in sums.items():
-        if table not in TABLES or sha256 != manifest["tables"][table]["sha256"]:
+        if table not in TABLES or sha256 != manifest.tables[table].sha256:
             raise InputError(f"{path} is damaged: the checksum of its {table} is wrong")
     return manifest
 
@@ -105,56 +119,43 @@ def _sha256(archive: zipfile.ZipFile, table: str) -> str:
     return digest.hexdigest()
 
 
-def load(store: Store, path: Path, manifest: Json, progress: Progress) -> None:
-    """Restore a checked archive, all or nothing, into a store that holds no data."""
-    with zipfile.ZipFile(path) as archive, store.begin() as db:
-        _load(db, archive, manifest, progress)
-
-
 def _blocks(archive: zipfile.ZipFile, table: str) -> Iterator[bytes]:
     with archive.open(f"{table}.copy") as member:
         while block := member.read(_BLOCK_BYTES):
             yield block
 
 
-def _load(db: Connection, archive: zipfile.ZipFile, manifest: Json, progress: Progress) -> None:
+def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> None:
+    """Restore a checked archive into a store that holds no data."""
     lock(db, Lock.SCHEMA)
     lock(db, Lock.ARCHIVE)
     if schema.revision(db) is None:
-        schema.upgrade(db, manifest["schema"])
-    if schema.revision(db) != manifest["schema"]:
+        schema.upgrade(db, manifest.revision)
+    if schema.revision(db) != manifest.revision:
         raise Conflict("this backup is of an earlier version, so it needs a new database or data folder")
-    tables = [table for table in TABLES if table in manifest["tables"]]
-    for table in tables:
+    held = [tables.metadata.tables[name] for name in TABLES if name in manifest.tables]
+    for table in held:
         # A line that has never heard a byte has an empty capture.
-        condition = "size > 0" if table == "captures" else "true"
-        if table not in _REPLACEABLE and scalar(db, f"SELECT EXISTS (SELECT FROM {table} WHERE {condition})"):
-            raise Conflict(f"this station already holds {table}; restore into an empty one")
+        used = exists().select_from(table).where(*([table.c.size > 0] if table is tables.captures else []))
+        if table.name not in _REPLACEABLE and db.scalar(select(used)):
+            raise Conflict(f"this station already holds {table.name}; restore into an empty one")
     others = """SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()
                 AND application_name = 'taiyo' AND pid <> pg_backend_pid()"""
-    if scalar(db, others):
+    if db.scalar(text(others)):
         raise Conflict("this station is running; stop it before restoring")
-    for table in (*_REPLACEABLE, "captures"):
-        run(db, f"DELETE FROM {table}")
-    for table in tables:
-        # The triggers let a command in only as a draft, and would write its log anew.
-        run(db, f"ALTER TABLE {table} DISABLE TRIGGER USER")
-        statement = sql.SQL("COPY {} FROM STDIN").format(sql.Identifier(table))
-        with driver(db).cursor() as cursor, cursor.copy(statement) as copy:
-            for block in _blocks(archive, table):
-                copy.write(block)
-        run(db, f"ALTER TABLE {table} ENABLE TRIGGER USER")
-        run(db, f"ANALYZE {table}")
-        progress()
-    _advance_ids(db, tables)
+    for name in (*_REPLACEABLE, "captures"):
+        db.execute(tables.metadata.tables[name].delete())
+    with zipfile.ZipFile(path) as archive:
+        for table in held:
+            # The triggers let a command in only as a draft, and would write its log anew.
+            db.exec_driver_sql(f"ALTER TABLE {table.name} DISABLE TRIGGER USER")
+            statement = sql.SQL("COPY {} FROM STDIN").format(sql.Identifier(table.name))
+            with driver(db).cursor() as cursor, cursor.copy(statement) as copy:
+                for block in _blocks(archive, table.name):
+                    copy.write(block)
+            db.exec_driver_sql(f"ALTER TABLE {table.name} ENABLE TRIGGER USER; ANALYZE {table.name}")
+            if "id" in table.c:
+                next_id = func.coalesce(func.max(table.c.id), 0) + _ID_GAPS.get(table.name, 0) + 1
+                db.execute(select(func.setval(func.pg_get_serial_sequence(table.name, "id"), next_id, False)))
+            progress()
     schema.upgrade(db)
-    commands.doubt_released(db, "it was restored from a backup, and may have been sent since that was taken")
-
-
-def _advance_ids(db: Connection, tables: list[str]) -> None:
-    query = """SELECT table_name FROM information_schema.columns
-               WHERE table_schema = current_schema() AND column_name = 'id' AND table_name = ANY(:tables)"""
-    for (table,) in rows(db, query, tables=tables):
-        query = f"""SELECT setval(pg_get_serial_sequence('{table}', 'id'),
-                                  coalesce(max(id), 0) + :gap + 1, false) FROM {table}"""
-        run(db, query, gap=_ID_GAPS.get(table, 0))

@@ -5,16 +5,34 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import Connection
+import sqlalchemy as sa
+from pydantic import Field
+from sqlalchemy import Connection, bindparam, func, select
 
-from store.database import Json
-from store.errors import NotFound
-from store.paging import Window, page
-from store.sql import Record, first, rows, run, scalar
+from decoder.events import Event
+from decoder.formats import Reader
+from decoder.records import Record, Time
+from store import rows, tables
+from store.paging import Page, Window, page
+from store.tables import captures, tapes
 
-# A line gives a few bytes at a time. They join the last chunk until it is this long.
+# A line gives a few bytes at a time. They join the last chunk until it is this long, which still fits
+# inside its row.
 _CHUNK_BYTES = 1500
-_COLUMNS = "id, kind, source, size, received_at"
+
+
+class Capture(Record):
+    id: int
+    kind: Literal["line", "file", "orbit"] = Field(description="`orbit` is an orbit file that was refused.")
+    source: str
+    size: int
+    received_at: Time
+
+
+class LineCapture(Capture):
+    """`size` is how far its spool has been drained. After a restart, decoding resumes at `resume_offset`."""
+
+    resume_offset: int
 
 
 @dataclass(frozen=True)
@@ -27,76 +45,112 @@ class Chunk:
     def end_offset(self) -> int:
         return self.start_offset + len(self.data)
 
+    def feed_to(self, reader: Reader) -> list[Event]:
+        return (reader.interrupt(self.lost_chars) if self.lost_chars else []) + reader.feed(self.data)
 
-def fingerprint(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+
+_chunk = tables.chunks.c
+_start, _end = bindparam("start", type_=sa.BigInteger), bindparam("end", type_=sa.BigInteger)
+_chunk_end = _chunk.start_offset + func.length(_chunk.data)
+_in_capture = _chunk.capture_id == bindparam("capture")
+_first_tape_year = (
+    select(tapes.c.year).where(tapes.c.capture_id == captures.c.id).order_by(tapes.c.block_offset)
+)
+_FIND_FILE: sa.Select[int] = select(func.min(captures.c.id)).where(
+    captures.c.fingerprint == bindparam("fingerprint"),
+    captures.c.kind == bindparam("kind"),
+    func.coalesce(_first_tape_year.limit(1).scalar_subquery() == bindparam("year"), True),
+)
+_new_capture = captures.insert().values(
+    {key: bindparam(key) for key in ("kind", "source", "fingerprint", "size")}
+)
+_ADD_FILE = (
+    tables.chunks.insert()
+    .from_select(
+        ["capture_id", "start_offset", "data"],
+        select(
+            _new_capture.returning(captures.c.id).cte().c.id,
+            sa.literal(0),
+            bindparam("content", type_=sa.LargeBinary),
+        ),
+    )
+    .returning(_chunk.capture_id)
+)
+_GROW_CHUNK = (
+    tables.chunks.update()
+    .where(_in_capture, _chunk.start_offset > _start - _CHUNK_BYTES, _chunk_end == _start)
+    .values(data=_chunk.data.concat(bindparam("more", type_=sa.LargeBinary)))
+)
+_from = func.greatest(_chunk.start_offset, _start)
+_first_chunk = select(func.max(_chunk.start_offset)).where(_in_capture, _chunk.start_offset <= _start)
+_READ_CHUNKS = (
+    select(
+        _from,
+        func.substr(
+            _chunk.data,
+            sa.cast(_from - _chunk.start_offset + 1, sa.Integer),
+            sa.cast(func.least(_end, _chunk_end) - _from, sa.Integer),
+        ),
+        sa.case((_chunk.start_offset >= _start, _chunk.lost_chars), else_=0),
+    )
+    .where(_in_capture, _chunk.start_offset < _end, _chunk_end > _start)
+    .where(_chunk.start_offset >= func.coalesce(_first_chunk.correlate(None).scalar_subquery(), 0))
+    .order_by(_chunk.start_offset)
+    .limit(64)
+)
 
 
 def add_file(db: Connection, kind: Literal["file", "orbit"], source: str, data: bytes) -> int:
-    sql = """WITH capture AS (
-                 INSERT INTO captures (kind, source, fingerprint, size)
-                 VALUES (:kind, :source, :fingerprint, :size) RETURNING id)
-             INSERT INTO chunks SELECT id, 0, 0, :data FROM capture RETURNING capture_id"""
-    return int(
-        scalar(db, sql, kind=kind, source=source, fingerprint=fingerprint(data), size=len(data), data=data)
-    )
+    about = {
+        "kind": kind,
+        "source": source,
+        "fingerprint": hashlib.sha256(data).hexdigest(),
+        "size": len(data),
+    }
+    return int(db.scalars(_ADD_FILE, about | {"content": data}).one())
 
 
 def find_file(db: Connection, kind: str, data: bytes, year: int | None = None) -> int | None:
     """The capture that holds these very bytes. With `year`, only if its tapes are of that year."""
-    sql = """SELECT min(id) FROM captures c WHERE fingerprint = :fingerprint AND kind = :kind
-             AND coalesce(:year = (
-                 SELECT year FROM tapes WHERE capture_id = c.id ORDER BY block_offset LIMIT 1), true)"""
-    found: int | None = scalar(db, sql, fingerprint=fingerprint(data), kind=kind, year=year)
-    return found
+    return db.scalar(
+        _FIND_FILE, {"fingerprint": hashlib.sha256(data).hexdigest(), "kind": kind, "year": year}
+    )
 
 
-def of_spool(db: Connection, spool_id: str, source: str) -> Record:
-    """The capture that a spool drains into. Its `size` is how far it has been drained."""
-    sql = "UPDATE captures SET source = :source WHERE fingerprint = :id AND kind = 'line' RETURNING *"
-    row = first(db, sql, source=source, id=spool_id)
-    sql = "INSERT INTO captures (kind, source, fingerprint) VALUES ('line', :source, :id) RETURNING *"
-    return row or run(db, sql, source=source, id=spool_id).one()
+def of_spool(db: Connection, spool_id: str, source: str) -> LineCapture:
+    """The capture that a spool drains into."""
+    known = captures.update().where(captures.c.fingerprint == spool_id, captures.c.kind == "line")
+    new = captures.insert().values(kind="line", source=source, fingerprint=spool_id).returning(captures)
+    found = rows.first(db, LineCapture, known.values(source=source).returning(captures))
+    return found or rows.every(db, LineCapture, new)[0]
 
 
 def append(db: Connection, capture_id: int, chunk: Chunk, resume_offset: int) -> None:
-    values = {"id": capture_id, "start": chunk.start_offset, "data": chunk.data, "lost": chunk.lost_chars}
-    grow = """UPDATE chunks SET data = data || :data
-              WHERE capture_id = :id AND start_offset > :start - :full
-              AND start_offset + length(data) = :start"""
-    if chunk.data and (chunk.lost_chars or not run(db, grow, **values, full=_CHUNK_BYTES).rowcount):
-        run(db, "INSERT INTO chunks VALUES (:id, :start, :lost, :data)", **values)
-    sql = "UPDATE captures SET size = :size, resume_offset = :resume WHERE id = :id"
-    run(db, sql, id=capture_id, size=chunk.end_offset, resume=resume_offset)
+    growth = {"capture": capture_id, "start": chunk.start_offset, "more": chunk.data}
+    if chunk.data and (chunk.lost_chars or not db.execute(_GROW_CHUNK, growth).rowcount):
+        db.execute(tables.chunks.insert(), {"capture_id": capture_id, **vars(chunk)})
+    reached = {"size": chunk.end_offset, "resume_offset": resume_offset}
+    db.execute(captures.update().where(captures.c.id == capture_id), reached)
 
 
 def chunks(db: Connection, capture_id: int, start: int, end: int) -> Iterator[Chunk]:
     """The bytes from `start` up to `end`, fetched a little at a time."""
-    sql = """SELECT greatest(start_offset, :start) AS start_offset,
-                    CASE WHEN start_offset >= :start THEN lost_chars ELSE 0 END AS lost_chars,
-                    substring(data FROM (greatest(:start - start_offset, 0) + 1)::integer
-                              FOR least(:end - greatest(start_offset, :start), length(data))::integer) AS data
-             FROM chunks
-             WHERE capture_id = :id AND start_offset < :end AND start_offset + length(data) > :start
-               AND start_offset >= (SELECT coalesce(max(start_offset), 0) FROM chunks
-                                    WHERE capture_id = :id AND start_offset <= :start)
-             ORDER BY chunks.start_offset LIMIT 64"""
-    while start < end and (found := rows(db, sql, id=capture_id, start=start, end=end)):
-        for row in found:
-            yield Chunk(row.start_offset, row.data, row.lost_chars)
-        start = found[-1].start_offset + len(found[-1].data)
+    while start < end:
+        found = db.execute(_READ_CHUNKS, {"capture": capture_id, "start": start, "end": end})
+        if not (batch := [Chunk(*row) for row in found]):
+            return
+        yield from batch
+        start = batch[-1].end_offset
 
 
 def read(db: Connection, capture_id: int, start: int, end: int) -> bytes:
     return b"".join(chunk.data for chunk in chunks(db, capture_id, start, end))
 
 
-def get(db: Connection, capture_id: int) -> Record:
-    row = first(db, f"SELECT {_COLUMNS} FROM captures WHERE id = :id", id=capture_id)
-    if row is None:
-        raise NotFound(f"there is no capture {capture_id}")
-    return row
+def get(db: Connection, capture_id: int) -> Capture:
+    found = rows.first(db, Capture, select(captures).where(captures.c.id == capture_id))
+    return rows.required(found, f"capture {capture_id}")
 
 
-def listing(db: Connection, window: Window) -> Json:
-    return page(db, f"SELECT {_COLUMNS} FROM captures WHERE true", window, {})
+def listing(db: Connection, window: Window) -> Page[Capture]:
+    return page(db, Capture.model_validate, select(captures), window, captures.c.id)

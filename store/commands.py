@@ -1,185 +1,140 @@
-"""The life of a command.
-
-The database enforces the rules (migrations/versions/v0002_commands.sql holds the table of transitions).
-This module makes a repeated request harmless, and tells people what happened.
-"""
+"""Commands and their log. Triggers refuse any change that the rules forbid."""
 
 import hashlib
+from typing import Any, Literal
 
 import psycopg
-from sqlalchemy import Connection, exc
+from pydantic import Field
+from sqlalchemy import Connection, exc, exists, func, select, text
 
-from store import alarms, events
-from store.database import Json, Lock, cause, lock
-from store.errors import Conflict, Forbidden, NotFound
-from store.paging import Window, page
-from store.sql import Record, as_json, first, listed, rows, run, scalar, where
+from decoder.records import Record, Time
+from solver.records import Message, Step
+from store import events, rows
+from store.database import Lock, cause
+from store.errors import Conflict, Forbidden
+from store.paging import Page, Window, page
+from store.tables import STATION_NOW, command_log, commands, plans
 
-_RELEASED = ("approved", "sending", "sent")
-_SELECT = """SELECT c.id, c.plan_id, p.spacecraft, p.author, c.state, c.text,
-                    encode(sha256(convert_to(c.text, 'UTF8')), 'hex') AS sha256,
-                    c.steps, c.uplink_at, c.expires_at, c.attempts
-             FROM commands c JOIN plans p ON p.id = c.plan_id"""
-
-
-def get(db: Connection, command_id: int) -> Json:
-    if (row := first(db, f"{_SELECT} WHERE c.id = :id", id=command_id)) is None:
-        raise NotFound(f"there is no command {command_id}")
-    return _with_history(db, row)
+CommandState = Literal[
+    "draft", "approved", "sending", "sent", "rejected", "cancelled", "expired", "uncertain"
+]
 
 
-def _with_history(db: Connection, row: Record) -> Json:
-    sql = "SELECT time, state, actor, note FROM command_log WHERE command_id = :id ORDER BY id"
-    return as_json(row) | {"history": listed(db, sql, id=row.id)}
+class Transition(Record):
+    time: Time
+    state: CommandState
+    actor: str | None = Field(description="Null when the station did it.")
+    note: str | None
 
 
-def of_plan(db: Connection, plan_id: int) -> list[Json]:
-    found = rows(db, f"{_SELECT} WHERE c.plan_id = :id ORDER BY c.id", id=plan_id)
-    return [_with_history(db, row) for row in found]
+class Command(Record):
+    id: int = Field(description="Also the serial number in its text.")
+    plan_id: int
+    spacecraft: int
+    author: str
+    state: CommandState
+    text: str = Field(description="The very bytes that are sent, STX and ETX included.")
+    sha256: str
+    steps: list[Step]
+    uplink_at: Time
+    expires_at: Time
+    attempts: int
+    history: list[Transition]
 
 
-def listing(db: Connection, window: Window, code: int | None = None, state: str | None = None) -> Json:
-    values = {"code": code, "state": state}
-    condition = where(values, code="p.spacecraft = :code", state="c.state = :state")
-    query = f"{_SELECT} WHERE {condition}"
-    return page(db, query, window, values, id_column="c.id", shape=lambda row: _with_history(db, row))
+_c, _log = commands.c, command_log.c
+_entry = func.to_jsonb(command_log.table_valued())
+_history = select(func.jsonb_agg(_entry).aggregate_order_by(_log.id)).where(_log.command_id == _c.id)
+_ALL = select(commands, plans.c.spacecraft, plans.c.author, _history.scalar_subquery().label("history")).join(
+    plans
+)
 
 
-def _locked(db: Connection, command_id: int) -> Json:
-    lock(db, Lock.PLANS)
-    return get(db, command_id)
+def _read(row: Any) -> Command:
+    return Command.model_validate(row._asdict() | {"sha256": hashlib.sha256(row.text.encode()).hexdigest()})
 
 
-def _move(db: Connection, command_id: int, state: str, actor: str | None, note: str | None) -> Json:
-    sql = "UPDATE commands SET state = :state, actor = :actor, note = :note WHERE id = :id"
+def get(db: Connection, command_id: int) -> Command:
+    return _read(rows.required(db.execute(_ALL.where(_c.id == command_id)).first(), f"command {command_id}"))
+
+
+def find(
+    db: Connection, *states: CommandState, code: int | None = None, plan_id: int | None = None
+) -> list[Command]:
+    """In the order of their serial numbers. With no state, in any."""
+    query = rows.matching(_ALL, _ALL.selected_columns, spacecraft=code, plan_id=plan_id).order_by(_c.id)
+    return [_read(row) for row in db.execute(query.where(_c.state.in_(states)) if states else query)]
+
+
+def listing(
+    db: Connection, window: Window, code: int | None = None, state: str | None = None
+) -> Page[Command]:
+    return page(
+        db, _read, rows.matching(_ALL, _ALL.selected_columns, spacecraft=code, state=state), window, _c.id
+    )
+
+
+def any_overdue_or_sending(db: Connection) -> bool:
+    overdue = _c.state.in_(["draft", "approved"]) & (_c.expires_at <= STATION_NOW)
+    return bool(db.scalar(select(exists().where(overdue | (_c.state == "sending")))))
+
+
+def counts(db: Connection) -> dict[str, int]:
+    return rows.counts(db, _c.state)
+
+
+def take_serials(db: Connection, count: int) -> list[int]:
+    """They are consecutive, provided that the caller holds the lock on plans."""
+    return [db.scalars(select(func.nextval("commands_id_seq"))).one() for _ in range(count)]
+
+
+def add(db: Connection, plan_id: int, author: str, message: Message, steps: list[Step]) -> None:
+    load = {
+        "text": message.text,
+        "steps": steps,
+        "uplink_at": message.uplink_at,
+        "expires_at": message.uplink_until,
+    }
+    db.execute(commands.insert().values(id=message.serial, plan_id=plan_id, actor=author, **load))
+    _announce(db, message.serial)
+
+
+def move(
+    db: Connection, command_id: int, state: CommandState, actor: str | None, note: str | None
+) -> Command:
     try:
-        run(db, sql, id=command_id, state=state, actor=actor, note=note)
+        db.execute(commands.update().where(_c.id == command_id).values(state=state, actor=actor, note=note))
     except exc.DBAPIError as error:
         if isinstance(error.orig, psycopg.errors.InsufficientPrivilege):
             raise Forbidden(cause(error)) from None
         if isinstance(error.orig, psycopg.errors.CheckViolation):
             raise Conflict(cause(error)) from None
         raise
-    command = announce(db, command_id)
-    needs_person = f"command {command_id} is {state}: {note}" if state in ("uncertain", "expired") else None
-    alarms.update(db, "command", f"command {command_id}", needs_person, command["spacecraft"])
-    if state == "expired":
-        # Nothing can undo an expiry, so the alarm waits only to be acknowledged.
-        alarms.update(db, "command", f"command {command_id}", None)
-    return command
+    return _announce(db, command_id)
 
 
-def announce(db: Connection, command_id: int) -> Json:
+def _announce(db: Connection, command_id: int) -> Command:
     command = get(db, command_id)
-    events.emit(db, "command", command, command["spacecraft"])
+    events.emit(db, "command", command, command.spacecraft)
     return command
 
 
-def approve(
-    db: Connection, command_id: int, person: str, note: str | None = None, sha256: str | None = None
-) -> Json:
-    command = _locked(db, command_id)
-    if sha256 is not None and sha256.lower() != command["sha256"]:
-        raise Conflict(f"the text of command {command_id} is not the text that you reviewed")
-    if command["state"] in _RELEASED:
-        return command
-    if command["state"] == "uncertain":
-        # A late retry of the first approval must not be taken for a decision to send again.
-        raise Conflict(
-            f"command {command_id} is uncertain: ask the station, then resend, confirm or cancel it"
-        )
-    return _move(db, command_id, "approved", person, note)
+def approved_sha256(db: Connection, command_id: int) -> str:
+    """Of the text as it stood at its last approval."""
+    query = select(_log.text_sha256).where(_log.command_id == command_id, _log.state == "approved")
+    return bytes(db.scalar(query.order_by(_log.id.desc())) or b"").hex()
 
 
-def resend(db: Connection, command_id: int, person: str, attempts: int, note: str | None = None) -> Json:
-    """`attempts` is the count that the person saw, so that one decision releases one copy."""
-    command = _locked(db, command_id)
-    if command["state"] in _RELEASED and any(entry["state"] == "uncertain" for entry in command["history"]):
-        return command
-    if command["state"] != "uncertain":
-        raise Conflict(f"command {command_id} is {command['state']}; only an uncertain one can be sent again")
-    if attempts != command["attempts"]:
-        raise Conflict(f"command {command_id} has been tried {command['attempts']} times, not {attempts}")
-    return _move(db, command_id, "approved", person, note)
+def hold_while_sending(session: Connection, command_id: int) -> bool:
+    """Take a lock that lasts until `let_go`, or until the sender's connection dies."""
+    return bool(session.scalar(select(func.pg_try_advisory_lock(Lock.SENDING.value, command_id))))
 
 
-def confirm(db: Connection, command_id: int, person: str, note: str | None = None) -> Json:
-    command = _locked(db, command_id)
-    if command["state"] == "sent":
-        return command
-    if command["state"] != "uncertain":
-        raise Conflict(f"command {command_id} is {command['state']}; only an uncertain one can be confirmed")
-    return _move(db, command_id, "sent", person, note)
+def has_sender(db: Connection, command_id: int) -> bool:
+    return not db.scalar(select(func.pg_try_advisory_xact_lock(Lock.SENDING.value, command_id)))
 
 
-def stop(db: Connection, command_id: int, state: str, person: str, note: str | None = None) -> Json:
-    """Reject or cancel. The plan's later loads assume that this one is flown, so they go with it."""
-    command = _locked(db, command_id)
-    if command["state"] == state:
-        return command
-    command = _move(db, command_id, state, person, note)
-    cancel_waiting(db, command["plan_id"], person, f"command {command_id} before it was {state}", command_id)
-    return command
-
-
-def cancel_waiting(db: Connection, plan_id: int, person: str, note: str | None, after_id: int = 0) -> None:
-    lock(db, Lock.PLANS)
-    sql = """SELECT id FROM commands
-             WHERE plan_id = :plan AND id > :id AND state IN ('draft', 'approved') ORDER BY id"""
-    for row in rows(db, sql, plan=plan_id, id=after_id):
-        _move(db, row.id, "cancelled", person, note)
-
-
-def tidy(db: Connection) -> None:
-    """Expire what has missed its pass, and doubt what was being sent by a sender that is gone."""
-    overdue = "state IN ('draft', 'approved') AND expires_at <= (SELECT station_now())"
-    if not scalar(db, f"SELECT count(*) FROM commands WHERE state = 'sending' OR {overdue}"):
-        return
-    lock(db, Lock.PLANS)
-    for row in rows(db, f"SELECT id FROM commands WHERE {overdue} ORDER BY id"):
-        _move(db, row.id, "expired", None, "its pass ended before it was sent")
-    for row in rows(db, "SELECT id FROM commands WHERE state = 'sending'"):
-        if scalar(db, "SELECT pg_try_advisory_xact_lock(:kind, :id)", kind=Lock.SENDING.value, id=row.id):
-            _move(db, row.id, "uncertain", None, "the sender stopped in mid-send")
-
-
-def doubt_released(db: Connection, why: str) -> None:
-    lock(db, Lock.PLANS)
-    for row in rows(db, "SELECT id FROM commands WHERE state IN ('approved', 'sending') ORDER BY id"):
-        _move(db, row.id, "uncertain", None, why)
-
-
-def claim(db: Connection, session: Connection, line: str, chars_per_s: float) -> tuple[int, bytes] | None:
-    """Take the next approved command that can be sent whole before its pass ends.
-
-    `session` holds a lock on it until `release`: when that connection dies, `tidy` knows that the sender has.
-    """
-    due = """SELECT id, text FROM commands WHERE state = 'approved'
-             AND station_now() + make_interval(secs => length(text) / :rate + 1) < expires_at
-             ORDER BY uplink_at, id LIMIT 1"""
-    if first(db, due, rate=float(chars_per_s)) is None:
-        return None
-    lock(db, Lock.PLANS)
-    if (row := first(db, due, rate=float(chars_per_s))) is None:
-        return None
-    if not scalar(session, "SELECT pg_try_advisory_lock(:kind, :id)", kind=Lock.SENDING.value, id=row.id):
-        return None
-    data = row.text.encode("ascii")
-    sql = "SELECT text_sha256 FROM command_log WHERE command_id = :id AND state = 'approved' ORDER BY id DESC"
-    if scalar(db, sql, id=row.id) != hashlib.sha256(data).digest():
-        _move(db, row.id, "uncertain", None, "its text is not the text that was approved; it was not sent")
-        release(session)
-        return None
-    _move(db, row.id, "sending", None, f"on line {line}")
-    return row.id, data
-
-
-def finish(db: Connection, command_id: int, failure: str | None) -> None:
-    if _locked(db, command_id)["state"] == "sending":
-        _move(db, command_id, "uncertain" if failure else "sent", None, failure)
-
-
-def release(session: Connection) -> None:
+def let_go(session: Connection) -> None:
     sql = """SELECT pg_advisory_unlock(classid::integer, objid::integer) FROM pg_locks
              WHERE locktype = 'advisory' AND pid = pg_backend_pid() AND classid = :kind"""
-    run(session, sql, kind=Lock.SENDING.value)
+    session.execute(text(sql), {"kind": Lock.SENDING.value})

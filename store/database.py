@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import psycopg
-from sqlalchemy import URL, Connection, create_engine, exc, make_url, text
+from pydantic_core import to_json
+from sqlalchemy import URL, Connection, create_engine, exc, func, make_url, select
 
 from decoder.errors import InputError
-
-Json = dict[str, Any]
+from store import tables
 
 # What a database that is down, restarting or out of disk raises. Callers wait and try again.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
@@ -42,10 +43,10 @@ class Lock(IntEnum):
 class Store:
     def __init__(self, url: str) -> None:
         self.url = _parse(url)
-        self.engine = create_engine(self.url, pool_pre_ping=True, pool_size=8, max_overflow=8)
-        self._reader = create_engine(
-            self.url, pool_pre_ping=True, pool_size=8, max_overflow=8, isolation_level="AUTOCOMMIT"
+        engine = partial(
+            create_engine, self.url, pool_pre_ping=True, pool_size=8, max_overflow=8, json_serializer=to_json
         )
+        self.engine, self._reader = engine(), engine(isolation_level="AUTOCOMMIT")
 
     @contextmanager
     def begin(self) -> Iterator[Connection]:
@@ -56,7 +57,7 @@ class Store:
             if pending:
                 # Held to the commit, so that ids appear in order and a reader's cursor skips none.
                 lock(db, Lock.EVENTS)
-                db.execute(_INSERT_EVENT, pending)
+                db.execute(tables.events.insert(), pending)
 
     def read(self) -> Connection:
         """A connection with no transaction, for queries that stand alone."""
@@ -87,11 +88,6 @@ class Store:
         self._reader.dispose()
 
 
-_INSERT_EVENT = text(
-    "INSERT INTO events (kind, spacecraft, data) VALUES (:kind, :spacecraft, CAST(:data AS jsonb))"
-)
-
-
 def _parse(url: str) -> URL:
     try:
         parsed = make_url(url)
@@ -109,8 +105,12 @@ def lock(db: Connection, kind: Lock) -> None:
 
 def try_session_lock(db: Connection, kind: Lock, name: str = "") -> bool:
     """Take a lock that lasts as long as the connection, if nobody holds it."""
-    query = text("SELECT pg_try_advisory_lock(:kind, hashtext(:name))")
-    return bool(db.scalar(query, {"kind": kind.value, "name": name}))
+    return bool(db.scalar(select(func.pg_try_advisory_lock(kind.value, func.hashtext(name)))))
+
+
+def ping(db: Connection) -> None:
+    """Raise if the connection has died, and its session locks with it."""
+    db.exec_driver_sql("SELECT")
 
 
 def driver(db: Connection) -> psycopg.Connection[Any]:

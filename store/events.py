@@ -1,52 +1,55 @@
 """The log of events that server-sent events and MQTT both read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Literal
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
-from store.database import Json
-from store.paging import Window, page
-from store.sql import jsonb, run, scalar, where
+from decoder.records import Json, Record, Time
+from store.paging import Page, Window, page
+from store.tables import events
 
 Kind = Literal["line", "tape", "measurements", "fault", "attitude", "alarm", "command"]
-
 # Progress comes every second of a pass, and the tables hold all of it that lasts.
 PROGRESS_KEPT_DAYS = 7
+_LAST_ID = select(func.coalesce(func.max(events.c.id), 0))
 
 
-def emit(db: Connection, kind: Kind, data: Json, spacecraft: int | None = None) -> None:
+class Event(Record):
+    id: int
+    time: Time
+    kind: Kind
+    spacecraft: int | None
+    data: Json
+
+
+def emit(db: Connection, kind: Kind, data: Record | Mapping[str, object], code: int | None = None) -> None:
     """Add an event to the transaction that `Store.begin` opened."""
-    db.info["events"].append({"kind": kind, "spacecraft": spacecraft, "data": jsonb(data)})
+    db.info["events"].append({"kind": kind, "spacecraft": code, "data": data})
 
 
-def listing(db: Connection, window: Window, kinds: Sequence[str] | None = None) -> Json:
-    values = {"kinds": list(kinds) if kinds else None}
-    condition = where(values, kinds="kind = ANY(:kinds)")
-    query = f"SELECT id, time, kind, spacecraft, data FROM events WHERE {condition}"
-    return page(db, query, window, values)
+def listing(db: Connection, window: Window, kinds: Sequence[str] | None = None) -> Page[Event]:
+    query = select(events).where(events.c.kind.in_(kinds)) if kinds else select(events)
+    return page(db, Event.model_validate, query, window, events.c.id)
 
 
-def after(db: Connection, event_id: int, kinds: Sequence[str] | None = None) -> list[Json]:
+def after(db: Connection, event_id: int, kinds: Sequence[str] | None = None) -> list[Event]:
     """The next batch."""
-    batch: list[Json] = listing(db, Window(cursor=str(event_id)), kinds)["items"]
-    return batch
+    return listing(db, Window(cursor=str(event_id)), kinds).items
 
 
-def last_id(db: Connection) -> int:
-    return int(scalar(db, "SELECT coalesce(max(id), 0) FROM events"))
-
-
-def last_id_before(db: Connection, age_s: float) -> int:
-    sql = "SELECT coalesce(max(id), 0) FROM events WHERE written_at < now() - make_interval(secs => :age_s)"
-    return int(scalar(db, sql, age_s=age_s))
+def last_id(db: Connection, older_than_s: float | None = None) -> int:
+    if older_than_s is None:
+        return int(db.scalars(_LAST_ID).one())
+    return int(
+        db.scalars(_LAST_ID.where(events.c.written_at < func.now() - timedelta(0, older_than_s))).one()
+    )
 
 
 def prune(db: Connection) -> None:
-    run(
-        db,
-        """DELETE FROM events WHERE written_at < now() - make_interval(days => :days)
-           AND (kind IN ('tape', 'measurements', 'fault')
-                OR kind = 'attitude' AND data -> 'provisional' = 'true')""",
-        days=PROGRESS_KEPT_DAYS,
+    provisional = (events.c.kind == "attitude") & events.c.data.contains({"provisional": True})
+    progress = events.c.kind.in_(["tape", "measurements", "fault"]) | provisional
+    db.execute(
+        events.delete().where(events.c.written_at < func.now() - timedelta(PROGRESS_KEPT_DAYS), progress)
     )

@@ -5,85 +5,101 @@ A job only wakes a worker, so a lost job is simply made again.
 """
 
 from collections.abc import Sequence
+from datetime import timedelta
 
-from sqlalchemy import Connection
+import sqlalchemy as sa
+from sqlalchemy import Connection, bindparam, column, exists, func, select
+from sqlalchemy.dialects.postgresql import insert
 
-from store import alarms
-from store.sql import first, rows, run, scalar
+from store.tables import revolutions
 
 TASK = "solve_revolution"
-MAX_FAILURES = 4
 HEARTBEAT_S = 2.0
-_ALIVE = "last_heartbeat > now() - interval '10 s'"
-_WAKE_UP = '{"type": "job_inserted", "job_id": 0}'
-_LONGEST_JOB_S = 600
+_MISSED_HEARTBEATS = 5
+_LONGEST_JOB = timedelta(minutes=10)
 _LIVE_PRIORITY, _BULK_PRIORITY = 10, 0
+
+_FILLED = ("queue_name", "task_name", "queueing_lock", "args", "priority", "scheduled_at")
+_jobs = sa.table("procrastinate_jobs", *map(column, ("id", "status", "worker_id", *_FILLED)))
+_workers = sa.table("procrastinate_workers", column("id"), column("last_heartbeat"))
+_job_events = sa.table("procrastinate_events", column("job_id"), column("type"), column("at"))
+_alive = _workers.c.last_heartbeat > func.now() - timedelta(seconds=_MISSED_HEARTBEATS * HEARTBEAT_S)
+_r = revolutions.c
+
+
+def _queueing(due: sa.CTE) -> sa.Insert:
+    """An upsert, where procrastinate's `defer` would raise. A waiting twin is brought forward, and stays
+    locked until this transaction commits, so that no worker runs it on data that it cannot see yet."""
+    job = select(
+        sa.literal("default"),
+        sa.literal(TASK),
+        sa.cast(due.c.id, sa.Text),
+        func.jsonb_build_object("revolution_id", due.c.id),
+        sa.case((due.c.quiet, _BULK_PRIORITY), else_=_LIVE_PRIORITY),
+        func.now() + sa.cast(bindparam("delay"), sa.Interval),
+    )
+    add = insert(_jobs).from_select(_FILLED, job)
+    times = (func.coalesce(one.scheduled_at, func.now()) for one in (_jobs.c, add.excluded))
+    return add.on_conflict_do_update(
+        index_elements=["queueing_lock"],
+        index_where=_jobs.c.status == sa.literal_column("'todo'"),
+        set_={
+            "priority": func.greatest(_jobs.c.priority, add.excluded.priority),
+            "scheduled_at": func.least(*times),
+        },
+    )
+
+
+_chosen = _r.id == sa.any_(bindparam("ids", type_=sa.ARRAY(sa.Integer)))
+# A quiet request must not silence a live one that is still waiting.
+_quiet = bindparam("quietly", type_=sa.Boolean) & (_r.quiet | (_r.version == _r.solved_version))
+_renewal = (
+    revolutions.update()
+    .where(_chosen)
+    .values(version=_r.version + 1, state="pending", failures=0, quiet=_quiet)
+)
+_REQUEST = _queueing(_renewal.returning(_r.id, _r.quiet).cte())
+_RETRY = _queueing(select(revolutions).where(_chosen).cte())
+_jobless = _r.state == "pending", _r.id.not_in(select(sa.cast(_jobs.c.queueing_lock, sa.Integer)))
+_REPLACE_LOST = _queueing(select(revolutions).where(*_jobless).cte())
+_WAKE_WORKERS = select(func.pg_notify("procrastinate_any_queue_v1", '{"type": "job_inserted", "job_id": 0}'))
 
 
 def request(
     db: Connection, revolution_ids: Sequence[int], *, quiet: bool = False, delay_s: float = 0
 ) -> None:
     """Solve these again. A `quiet` solve waits for live work and raises no alarm."""
-    # A quiet request must not silence a live one that is still waiting.
-    change = """UPDATE revolutions SET version = version + 1, state = 'pending', failures = 0,
-                    quiet = :quiet AND (quiet OR version = solved_version)
-                WHERE id = ANY(:ids) RETURNING id, quiet"""
-    _defer(db, change, delay_s, ids=list(revolution_ids), quiet=quiet)
-    if revolution_ids and not (quiet or delay_s):
-        # procrastinate wakes its workers for a new job, but not for one brought forward.
-        run(db, "SELECT pg_notify('procrastinate_any_queue_v1', :word)", word=_WAKE_UP)
-
-
-def _defer(db: Connection, source: str, delay_s: float, **values: object) -> None:
-    # An upsert, where procrastinate's defer would raise: a waiting twin is brought forward, and stays
-    # locked until this transaction commits, so that no worker runs it on data that it cannot see yet.
-    sql = f"""WITH due AS ({source})
-              INSERT INTO procrastinate_jobs AS job
-                  (queue_name, task_name, queueing_lock, args, priority, scheduled_at)
-              SELECT 'default', '{TASK}', id, jsonb_build_object('revolution_id', id),
-                     CASE WHEN quiet THEN {_BULK_PRIORITY} ELSE {_LIVE_PRIORITY} END,
-                     now() + make_interval(secs => nullif(:delay_s, 0))
-              FROM due
-              ON CONFLICT (queueing_lock) WHERE status = 'todo' DO UPDATE SET
-                  priority = greatest(job.priority, excluded.priority),
-                  scheduled_at = least(coalesce(job.scheduled_at, now()),
-                                       coalesce(excluded.scheduled_at, now()))"""
-    run(db, sql, delay_s=float(delay_s), **values)
-
-
-def record_failure(db: Connection, revolution_id: int, reason: str) -> None:
-    """Try again later, or after too many failures give up where people can see it."""
-    sql = """UPDATE revolutions SET failures = failures + 1, reason = :reason,
-                 state = CASE WHEN failures + 1 < :most THEN state ELSE 'failed' END
-             WHERE id = :id AND state = 'pending' RETURNING *"""
-    row = first(db, sql, id=revolution_id, reason=reason, most=MAX_FAILURES)
-    if row is None:
+    if not revolution_ids:
         return
-    if row.state == "failed":
-        message = f"solving rev {row.rev} failed {row.failures} times: {reason}"
-        alarms.update(db, "job", f"revolution {row.id}", message, row.spacecraft)
-    else:
-        _defer(db, "SELECT id, quiet FROM revolutions WHERE id = :id", row.failures - 1, id=row.id)
+    db.execute(
+        _REQUEST, {"ids": list(revolution_ids), "quietly": quiet, "delay": timedelta(0, delay_s) or None}
+    )
+    if not (quiet or delay_s):
+        # procrastinate wakes its workers for a new job, but not for one brought forward.
+        db.execute(_WAKE_WORKERS)
 
 
-def rescue(db: Connection) -> None:
-    """Run again what a dead worker held, and what is pending with no job, as after a restore."""
-    stalled = f"""DELETE FROM procrastinate_jobs job WHERE status = 'doing' AND (
-                      NOT EXISTS (SELECT FROM procrastinate_workers w WHERE w.id = job.worker_id AND {_ALIVE})
-                      OR EXISTS (SELECT FROM procrastinate_events e WHERE e.job_id = job.id
-                                 AND type = 'started' AND at < now() - interval '{_LONGEST_JOB_S} s'))
-                  RETURNING queueing_lock"""
-    for job in rows(db, stalled):
-        record_failure(db, int(job.queueing_lock), "the worker stopped while solving it")
-    jobless = """SELECT id, quiet FROM revolutions WHERE state = 'pending'
-                 AND id NOT IN (SELECT queueing_lock::integer FROM procrastinate_jobs)"""
-    _defer(db, jobless, 0)
+def retry(db: Connection, revolution_id: int, delay_s: float) -> None:
+    db.execute(_RETRY, {"ids": [revolution_id], "delay": timedelta(0, delay_s) or None})
+
+
+def drop_stalled(db: Connection) -> list[int]:
+    """Delete the jobs whose worker is dead or stuck. Returns their revolutions' ids."""
+    attended = exists().where(_workers.c.id == _jobs.c.worker_id, _alive)
+    started = _job_events.c.job_id == _jobs.c.id, _job_events.c.type == sa.literal_column("'started'")
+    overdue = exists().where(*started, _job_events.c.at < func.now() - _LONGEST_JOB)
+    stalled = _jobs.delete().where(_jobs.c.status == sa.literal_column("'doing'"), ~attended | overdue)
+    return [int(lock) for lock in db.scalars(stalled.returning(_jobs.c.queueing_lock))]
+
+
+def replace_lost(db: Connection) -> None:
+    """Give a job to each pending revolution that has none, as after a restore."""
+    db.execute(_REPLACE_LOST, {"delay": None})
 
 
 def pending_count(db: Connection) -> int:
-    return int(scalar(db, "SELECT count(*) FROM revolutions WHERE state = 'pending'"))
+    return db.scalars(select(func.count()).where(_r.state == "pending")).one()
 
 
 def live_workers(db: Connection) -> int:
-    sql = f"SELECT count(*) FROM procrastinate_workers WHERE {_ALIVE}"
-    return int(scalar(db, sql))
+    return db.scalars(select(func.count()).where(_alive)).one()

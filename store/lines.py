@@ -1,71 +1,54 @@
 """The state of each line, as its ingest process last reported it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from datetime import timedelta
+from typing import Literal
 
-from sqlalchemy import Connection
+from pydantic import Field
+from sqlalchemy import Connection, func, select
+from sqlalchemy.dialects.postgresql import insert
 
-from store import alarms, events
-from store.database import Json
-from store.sql import first, listed, rows, run, scalar
+from decoder.records import Record
+from store import rows
+from store.tables import lines
 
-_UNATTENDED = "state = 'up' AND seen_at < now() - interval '15 s'"
-_UNATTENDED_DETAIL = "its ingest process is not reporting"
-_COLUMNS = "name, state, detail, teletype, spooled_bytes, held_bytes"
+# Five of ingest's reports have been missed.
+_UNATTENDED = (lines.c.state == "up") & (lines.c.seen_at < func.now() - timedelta(seconds=15))
+_DOWN = {"state": "down", "detail": "its ingest process is not reporting"}
+_add = insert(lines).values(seen_at=func.now())
+_PUT = _add.on_conflict_do_update(index_elements=["name"], set_=dict(_add.excluded))
 
 
-@dataclass(frozen=True)
-class LineReport:
+class Line(Record):
     name: str
-    state: str
+    state: Literal["up", "down"]
     detail: str | None
     teletype: bool
     spooled_bytes: int
-    held_bytes: int  # in memory, because the spool cannot be written
+    held_bytes: int = Field(description="In memory only, because the spool cannot be written.")
 
 
-def report(db: Connection, line: LineReport, owner: str, run_id: str) -> None:
-    before = first(db, "SELECT state, held_bytes FROM lines WHERE name = :name", name=line.name)
-    sql = f"""INSERT INTO lines ({_COLUMNS}, owner, run)
-              VALUES (:name, :state, :detail, :teletype, :spooled_bytes, :held_bytes, :owner, :run)
-              ON CONFLICT (name) DO UPDATE SET state = :state, detail = :detail, teletype = :teletype,
-                  spooled_bytes = :spooled_bytes, held_bytes = :held_bytes, owner = :owner, run = :run,
-                  seen_at = now()"""
-    run(db, sql, **asdict(line), owner=owner, run=run_id)
-    if before is None or (before.state, bool(before.held_bytes)) != (line.state, bool(line.held_bytes)):
-        _announce(db, line)
+def as_reported(db: Connection) -> dict[str, Line]:
+    return {line.name: line for line in rows.every(db, Line, select(lines))}
 
 
-def _announce(db: Connection, line: LineReport) -> None:
-    events.emit(db, "line", asdict(line))
-    lost = f"line {line.name} is down: {line.detail}"
-    alarms.update(db, "lost_line", line.name, lost if line.state == "down" else None)
-    full = f"the spool of {line.name} cannot be written ({line.detail}); new bytes are held in memory"
-    alarms.update(db, "spool", line.name, full if line.held_bytes else None)
+def put(db: Connection, line: Line, owner: str, run_id: str) -> None:
+    db.execute(_PUT, dict(line, owner=owner, run=run_id))
 
 
-def mark_unattended(db: Connection) -> None:
-    sql = f"UPDATE lines SET state = 'down', detail = :detail WHERE {_UNATTENDED} RETURNING {_COLUMNS}"
-    for row in rows(db, sql, detail=_UNATTENDED_DETAIL):
-        _announce(db, LineReport(*row))
+def mark_unattended(db: Connection) -> list[Line]:
+    return rows.every(db, Line, lines.update().where(_UNATTENDED).values(_DOWN).returning(lines))
 
 
-def forget_others(db: Connection, owner: str, names: Sequence[str]) -> None:
-    """Drop the lines that this ingest process no longer has, and the alarms of lines that nobody has."""
-    run(db, "DELETE FROM lines WHERE owner = :owner AND name <> ALL(:names)", owner=owner, names=list(names))
-    sql = """SELECT kind, subject FROM alarms WHERE cleared_at IS NULL
-             AND kind IN ('lost_line', 'silent_line', 'noisy_line', 'spool')
-             AND subject <> ALL(:names) AND subject NOT IN (SELECT name FROM lines)"""
-    for row in rows(db, sql, names=list(names)):
-        alarms.update(db, row.kind, row.subject, None)
+def keep_only(db: Connection, owner: str, names: Sequence[str]) -> None:
+    db.execute(lines.delete().where(lines.c.owner == owner, lines.c.name.not_in(names)))
 
 
 def count_tried(db: Connection, run_id: str) -> int:
-    return int(scalar(db, "SELECT count(*) FROM lines WHERE run = :run", run=run_id))
+    return db.scalars(select(func.count()).where(lines.c.run == run_id)).one()
 
 
-def list_all(db: Connection) -> list[Json]:
+def list_all(db: Connection) -> list[Line]:
     # With the whole station stopped, nothing has marked its lines.
-    found = listed(db, f"SELECT {_COLUMNS}, {_UNATTENDED} AS unattended FROM lines ORDER BY name")
-    down = {"state": "down", "detail": _UNATTENDED_DETAIL}
-    return [line | down if line.pop("unattended") else line for line in found]
+    found = db.execute(select(lines, _UNATTENDED.label("unattended")).order_by(lines.c.name))
+    return [Line.model_validate(row._asdict() | (_DOWN if row.unattended else {})) for row in found]

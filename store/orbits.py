@@ -1,112 +1,78 @@
-"""Element sets, and what a new one changes."""
+"""Element sets."""
 
 from functools import lru_cache
+from typing import Literal
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, bindparam, func, select
 
+from decoder.records import Record, Time
 from decoder.times import to_datetime
-from solver.orbit_files import orbits_for, read_orbits
-from solver.orbits.orbit import Orbit
-from store import jobs, spacecraft
-from store.database import Json, Lock, lock
-from store.errors import Conflict, NotFound
-from store.paging import Window, page
-from store.sql import as_json, first, rows, run, scalar
+from solver.orbit_files import read_orbits
+from solver.orbits.orbit import Orbit as Elements
+from store import rows
+from store.paging import Page, Window, page
+from store.tables import Moment, orbits
 
-_COLUMNS = "id, spacecraft, epoch, kind, norad_id, text, added_at"
+
+class Orbit(Record):
+    id: int
+    spacecraft: int
+    epoch: Time
+    kind: Literal["tle", "omm", "mean"]
+    norad_id: int | None
+    text: str
+    added_at: Time
+
+    def elements(self) -> Elements:
+        return _parsed(self.text)
+
+
+_o, _time = orbits.c, bindparam("time", type_=Moment)
+_ours = select(orbits).where(_o.spacecraft == bindparam("code"))
+_either_side = [
+    _ours.with_only_columns(extreme(_o.epoch)).where(side).correlate(None).scalar_subquery()
+    for extreme, side in ((func.max, _o.epoch <= _time), (func.min, _o.epoch > _time))
+]
+_distance = func.greatest(_o.epoch - _time, _time - _o.epoch)
+_NEAREST = _ours.where(_o.epoch.in_(_either_side)).order_by(_distance, _o.id.desc()).limit(1)
+_LAST_ADDED, _LATEST = (_ours.order_by(key.desc()).limit(1) for key in (_o.id, _o.epoch))
+_AT_EPOCH = _LAST_ADDED.where(_o.epoch == _time)
 
 
 @lru_cache(maxsize=256)
-def _parsed(text: str) -> Orbit:
+def _parsed(text: str) -> Elements:
     return read_orbits(text.encode())[0]
 
 
-def add(
-    db: Connection, code: int, data: bytes, *, other_satellite: bool = False, quiet: bool = False
-) -> Json:
-    """Store a file's element sets, and solve again each revolution that now has a nearer one."""
-    profile = spacecraft.profile_of(db, code)
-    found = read_orbits(data)
-    lock(db, Lock.ARCHIVE)
-    sql = """SELECT norad_id FROM orbits
-             WHERE spacecraft = :code AND norad_id IS NOT NULL ORDER BY id DESC LIMIT 1"""
-    in_use = scalar(db, sql, code=code)
-    offered = {orbit.norad_id for orbit in found}
-    ours, warnings = orbits_for(found, profile.norad_id if in_use not in offered else in_use)
-    strangers = {orbit.norad_id for orbit in ours} - {None, profile.norad_id, in_use}
-    if strangers and in_use is not None and not other_satellite:
-        raise Conflict(
-            f"this orbit is for another satellite: catalogue number {strangers.pop()}, where the orbits of "
-            f"{profile.name} are for {in_use}. If the number has changed, send it with other_satellite=true"
-        )
-    stored = [_insert(db, code, orbit) for orbit in ours]
-    if new := [item["id"] for item, is_new in stored if is_new]:
-        _solve_affected(db, code, new, quiet)
-    return {"items": [item for item, _ in stored], "next": None, "warnings": warnings}
-
-
-def _insert(db: Connection, code: int, orbit: Orbit) -> tuple[Json, bool]:
-    values = {"code": code, "epoch": to_datetime(orbit.epoch_s), "text": orbit.text}
-    sql = (
-        f"SELECT {_COLUMNS} FROM orbits WHERE spacecraft = :code AND epoch = :epoch ORDER BY id DESC LIMIT 1"
-    )
-    if (same := first(db, sql, **values)) and same.text == orbit.text:
-        return as_json(same), False
-    sql = f"""INSERT INTO orbits (spacecraft, epoch, kind, norad_id, text)
-              VALUES (:code, :epoch, :kind, :norad_id, :text) RETURNING {_COLUMNS}"""
-    return as_json(run(db, sql, **values, kind=orbit.kind, norad_id=orbit.norad_id).one()), True
-
-
-def _solve_affected(db: Connection, code: int, orbit_ids: list[int], quiet: bool) -> None:
-    run(db, "UPDATE tapes SET stale = true WHERE spacecraft = :code AND year_source = 'clock'", code=code)
-    sql = """SELECT r.id, r.quiet, r.id = (SELECT id FROM revolutions WHERE spacecraft = :code
-                                           ORDER BY first_time DESC LIMIT 1) AS newest
-             FROM revolutions r, LATERAL (SELECT first_time + (last_time - first_time) / 2 AS middle) m,
-                  LATERAL (SELECT greatest(orbit_epoch - middle, middle - orbit_epoch) AS reach) d
-             WHERE r.spacecraft = :code AND (r.state = 'pending' OR r.orbit_epoch IS NULL OR EXISTS (
-                 SELECT FROM orbits o WHERE o.spacecraft = :code AND o.id >= :first_new
-                 AND o.epoch BETWEEN middle - reach AND middle + reach))"""
-    affected = rows(db, sql, code=code, first_new=min(orbit_ids))
-    live = {row.id for row in affected if row.newest and not (quiet or row.quiet)}
-    jobs.request(db, list(live))
-    jobs.request(db, [row.id for row in affected if row.id not in live], quiet=True)
-
-
-def nearest(db: Connection, code: int, time_s: float) -> tuple[int, Orbit] | None:
-    """The set nearest in time and its id. Of two with one epoch, the later to arrive."""
-    sql = """WITH near AS (
-                 SELECT max(epoch) AS epoch FROM orbits WHERE spacecraft = :code AND epoch <= :time
-                 UNION ALL SELECT min(epoch) FROM orbits WHERE spacecraft = :code AND epoch > :time)
-             SELECT id, text FROM orbits JOIN near USING (epoch) WHERE spacecraft = :code
-             ORDER BY greatest(epoch - :time, :time - epoch), id DESC LIMIT 1"""
-    row = first(db, sql, code=code, time=to_datetime(time_s))
-    return (row.id, _parsed(row.text)) if row else None
-
-
-def missing(code: int) -> str:
-    return f"spacecraft {code} has no orbit yet; POST one to /api/v1/spacecraft/{code}/orbits"
-
-
-def require(db: Connection, code: int, time_s: float) -> Orbit:
-    if (found := nearest(db, code, time_s)) is None:
-        raise Conflict(missing(code))
-    return found[1]
+def add(db: Connection, code: int, elements: Elements) -> tuple[Orbit, bool]:
+    """The stored set, and whether it is new."""
+    epoch = to_datetime(elements.epoch_s)
+    if (same := rows.first(db, Orbit, _AT_EPOCH, code=code, time=epoch)) and same.text == elements.text:
+        return same, False
+    values = {"spacecraft": code, "kind": elements.kind, "norad_id": elements.norad_id, "text": elements.text}
+    return rows.every(db, Orbit, orbits.insert().returning(orbits), epoch=epoch, **values)[0], True
 
 
 def get(db: Connection, orbit_id: int) -> Orbit:
-    if (text := scalar(db, "SELECT text FROM orbits WHERE id = :id", id=orbit_id)) is None:
-        raise NotFound(f"there is no orbit {orbit_id}")
-    return _parsed(text)
+    return rows.required(rows.first(db, Orbit, select(orbits).where(_o.id == orbit_id)), f"orbit {orbit_id}")
 
 
-def newest_epochs_s(db: Connection, code: int) -> tuple[float, float] | None:
-    """The latest epoch, and the epoch of the set that arrived last."""
-    sql = """SELECT (SELECT max(epoch) FROM orbits WHERE spacecraft = :code) AS latest, epoch
-             FROM orbits WHERE spacecraft = :code ORDER BY id DESC LIMIT 1"""
-    row = first(db, sql, code=code)
-    return (row.latest.timestamp(), row.epoch.timestamp()) if row else None
+def nearest(db: Connection, code: int, time_s: float) -> Orbit | None:
+    """Of two with one epoch, the later to arrive."""
+    return rows.first(db, Orbit, _NEAREST, code=code, time=to_datetime(time_s))
 
 
-def listing(db: Connection, code: int, window: Window) -> Json:
-    query = f"SELECT {_COLUMNS} FROM orbits WHERE spacecraft = :code"
-    return page(db, query, window, {"code": code}, time_column="epoch")
+def latest(db: Connection, code: int) -> Orbit | None:
+    return rows.first(db, Orbit, _LATEST, code=code)
+
+
+def last_added(db: Connection, code: int, *, numbered: bool = False) -> Orbit | None:
+    return rows.first(
+        db, Orbit, _LAST_ADDED.where(_o.norad_id.is_not(None)) if numbered else _LAST_ADDED, code=code
+    )
+
+
+def listing(db: Connection, code: int, window: Window) -> Page[Orbit]:
+    return page(
+        db, Orbit.model_validate, select(orbits).where(_o.spacecraft == code), window, _o.epoch, _o.id
+    )

@@ -3,15 +3,23 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Generic
 
-from sqlalchemy import Connection
+from pydantic import Field
+from sqlalchemy import BigInteger, Column, Connection, Row, literal, tuple_
 
 from decoder.errors import InputError
+from decoder.records import Record
 from decoder.times import to_datetime
-from store.database import Json
-from store.sql import Query, Record, as_json
+from store.rows import Model, Query
 
 CURSOR_PATTERN = r"^(-?[0-9]{1,13}_)?[0-9]{1,18}$"
+
+
+class Page(Record, Generic[Model]):
+    items: list[Model]
+    next: str | None = Field(default=None, description="The `cursor` of the next page, or null on the last.")
 
 
 @dataclass(frozen=True)
@@ -20,24 +28,14 @@ class Window:
     cursor: str | None = None
     newest_first: bool = False
 
-    def order(self, *keys: str) -> str:
-        return "ORDER BY " + ", ".join(f"{key} DESC" if self.newest_first else key for key in keys)
-
-    def of(self, query: Query, id_column: str, time_column: str | None = None) -> Query:
-        """This window on a query that ends in a WHERE clause. A row beyond it shows that there is more."""
-        keys = [time_column, id_column] if time_column else [id_column]
-        sql, after = query.sql, Json()
-        if self.cursor is not None:
-            parts = self.cursor.split("_")
-            if not re.fullmatch(CURSOR_PATTERN, self.cursor) or len(parts) != len(keys):
-                raise InputError("the cursor is not one that this list gave out")
-            if time_column:
-                after["after_time"] = to_datetime(int(parts[0]) / 1000)
-            after["after_id"] = int(parts[-1])
-            sql += f" AND ({', '.join(keys)}) {'<' if self.newest_first else '>'} (:{', :'.join(after)})"
-        return Query(
-            f"{sql} {self.order(*keys)} LIMIT :limit", query.values | after | {"limit": self.limit + 1}
-        )
+    def after(self, *, timed: bool) -> tuple[datetime | int, ...]:
+        """The sort key that the cursor stands for: an id, after a time if the list is in time order."""
+        if self.cursor is None:
+            return ()
+        *time_ms, row_id = self.cursor.split("_")
+        if not re.fullmatch(CURSOR_PATTERN, self.cursor) or bool(time_ms) != timed:
+            raise InputError("the cursor is not one that this list gave out")
+        return (*(to_datetime(int(ms) / 1000) for ms in time_ms), int(row_id))
 
 
 def cursor_at(row_id: int, time_ms: int | None = None) -> str:
@@ -46,17 +44,19 @@ def cursor_at(row_id: int, time_ms: int | None = None) -> str:
 
 def page(
     db: Connection,
-    sql: str,
+    read: Callable[[Row[*tuple[Any, ...]]], Model],
+    query: Query,
     window: Window,
-    values: Json,
-    *,
-    id_column: str = "id",
-    time_column: str | None = None,
-    shape: Callable[[Record], Json] = as_json,
-) -> Json:
-    found, cursor = window.of(Query(sql, values), id_column, time_column).rows(db), None
+    *keys: Column[Any],
+) -> Page[Model]:
+    """`keys` is the id's column, after a time's if the list is in time order."""
+    if after := window.after(timed=len(keys) == 2):
+        last_seen = tuple_(*map(literal, after[:-1]), literal(after[-1], BigInteger))
+        query = query.where(tuple_(*keys) < last_seen if window.newest_first else tuple_(*keys) > last_seen)
+    order = (key.desc() if window.newest_first else key for key in keys)
+    # A row beyond the window shows that there is more.
+    found, cursor = db.execute(query.order_by(*order).limit(window.limit + 1)).all(), None
     if len(found) > window.limit:
-        last = found[window.limit - 1]
-        time = time_column and getattr(last, time_column.rpartition(".")[2])
-        cursor = cursor_at(last.id, round(time.timestamp() * 1000) if time else None)
-    return {"items": [shape(row) for row in found[: window.limit]], "next": cursor}
+        *time, row_id = (found[window.limit - 1]._mapping[key] for key in keys)
+        cursor = cursor_at(row_id, round(time[0].timestamp() * 1000) if time else None)
+    return Page(items=[read(row) for row in found[: window.limit]], next=cursor)

@@ -1,159 +1,131 @@
-"""Stored plans, their commands, and what they leave on the coils."""
+"""Stored plans, and what telemetry has shown of them."""
 
-from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from functools import partial
+from typing import Any, Literal
 
-from sqlalchemy import Connection
+from pydantic import Field, computed_field
+from sqlalchemy import Connection, cast, exists, func, select
+from sqlalchemy.dialects.postgresql import insert
 
-from decoder.profile import Profile
-from decoder.times import format_time, to_datetime
-from solver.control.plan import Load, Plan, steps_json
-from solver.dynamics import Step
-from store import commands
-from store.database import Json, Lock, lock
-from store.errors import Conflict, NotFound
-from store.paging import Window, page
-from store.sql import Record, first, jsonb, rows, run, scalar, where
-
-_LIVE = "EXISTS (SELECT FROM coil_claims WHERE plan_id = p.id AND upper(during) >= (SELECT station_now()))"
-_SELECT = f"SELECT p.*, {_LIVE} AS live FROM plans p"
+from decoder.records import Record, Time
+from solver.records import Direction, PlanPreview
+from store import commands, rows, tables
+from store.commands import Command
+from store.paging import Page, Window, page
+from store.tables import STATION_NOW, Moment, coil_claims, plans, verifications
 
 
-def already_made(db: Connection, code: int, author: str, request: Json, key: str | None) -> int | None:
-    """The plan that an earlier try of this very request made."""
-    if key is not None:
-        sql = "SELECT * FROM plans WHERE author = :author AND idempotency_key = :key"
-        row = first(db, sql, author=author, key=key)
-        if row and (row.spacecraft, row.request) != (code, request):
-            raise Conflict(f"this Idempotency-Key made plan {row.id}, from a different request")
-        return row.id if row else None
-    sql = f"""SELECT max(id) FROM plans p
-             WHERE spacecraft = :code AND author = :author AND request = CAST(:request AS jsonb)
-             AND NOT EXISTS (SELECT FROM commands WHERE plan_id = p.id
-                             AND state IN ('rejected', 'cancelled', 'expired'))
-             AND {_LIVE}"""
-    found: int | None = scalar(db, sql, code=code, author=author, request=jsonb(request))
-    return found
+class Order(Record):
+    """What an operator asked the planner for."""
+
+    goal: str
+    at: Time | None
+    days: float | None
+    target_rpm: float | None
+    target: Direction | None
+
+
+class StartingAttitude(Direction):
+    id: int
+    rev: int
+    epoch: Time
+    sigma_deg: float
+
+
+class Check(Record):
+    revolution_id: int
+    rev: int
+    epoch: Time
+    monitors_checked: int
+    monitors_mismatched: int
+    axis_miss_deg: float | None
+    problem: str | None
+
+
+class Verification(Record):
+    revolutions: list[Check]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def state(self) -> Literal["pending", "verified", "mismatch"]:
+        if any(check.problem for check in self.revolutions):
+            return "mismatch"
+        return "verified" if any(check.monitors_checked for check in self.revolutions) else "pending"
+
+
+class Plan(PlanPreview):
+    id: int
+    spacecraft: int
+    author: str
+    created_at: Time
+    attitude: StartingAttitude
+    live: bool = Field(description="It has steps that may still be flown.")
+    commands: list[Command]
+    verification: Verification
+    request: Order
+
+
+_p = plans.c
+_live = exists().where(coil_claims.c.plan_id == _p.id, func.upper(coil_claims.c.during) >= STATION_NOW)
+_ALL = select(plans, _live.label("live"))
+
+
+def _read(db: Connection, row: Any) -> Plan:
+    loads, warnings = commands.find(db, plan_id=row.id), row.plan["warnings"]
+    if missed := [str(load.id) for load in loads if load.state == "expired"]:
+        warnings = [*warnings, f"command {', '.join(missed)} expired, so the prediction is void"]
+    parts = {"commands": loads, "verification": verification(db, row.id), "warnings": warnings}
+    return Plan.model_validate(row.plan | row._asdict() | parts)
+
+
+def _where(db: Connection, *conditions: rows.Condition) -> list[Plan]:
+    return [_read(db, row) for row in db.execute(_ALL.where(*conditions).order_by(_p.id)).all()]
+
+
+def get(db: Connection, plan_id: int) -> Plan:
+    return rows.required(next(iter(_where(db, _p.id == plan_id)), None), f"plan {plan_id}")
+
+
+def with_key(db: Connection, author: str, key: str) -> Plan | None:
+    return next(iter(_where(db, _p.author == author, _p.idempotency_key == key)), None)
+
+
+def live(db: Connection, code: int) -> list[Plan]:
+    return _where(db, _p.spacecraft == code, _live)
+
+
+def flown_during(db: Connection, code: int, start: datetime, end: datetime) -> list[Plan]:
+    """Those with a load uplinked before `end`, and a prediction that reaches `start`."""
+    load = tables.commands.c
+    uplinked = exists().where(load.plan_id == _p.id, load.state == "sent", load.expires_at < end)
+    return _where(
+        db, _p.spacecraft == code, uplinked, cast(_p.plan["predicted"]["time"].astext, Moment) >= start
+    )
+
+
+def listing(db: Connection, code: int, window: Window) -> Page[Plan]:
+    return page(db, partial(_read, db), _ALL.where(_p.spacecraft == code), window, _p.id)
 
 
 def add(
-    db: Connection, profile: Profile, plan: Plan, attitude: Json, author: str, request: Json, key: str | None
-) -> tuple[int, bool]:
-    """Store a plan and a draft command for each load. Returns its id, and whether it is new."""
-    commands.tidy(db)
-    lock(db, Lock.PLANS)
-    if (known := already_made(db, profile.code, author, request, key)) is not None:
-        return known, False
-    if clash := _coil_clash(db, profile.code, plan.steps) or _timer_clash(db, profile.code, plan.loads):
-        raise Conflict(f"{clash}; cancel that plan, or start after it")
-    # A command's id is the serial number in its text. The lock keeps a plan's numbers consecutive.
-    serials = [scalar(db, "SELECT nextval('commands_id_seq')") for _ in plan.loads]
-    described = plan.to_json(profile, serials[0] if serials else 1)
-    plan_id = scalar(
-        db,
-        """INSERT INTO plans (spacecraft, author, idempotency_key, request, attitude, plan)
-           VALUES (:code, :author, :key, :request, :attitude, :plan) RETURNING id""",
-        code=profile.code,
-        author=author,
-        key=key,
-        request=jsonb(request),
-        attitude=jsonb(
-            {name: attitude[name] for name in ("id", "rev", "epoch", "ra_deg", "dec_deg", "sigma_deg")}
-        ),
-        plan=jsonb(described),
-    )
-    for serial, load, message in zip(serials, plan.loads, described["messages"], strict=True):
-        run(
-            db,
-            """INSERT INTO commands (id, plan_id, text, steps, uplink_at, expires_at, actor)
-               VALUES (:id, :plan, :text, :steps, :rise, :set, :author)""",
-            id=serial,
-            plan=plan_id,
-            text=message["text"],
-            steps=jsonb(steps_json(load.steps)),
-            rise=to_datetime(load.uplink.rise_s),
-            set=to_datetime(load.uplink.set_s),
-            author=author,
-        )
-        commands.announce(db, serial)
-    commands.tidy(db)
-    return plan_id, True
+    db: Connection,
+    code: int,
+    author: str,
+    key: str | None,
+    order: Order,
+    start: StartingAttitude,
+    plan: PlanPreview,
+) -> int:
+    values = {"author": author, "idempotency_key": key, "request": order, "attitude": start, "plan": plan}
+    return int(db.scalars(plans.insert().values(spacecraft=code, **values).returning(_p.id)).one())
 
 
-def _coil_clash(db: Connection, code: int, steps: Sequence[Step]) -> str | None:
-    """Which live plan, if any, holds a coil while these steps would."""
-    sql = """SELECT plan_id, upper(during) AS until FROM coil_claims
-             WHERE spacecraft = :code AND coil = :coil AND during && tstzrange(:start, :end, '[]')"""
-    for coil in sorted({step.coil for step in steps}):
-        times = [to_datetime(step.time_s) for step in steps if step.coil == coil]
-        if row := first(db, sql, code=code, coil=coil, start=min(times), end=max(times)):
-            return f"plan {row.plan_id} holds the {coil} coil until {format_time(row.until)}"
-    return None
+def verification(db: Connection, plan_id: int) -> Verification:
+    results = db.scalars(select(verifications.c.result).where(verifications.c.plan_id == plan_id))
+    return Verification(revolutions=sorted(map(Check.model_validate, results), key=lambda check: check.epoch))
 
 
-def _timer_clash(db: Connection, code: int, loads: Sequence[Load]) -> str | None:
-    """A load counts on finding the timer empty, even of steps for another coil."""
-    sql = """SELECT c.id, c.plan_id, until FROM commands c JOIN plans p ON p.id = c.plan_id,
-                 CAST(c.steps -> -1 ->> 'time' AS timestamptz) AS until
-             WHERE p.spacecraft = :code AND c.state NOT IN ('rejected', 'cancelled', 'expired')
-             AND c.uplink_at <= :end AND until >= :start"""
-    for load in loads:
-        start, end = to_datetime(load.uplink.rise_s), to_datetime(load.steps[-1].time_s)
-        if row := first(db, sql, code=code, start=start, end=end):
-            return f"command {row.id} of plan {row.plan_id} holds the timer until {format_time(row.until)}"
-    return None
-
-
-def steps_in(
-    db: Connection, code: int, states: Sequence[str], after_s: float | None = None, plan_id: int | None = None
-) -> list[Step]:
-    """The steps of the commands that are in one of these states, in time order."""
-    values = {"plan": plan_id, "after": None if after_s is None else to_datetime(after_s)}
-    sql = f"""SELECT step.* FROM commands c JOIN plans p ON p.id = c.plan_id,
-                  jsonb_to_recordset(c.steps) AS step (time timestamptz, coil text, setting integer)
-              WHERE p.spacecraft = :code AND c.state = ANY(:states)
-              AND {where(values, plan="p.id = :plan", after="step.time > :after")} ORDER BY step.time, c.id"""
-    found = rows(db, sql, code=code, states=list(states), **values)
-    return [Step(row.time.timestamp(), row.coil, row.setting) for row in found]
-
-
-def _shape(db: Connection, row: Record) -> Json:
-    loads = commands.of_plan(db, row.id)
-    shaped: dict[str, Any] = {
-        **row.plan,
-        "id": row.id,
-        "spacecraft": row.spacecraft,
-        "author": row.author,
-        "created_at": format_time(row.created_at),
-        "attitude": row.attitude,
-        "live": row.live,
-        "commands": loads,
-        "verification": _verification(db, row.id),
-    }
-    if missed := [str(load["id"]) for load in loads if load["state"] == "expired"]:
-        shaped["warnings"] = [
-            *shaped["warnings"],
-            f"command {', '.join(missed)} expired, so the prediction is void",
-        ]
-    return shaped
-
-
-def _verification(db: Connection, plan_id: int) -> Json:
-    sql = "SELECT result FROM verifications WHERE plan_id = :id ORDER BY result ->> 'epoch'"
-    results = [row.result for row in rows(db, sql, id=plan_id)]
-    if any(result["problem"] for result in results):
-        state = "mismatch"
-    else:
-        state = "verified" if any(result["monitors_checked"] for result in results) else "pending"
-    return {"state": state, "revolutions": results}
-
-
-def get(db: Connection, plan_id: int) -> Json:
-    if (row := first(db, f"{_SELECT} WHERE p.id = :id", id=plan_id)) is None:
-        raise NotFound(f"there is no plan {plan_id}")
-    return _shape(db, row)
-
-
-def listing(db: Connection, code: int, window: Window) -> Json:
-    query = f"{_SELECT} WHERE spacecraft = :code"
-    return page(db, query, window, {"code": code}, shape=lambda row: _shape(db, row))
+def put_check(db: Connection, plan_id: int, check: Check) -> None:
+    add = insert(verifications).values(plan_id=plan_id, revolution_id=check.revolution_id, result=check)
+    db.execute(add.on_conflict_do_update(constraint=verifications.primary_key, set_={"result": check}))

@@ -5,23 +5,14 @@ thread and to SQLAlchemy costs more than the query does.
 """
 
 import asyncio
-from collections.abc import Sequence
-from functools import cache
-from typing import cast
+from collections.abc import Mapping
+from typing import Any
 
 import psycopg
 from psycopg.rows import namedtuple_row
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
-from sqlalchemy import text
-from sqlalchemy.dialects.postgresql.psycopg import dialect
 
 from store.database import Store
-from store.sql import Query, Record
-
-
-@cache
-def _for_psycopg(sql: str) -> bytes:
-    return str(text(sql).compile(dialect=dialect())).encode()  # type: ignore[no-untyped-call]
 
 
 class QuickReader:
@@ -43,25 +34,26 @@ class QuickReader:
     async def close(self) -> None:
         await self._pool.close()
 
-    async def rows(self, query: Query) -> Sequence[Record]:
+    async def rows(self, sql: str, /, **values: object) -> list[Any]:
+        """Named tuples. `sql` is always our own text: what users typed travels only in `values`."""
         # Shielded: a client that leaves in mid-query must not take the connection with it.
-        return await asyncio.shield(self._rows_with_retry(query))
+        return await asyncio.shield(self._rows_with_retry(sql.encode(), values))
 
-    async def _rows_with_retry(self, query: Query) -> Sequence[Record]:
+    async def _rows_with_retry(self, sql: bytes, values: Mapping[str, object]) -> list[Any]:
         try:
-            return await self._rows(query)
+            return await self._rows(sql, values)
         except PoolTimeout:
             raise
         except psycopg.OperationalError:
             # The server may have restarted under the pool's idle connections.
             await self._pool.check()
-            return await self._rows(query)
+            return await self._rows(sql, values)
 
-    async def _rows(self, query: Query) -> Sequence[Record]:
+    async def _rows(self, sql: bytes, values: Mapping[str, object]) -> list[Any]:
         connection = await self._pool.getconn()
         try:
             cursor = connection.cursor(row_factory=namedtuple_row, binary=True)
-            await cursor.execute(_for_psycopg(query.sql), query.values)
-            return cast(Sequence[Record], await cursor.fetchall())
+            await cursor.execute(sql, values)
+            return await cursor.fetchall()
         finally:
             await self._pool.putconn(connection)

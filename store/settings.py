@@ -2,30 +2,27 @@
 
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
+from sqlalchemy.dialects.postgresql import insert
 
-from store.sql import jsonb, run, scalar
+from store.tables import STATION_NOW, settings
 
 
 def get(db: Connection, name: str) -> Any:
-    return scalar(db, "SELECT value FROM settings WHERE name = :name", name=name)
+    return db.scalar(select(settings.c.value).where(settings.c.name == name))
 
 
 def put(db: Connection, name: str, value: object) -> None:
-    run(
-        db,
-        "INSERT INTO settings VALUES (:name, :value) ON CONFLICT (name) DO UPDATE SET value = excluded.value",
-        name=name,
-        value=jsonb(value),
-    )
+    add = insert(settings).values(name=name, value=value)
+    db.execute(add.on_conflict_do_update(index_elements=["name"], set_={"value": add.excluded.value}))
 
 
 def now_s(db: Connection) -> float:
     """The station's time."""
-    return float(scalar(db, "SELECT station_now()").timestamp())
+    return db.scalars(select(STATION_NOW)).one().timestamp()
 
 
 def set_clock(db: Connection, time_s: float | None) -> None:
     """Make it `time_s` now, and let the clock run on from there. None returns to real time."""
-    real_s = scalar(db, "SELECT clock_timestamp()").timestamp()
+    real_s = db.scalars(select(func.clock_timestamp())).one().timestamp()
     put(db, "clock_offset_s", 0 if time_s is None else time_s - real_s)

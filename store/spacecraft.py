@@ -1,48 +1,41 @@
 """Profiles live in the store, so that every host decodes and solves with the same ones."""
 
-import hashlib
 from functools import lru_cache
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, bindparam, select
+from sqlalchemy.dialects.postgresql import insert
 
 from decoder.profile import Profile, parse_profile, profile_text
 from store.errors import NotFound
-from store.sql import rows, run, scalar
+from store.tables import spacecraft
 
 _parsed = lru_cache(maxsize=128)(parse_profile)
+_ALL = select(spacecraft).order_by(spacecraft.c.code)
+_TOML = select(spacecraft.c.profile).where(spacecraft.c.code == bindparam("code"))
 
 
 def add_default(db: Connection) -> None:
-    if not scalar(db, "SELECT count(*) FROM spacecraft"):
+    if not profiles(db):
         put(db, profile_text("taiyo"))
 
 
 def put(db: Connection, toml: str) -> Profile:
     profile = _parsed(toml)
-    run(
-        db,
-        "INSERT INTO spacecraft VALUES (:code, :toml) ON CONFLICT (code) DO UPDATE SET profile = :toml",
-        code=profile.code,
-        toml=toml,
-    )
+    add = insert(spacecraft).values(code=profile.code, profile=toml)
+    db.execute(add.on_conflict_do_update(index_elements=["code"], set_={"profile": toml}))
     return profile
 
 
-def toml_of(db: Connection, code: int) -> str:
-    toml: str | None = scalar(db, "SELECT profile FROM spacecraft WHERE code = :code", code=code)
-    if toml is None:
+def source_of(db: Connection, code: int) -> tuple[Profile, str]:
+    """The profile, and the TOML that it was read from."""
+    if (toml := db.scalar(_TOML, {"code": code})) is None:
         raise NotFound(f"no spacecraft has the code {code}; add its profile with --profile")
-    return toml
+    return _parsed(toml), toml
 
 
 def profile_of(db: Connection, code: int) -> Profile:
-    return _parsed(toml_of(db, code))
-
-
-def profile_and_hash(db: Connection, code: int) -> tuple[Profile, str]:
-    toml = toml_of(db, code)
-    return _parsed(toml), hashlib.sha256(toml.encode()).hexdigest()
+    return source_of(db, code)[0]
 
 
 def profiles(db: Connection) -> dict[int, Profile]:
-    return {row.code: _parsed(row.profile) for row in rows(db, "SELECT * FROM spacecraft ORDER BY code")}
+    return {code: _parsed(toml) for code, toml in db.execute(_ALL)}

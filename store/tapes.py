@@ -1,180 +1,193 @@
-"""A tape is a stretch of a capture. Its row says where it lies and what became of it."""
+"""A tape is a run of one spacecraft's frames, in any format. Its row says where in a capture it lies."""
 
 from collections.abc import Sequence
-from typing import Any
+from datetime import datetime, timedelta
+from typing import Literal
 
-from sqlalchemy import Connection
+from pydantic import Field
+from sqlalchemy import BigInteger, Connection, bindparam, case, exists, func, select
 
-from decoder.events import Fault
-from store import captures, events, jobs
-from store.database import Json
-from store.errors import NotFound
-from store.paging import Window, page
-from store.sql import Record, as_json, first, rows, run, scalar, where
+from decoder.records import Record, Time
+from store import captures, events, faults, rows, tables
+from store.paging import Page, Window, page
+from store.revolutions import SolveState
+from store.tables import revolutions, tapes
 
+YearSource = Literal["given", "orbit", "clock"]
 # How much of a line's stream before and after a tape's blocks still counts as that tape.
-_MARGIN_BYTES = 4096
-
-# A tape's own faults, and those in its leader.
-_FAULT_OF_TAPE = """(f.tape_id = t.id OR f.tape_id IS NULL AND f.capture_id = t.capture_id
-                     AND f.byte_offset >= t.start_offset AND f.byte_offset < t.block_offset)"""
-_SELECT = f"""SELECT t.id, t.spacecraft, t.rev, t.mode, t.complete, t.arriving, t.frame_count,
-                    (SELECT count(*) FROM faults f WHERE {_FAULT_OF_TAPE}) AS fault_count,
-                    t.end_offset - t.start_offset AS byte_count, t.first_time, t.last_time, t.year,
-                    t.year_source, c.source, t.capture_id, t.received_at, t.revolution_id,
-                    coalesce(r.state, 'undecoded') AS state, coalesce(t.reason, r.reason) AS reason
-             FROM tapes t JOIN captures c ON c.id = t.capture_id
-             LEFT JOIN revolutions r ON r.id = t.revolution_id"""
+MARGIN_BYTES = 4096
 
 
-def find_at(db: Connection, capture_id: int, block_offset: int) -> Record | None:
-    sql = "SELECT * FROM tapes WHERE capture_id = :id AND block_offset = :offset"
-    return first(db, sql, id=capture_id, offset=block_offset)
+class _Shared(Record):
+    id: int
+    spacecraft: int
+    rev: int
+    mode: int
+    complete: bool = Field(description="It reached its proper end: on paper tape, ETX.")
+    arriving: bool
+    frame_count: int
+    first_time: Time | None
+    last_time: Time | None
+    capture_id: int
+    revolution_id: int | None
+    reason: str | None = Field(description="Why it has no attitude.")
+    year: int | None
+    year_source: YearSource | None = Field(description="`clock` is provisional.")
 
 
-def get(db: Connection, tape_id: int) -> Record:
-    if (row := first(db, "SELECT * FROM tapes WHERE id = :id", id=tape_id)) is None:
-        raise NotFound(f"there is no tape {tape_id}")
-    return row
+class Tape(_Shared):
+    fault_count: int
+    byte_count: int
+    source: str
+    received_at: Time
+    state: SolveState | Literal["undecoded"]
 
 
-def add(db: Connection, **columns: Any) -> int:
-    sql = f"INSERT INTO tapes ({', '.join(columns)}) VALUES (:{', :'.join(columns)}) RETURNING id"
-    return int(scalar(db, sql, **columns))
+class TapeRow(_Shared):
+    """Its leader begins at `start_offset`, and its first block at `block_offset`."""
+
+    year: int
+    year_source: YearSource
+    start_offset: int
+    block_offset: int
+    end_offset: int
 
 
-def update(db: Connection, tape_id: int, **columns: Any) -> None:
-    changes = ", ".join(f"{name} = :{name}" for name in columns)
-    run(db, f"UPDATE tapes SET {changes}, touched_at = now() WHERE id = :id", id=tape_id, **columns)
+class Selection(Record):
+    code: int | None = None
+    first_rev: int | None = None
+    last_rev: int | None = None
+    tape_ids: Sequence[int] | None = None
 
 
-def leader_start(db: Connection, capture_id: int, block_offset: int) -> int:
-    """Where a new tape's bytes begin. Nothing marks where one tape's trailer meets the next one's leader,
-    so the earlier tape keeps as many bytes as its own leader had NULs."""
-    sql = """SELECT * FROM tapes WHERE capture_id = :id AND block_offset < :offset
-             ORDER BY block_offset DESC LIMIT 1"""
-    earliest = max(block_offset - _MARGIN_BYTES, 0)
-    if (before := first(db, sql, id=capture_id, offset=block_offset)) is None:
-        return earliest
-    leader = captures.read(db, capture_id, before.start_offset, before.block_offset)
-    trailer_end = int(before.end_offset) + len(leader) - len(leader.rstrip(b"\0"))
-    return max(min(trailer_end, block_offset), earliest)
+_t = tapes.c
+_this, _offset = _t.id == bindparam("this"), bindparam("offset", type_=BigInteger)
+_in_capture = select(tapes).where(_t.capture_id == bindparam("capture"))
+_GET, _ADD = select(tapes).where(_this), tapes.insert().returning(_t.id)
+_UPDATE = tapes.update().where(_this).values(touched_at=func.now())
+_AT = _in_capture.where(_t.block_offset == _offset)
+_BEFORE = _in_capture.where(_t.block_offset < _offset).order_by(_t.block_offset.desc()).limit(1)
+_AFTER = _in_capture.where(_t.block_offset > _offset).order_by(_t.block_offset).limit(1)
+_OF_REVOLUTION = select(tapes).where(_t.revolution_id == bindparam("revolution")).order_by(_t.id)
+_STALE_OF_REVOLUTION = _OF_REVOLUTION.where(_t.stale)
+_DESCRIBED = select(
+    *(column for column in _t if column is not _t.reason),
+    select(func.count()).where(faults.OF_TAPE).correlate(tapes).scalar_subquery().label("fault_count"),
+    (_t.end_offset - _t.start_offset).label("byte_count"),
+    tables.captures.c.source,
+    func.coalesce(revolutions.c.state, "undecoded").label("state"),
+    func.coalesce(_t.reason, revolutions.c.reason).label("reason"),
+).select_from(tapes.join(tables.captures).outerjoin(revolutions))
+_DESCRIBE = _DESCRIBED.where(_this)
+
+
+def get(db: Connection, tape_id: int) -> TapeRow:
+    return rows.required(rows.first(db, TapeRow, _GET, this=tape_id), f"tape {tape_id}")
+
+
+def find_at(db: Connection, capture_id: int, block_offset: int) -> TapeRow | None:
+    return rows.first(db, TapeRow, _AT, capture=capture_id, offset=block_offset)
+
+
+def find_before(db: Connection, capture_id: int, block_offset: int) -> TapeRow | None:
+    return rows.first(db, TapeRow, _BEFORE, capture=capture_id, offset=block_offset)
+
+
+def add(db: Connection, **columns: object) -> int:
+    return int(db.scalars(_ADD, columns).one())
+
+
+def update(db: Connection, tape_id: int, **columns: object) -> None:
+    db.execute(_UPDATE, {"this": tape_id, **columns})
 
 
 def raw(db: Connection, tape_id: int) -> bytes:
     """The tape as received, with its leader and trailer."""
     tape = get(db, tape_id)
     capture = captures.get(db, tape.capture_id)
-    sql = "SELECT min(start_offset) FROM tapes WHERE capture_id = :id AND block_offset > :offset"
-    following = scalar(db, sql, id=capture.id, offset=tape.block_offset)
-    end = capture.size if following is None else following
+    following = rows.first(db, TapeRow, _AFTER, capture=capture.id, offset=tape.block_offset)
+    end = following.start_offset if following else capture.size
     if capture.kind == "line":
-        end = min(end, tape.end_offset + _MARGIN_BYTES)
+        end = min(end, tape.end_offset + MARGIN_BYTES)
     return captures.read(db, capture.id, tape.start_offset, end)
 
 
-def stop_waiting(db: Connection, tape: Record) -> None:
-    """No more is expected: the attitude becomes final. Should more come after all, the tape carries on."""
-    update(db, tape.id, arriving=False)
-    if tape.revolution_id is not None:
-        jobs.request(db, [tape.revolution_id])
-    announce(db, tape.id)
+def abandoned(db: Connection, age_s: float) -> list[TapeRow]:
+    query = select(tapes).where(_t.arriving, _t.touched_at < func.now() - timedelta(seconds=age_s))
+    return rows.every(db, TapeRow, query)
 
 
-def abandoned(db: Connection, age_s: float) -> Sequence[Record]:
-    sql = "SELECT * FROM tapes WHERE arriving AND touched_at < now() - make_interval(secs => :age_s)"
-    return rows(db, sql, age_s=age_s)
+def of_revolution(db: Connection, revolution_id: int, *, stale: bool = False) -> list[TapeRow]:
+    return rows.every(
+        db, TapeRow, _STALE_OF_REVOLUTION if stale else _OF_REVOLUTION, revolution=revolution_id
+    )
 
 
-def of_revolution(db: Connection, revolution_id: int) -> Sequence[Record]:
-    return rows(db, "SELECT * FROM tapes WHERE revolution_id = :id ORDER BY id", id=revolution_id)
-
-
-def add_faults(db: Connection, capture_id: int, tape_id: int | None, faults: Sequence[Fault]) -> list[Fault]:
-    """Returns those that were not there already."""
-    if not faults:
-        return []
-    sql = """INSERT INTO faults (capture_id, tape_id, byte_offset, reason)
-             SELECT :capture, :tape, * FROM unnest(CAST(:offsets AS bigint[]), CAST(:reasons AS text[]))
-             ON CONFLICT DO NOTHING RETURNING byte_offset, reason"""
-    offsets, reasons = [int(fault.offset) for fault in faults], [fault.reason for fault in faults]
-    added = rows(db, sql, capture=capture_id, tape=tape_id, offsets=offsets, reasons=reasons)
-    return [Fault(row.byte_offset, row.reason) for row in added]
-
-
-def delete_faults(db: Connection, tape_id: int) -> None:
-    run(db, "DELETE FROM faults WHERE tape_id = :id", id=tape_id)
-
-
-def faults_of_tape(db: Connection, tape_id: int, window: Window) -> Json:
-    """Offsets count from the start of the tape's raw bytes."""
-    tape = get(db, tape_id)
-    query = f"""SELECT f.id, byte_offset - t.start_offset AS offset, f.reason
-                FROM tapes t, faults f WHERE t.id = :tape AND {_FAULT_OF_TAPE}"""
-    return page(db, query, window, {"tape": tape.id}, id_column="f.id")
-
-
-def faults_of_capture(db: Connection, capture_id: int, window: Window) -> Json:
-    query = "SELECT id, byte_offset AS offset, reason FROM faults WHERE capture_id = :capture"
-    return page(db, query, window, {"capture": captures.get(db, capture_id).id})
-
-
-def describe(db: Connection, tape_id: int) -> Json:
-    if (row := first(db, f"{_SELECT} WHERE t.id = :id", id=tape_id)) is None:
-        raise NotFound(f"there is no tape {tape_id}")
-    return as_json(row)
+def describe(db: Connection, tape_id: int) -> Tape:
+    return rows.required(rows.first(db, Tape, _DESCRIBE, this=tape_id), f"tape {tape_id}")
 
 
 def announce(db: Connection, tape_id: int) -> None:
     tape = describe(db, tape_id)
-    events.emit(db, "tape", tape, tape["spacecraft"])
+    events.emit(db, "tape", tape, tape.spacecraft)
 
 
-def listing(
-    db: Connection,
-    window: Window,
-    code: int | None = None,
-    rev: int | None = None,
-    capture_id: int | None = None,
-    arriving: bool | None = None,
-) -> Json:
-    values = {"code": code, "rev": rev, "capture": capture_id, "arriving": arriving}
-    condition = where(
-        values,
-        code="t.spacecraft = :code",
-        rev="t.rev = :rev",
-        capture="t.capture_id = :capture",
-        arriving="t.arriving = :arriving",
+def listing(db: Connection, window: Window, /, **wanted: int | None) -> Page[Tape]:
+    return page(db, Tape.model_validate, rows.matching(_DESCRIBED, _t, **wanted), window, _t.id)
+
+
+def rev_count_near(db: Connection, code: int, time: datetime) -> tuple[float, int] | None:
+    """A time and the revolution then under way, from the nearest tape within a month.
+
+    A tape bears the number of the pass that received it. Stored data (modes 3 and 4) are from before that
+    pass, so they count only if they came down a line within a few orbits.
+    """
+    stored, month = _t.mode > 2, timedelta(days=30)
+    seen = case((stored, _t.received_at), else_=_t.first_time)
+    live = (tables.captures.c.kind == "line") & seen.between(
+        _t.first_time, _t.first_time + timedelta(hours=8)
     )
-    return page(db, f"{_SELECT} WHERE {condition}", window, values, id_column="t.id")
+    query = _DESCRIBED.with_only_columns(seen, _t.rev).where(revolutions.c.spacecraft == code, ~stored | live)
+    query = query.where(
+        _t.first_time.is_not(None), revolutions.c.first_time.between(time - month, time + month)
+    )
+    row = db.execute(query.order_by(stored, func.greatest(seen - time, time - seen)).limit(1)).first()
+    return (row[0].timestamp(), row[1]) if row else None
 
 
-def mark_stale(
-    db: Connection,
-    year: int | None,
-    code: int | None,
-    first_rev: int | None,
-    last_rev: int | None,
-    tape_ids: Sequence[int] | None,
-) -> int:
+def mark_stale(db: Connection, chosen: Selection, year: int | None = None) -> int:
     """Have the chosen tapes decoded again, in `year` if that is given. Returns how many."""
-    values = {"code": code, "first": first_rev, "last": last_rev, "ids": list(tape_ids) if tape_ids else None}
-    condition = where(
-        values, code="spacecraft = :code", first="rev >= :first", last="rev <= :last", ids="id = ANY(:ids)"
+    change = tapes.update().values(
+        stale=True, **({} if year is None else {"year": year, "year_source": "given"})
     )
-    dating = "" if year is None else ", year = :year, year_source = 'given'"
-    return run(db, f"UPDATE tapes SET stale = true{dating} WHERE {condition}", **values, year=year).rowcount
+    if chosen.code is not None:
+        change = change.where(_t.spacecraft == chosen.code)
+    if chosen.last_rev is not None:
+        change = change.where(_t.rev <= chosen.last_rev)
+    if chosen.tape_ids:
+        change = change.where(_t.id.in_(chosen.tape_ids))
+    return db.execute(change.where(_t.rev >= (chosen.first_rev or 0))).rowcount
+
+
+def mark_undated_stale(db: Connection, code: int) -> None:
+    """Those whose year is only the clock's guess."""
+    db.execute(tapes.update().where(_t.spacecraft == code, _t.year_source == "clock").values(stale=True))
 
 
 def stale_count(db: Connection) -> int:
-    return int(scalar(db, "SELECT count(*) FROM tapes WHERE stale"))
+    return db.scalars(select(func.count()).where(_t.stale)).one()
 
 
-def next_stale(db: Connection, revolution_id: int | None = None, *, unclaimed: bool = False) -> Record | None:
+def next_stale(db: Connection, *, unclaimed: bool = False) -> TapeRow | None:
     """With `unclaimed`, leave out those whose revolution is waiting for a worker."""
-    values = {"id": revolution_id, "unclaimed": unclaimed or None}
-    no_job = (
-        "NOT EXISTS (SELECT FROM revolutions r WHERE r.id = revolution_id AND state IN ('pending', 'failed'))"
+    queued = exists().where(
+        revolutions.c.id == _t.revolution_id, revolutions.c.state.in_(["pending", "failed"])
     )
-    condition = where(values, id="revolution_id = :id", unclaimed=no_job)
-    return first(db, f"SELECT * FROM tapes WHERE stale AND {condition} ORDER BY id LIMIT 1", **values)
+    query = select(tapes).where(_t.stale).order_by(_t.id).limit(1)
+    return rows.first(db, TapeRow, query.where(~queued) if unclaimed else query)
+
+
+def totals(db: Connection) -> dict[str, int]:
+    frames = select(func.coalesce(func.sum(revolutions.c.frame_count), 0))
+    counted = {table.name: select(func.count()).select_from(table) for table in (tapes, tables.faults)}
+    return {name: int(db.scalars(query).one()) for name, query in {"frames": frames, **counted}.items()}

@@ -3,34 +3,33 @@
 import hashlib
 import secrets
 import unicodedata
-from dataclasses import dataclass
-from enum import StrEnum
+from typing import Literal, get_args
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from decoder.errors import InputError
-from store.database import Json
+from decoder.records import Record, Time
+from store import rows
 from store.errors import NotFound
 from store.quick import QuickReader
-from store.sql import Query, listed, run
+from store.tables import tokens
+
+# Each role may do all that those before it may.
+Role = Literal["viewer", "operator", "approver"]
 
 
-class Role(StrEnum):
-    """Each role may do all that those above it may."""
-
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    APPROVER = "approver"
-
-
-@dataclass(frozen=True)
-class Person:
+class Caller(Record):
     name: str
     role: Role
 
     def may(self, role: Role) -> bool:
-        order = list(Role)
-        return order.index(self.role) >= order.index(role)
+        return get_args(Role).index(self.role) >= get_args(Role).index(role)
+
+
+class Token(Caller):
+    id: int
+    created_at: Time
+    revoked_at: Time | None
 
 
 def _digest(token: str) -> bytes:
@@ -44,30 +43,24 @@ def create(db: Connection, name: str, role: Role) -> str:
     if not 0 < len(name) <= 100 or not name.isprintable():
         raise InputError("a token's name must be 1 to 100 printable characters")
     token = "taiyo_" + secrets.token_urlsafe(32)
-    run(
-        db,
-        "INSERT INTO tokens (name, role, sha256) VALUES (:name, :role, :digest)",
-        name=name,
-        role=role.value,
-        digest=_digest(token),
-    )
+    db.execute(tokens.insert().values(name=name, role=role, sha256=_digest(token)))
     return token
 
 
-async def holder(reader: QuickReader, token: str) -> Person | None:
-    sql = "SELECT name, role FROM tokens WHERE sha256 = :digest AND revoked_at IS NULL"
-    found = await reader.rows(Query(sql, {"digest": _digest(token)}))
-    return Person(found[0].name, Role(found[0].role)) if found else None
+async def holder(reader: QuickReader, token: str) -> Caller | None:
+    sql = "SELECT name, role FROM tokens WHERE sha256 = %(digest)s AND revoked_at IS NULL"
+    found = await reader.rows(sql, digest=_digest(token))
+    return Caller.model_validate(found[0]) if found else None
 
 
-def list_all(db: Connection) -> list[Json]:
-    return listed(db, "SELECT id, name, role, created_at, revoked_at FROM tokens ORDER BY id")
+def list_all(db: Connection) -> list[Token]:
+    return rows.every(db, Token, select(tokens).order_by(tokens.c.id))
 
 
 def revoke(db: Connection, id_or_name: int | str) -> int:
     """Revoke the token with that id, or every token with that name. Returns how many."""
-    column = "id" if isinstance(id_or_name, int) else "name"
-    sql = f"UPDATE tokens SET revoked_at = coalesce(revoked_at, now()) WHERE {column} = :key"
-    if count := run(db, sql, key=id_or_name).rowcount:
+    column = tokens.c.id if isinstance(id_or_name, int) else tokens.c.name
+    change = tokens.update().values(revoked_at=func.coalesce(tokens.c.revoked_at, func.now()))
+    if count := db.execute(change.where(column == id_or_name)).rowcount:
         return count
-    raise NotFound(f"no token has the {column} {id_or_name!r}")
+    raise NotFound(f"no token has the {column.name} {id_or_name!r}")

@@ -232,7 +232,7 @@ class Station:
     def user(self, name, role):
         if name not in self._clients:
             with self.store() as store, store.begin() as db:
-                self._clients[name] = Client(self.address, tokens.create(db, name, tokens.Role(role)))
+                self._clients[name] = Client(self.address, tokens.create(db, name, role))
         return self._clients[name]
 
     @property

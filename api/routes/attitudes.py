@@ -4,90 +4,88 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from api import responses as r
-from api.context import Code, Id, Operator, Paging, RevFilter, Span, Station
+from api.context import Code, Id, KnownCode, Operator, Paging, RevFilter, Span, Station
 from api.requests import SolveRequest
-from store import attitudes, history, revolutions, solving, spacecraft
-from store.database import Json
+from operations import history, solving
+from solver.records import Trend
+from store import attitudes, revolutions, spacecraft
+from store.attitudes import Attitude
 from store.errors import Conflict, NotFound
-from store.paging import Window
+from store.paging import Page
+from store.revolutions import Guidance, Revolution, SolveState
 
 router = APIRouter(tags=["attitude"])
 
 
-@router.get("/spacecraft/{code}/attitudes/latest", response_model=r.Attitude)
-async def read_latest_attitude(station: Station, code: Code) -> Json:
+@router.get("/spacecraft/{code}/attitudes/latest")
+async def read_latest_attitude(station: Station, code: Code) -> Attitude:
     """The attitude with the latest epoch, which may be provisional."""
     if found := await attitudes.latest_quickly(station.quick, code):
         return found
-    name = (await station.ask(spacecraft.profile_of, code)).name
-    newest = (await station.ask(revolutions.listing, Window(1, newest_first=True), code))["items"]
-    why = [f"; rev {one['rev']}: {one['reason'] or 'it is being solved'}" for one in newest]
-    raise NotFound(f"{name} has no attitude yet{''.join(why)}")
+    name, newest = (
+        (await station.ask(spacecraft.profile_of, code)).name,
+        await station.ask(revolutions.newest, code),
+    )
+    why = f"; rev {newest.rev}: {newest.reason or 'it is being solved'}" if newest else ""
+    raise NotFound(f"{name} has no attitude yet{why}")
 
 
-@router.get("/spacecraft/{code}/attitudes", response_model=r.Page[r.Attitude])
+@router.get("/spacecraft/{code}/attitudes")
 def list_attitudes(
     station: Station,
-    code: Code,
+    code: KnownCode,
     window: Paging,
     span: Span,
     rev: RevFilter = None,
     superseded: Annotated[bool, Query(description="Include the solutions that later ones replaced.")] = False,
-) -> Json:
+) -> Page[Attitude]:
     """One a revolution, by epoch. `/spacecraft/{code}/revolutions` says why one has none."""
-    with station.store.read() as db:
-        spacecraft.profile_of(db, code)
-        return attitudes.listing(db, code, window, rev, span.start, span.end, superseded)
+    return station.read(attitudes.listing, code, window, rev, span.start, span.end, superseded)
 
 
-@router.get("/attitudes/{id}", response_model=r.Attitude)
-def read_attitude(station: Station, id: Id) -> Json:
-    with station.store.read() as db:
-        return attitudes.get(db, id)
+@router.get("/attitudes/{id}")
+def read_attitude(station: Station, id: Id) -> Attitude:
+    return station.read(attitudes.get, id)
 
 
-@router.get("/spacecraft/{code}/trend", response_model=r.Trend)
-def read_trend(station: Station, code: Code, span: Span) -> Json:
+@router.get("/spacecraft/{code}/trend")
+def read_trend(station: Station, code: Code, span: Span) -> Trend:
     """The axis about the orbit normal, its drift and the spin's decay, from up to 2,000 attitudes."""
-    with station.heavy, station.store.read() as db:
-        return history.trend(db, code, span.start, span.end)
+    with station.heavy:
+        return station.read(history.trend, code, span.start, span.end)
 
 
-@router.get("/spacecraft/{code}/revolutions", response_model=r.Page[r.Revolution])
+@router.get("/spacecraft/{code}/revolutions")
 def list_revolutions(
-    station: Station, code: Code, window: Paging, rev: RevFilter = None, state: r.SolveState | None = None
-) -> Json:
-    with station.store.read() as db:
-        spacecraft.profile_of(db, code)
-        return revolutions.listing(db, window, code, rev, state)
+    station: Station, code: KnownCode, window: Paging, rev: RevFilter = None, state: SolveState | None = None
+) -> Page[Revolution]:
+    return station.read(revolutions.listing, window, code, rev, state)
 
 
-@router.get("/revolutions/{id}", response_model=r.Revolution)
-def read_revolution(station: Station, id: Id) -> Json:
-    with station.store.read() as db:
-        return revolutions.describe(db, id)
+@router.get("/revolutions/{id}")
+def read_revolution(station: Station, id: Id) -> Revolution:
+    return station.read(revolutions.describe, id)
 
 
-@router.get("/revolutions/{id}/review", response_model=r.Review)
-def review_revolution(station: Station, id: Id) -> Json:
+@router.get("/revolutions/{id}/review")
+def review_revolution(station: Station, id: Id) -> history.Review:
     """Each channel against its prediction, and both branches of the point-by-point solutions."""
-    with station.heavy, station.store.read() as db:
-        return history.of_revolution(db, id)
+    with station.heavy:
+        return station.read(history.of_revolution, id)
 
 
-@router.post("/revolutions/{id}/solve", response_model=r.Attitude)
-def solve_revolution(station: Station, person: Operator, id: Id, body: SolveRequest | None = None) -> Json:
+@router.post("/revolutions/{id}/solve")
+def solve_revolution(
+    station: Station, person: Operator, id: Id, body: SolveRequest | None = None
+) -> Attitude:
     """Solve now, with a method, a prior, a branch or spans to leave out. The earlier solution is kept.
 
     Guidance that gives no attitude is refused, and changes nothing.
     """
-    guidance = body.model_dump(exclude_defaults=True) if body else {}
-    if guidance:
-        guidance["by"] = person.name
-    with station.heavy, station.store.read() as db:
-        outcome = solving.attempt(db, revolutions.get(db, id), guidance)
-    if outcome.solution is None:
-        raise Conflict(str(outcome.reason))
-    with station.store.begin() as db:
-        return solving.commit_guided(db, outcome, guidance)
+    given = body.model_dump(exclude_defaults=True) if body else {}
+    guidance = Guidance(**given, by=person.name if given else None)
+    with station.heavy:
+        outcome = station.read(solving.attempt, station.read(revolutions.get, id), guidance)
+    if isinstance(outcome.result, str):
+        raise Conflict(outcome.result)
+    return station.write(solving.commit_guided, outcome, guidance)

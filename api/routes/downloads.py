@@ -14,8 +14,8 @@ from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 from decoder.tables.measurements import write_measurements_csv
-from store import attitudes, frame_pages, spacecraft
-from store.database import Json
+from solver.records import Summary
+from store import attitudes, frames, spacecraft
 from store.paging import Window
 
 router = APIRouter(tags=["exports"])
@@ -27,7 +27,7 @@ Form = Literal["kvn", "xml"]
 _MEDIA_TYPES = {"kvn": "text/plain", "xml": "application/xml"}
 
 
-def _attitudes(station: Station, code: int, span: TimeSpan) -> tuple[Profile, list[Json]]:
+def _attitudes(station: Station, code: int, span: TimeSpan) -> tuple[Profile, list[Summary]]:
     with station.store.read() as db:
         profile = spacecraft.profile_of(db, code)
         found = attitudes.series(db, code, span.start, span.end, MAX_EXPORTED_ATTITUDES + 1)
@@ -58,7 +58,7 @@ def export_apm(station: Station, id: Id, form: Form = "kvn") -> Response:
     """A CCSDS Attitude Parameter Message of the spin type."""
     with station.store.read() as db:
         attitude = attitudes.get(db, id)
-        text = exports.attitude_apm(spacecraft.profile_of(db, attitude["spacecraft"]), attitude, form)
+        text = exports.attitude_apm(spacecraft.profile_of(db, attitude.spacecraft), attitude, form)
     return Response(text, headers=attachment(f"attitude-{id}.apm"), media_type=_MEDIA_TYPES[form])
 
 
@@ -68,11 +68,11 @@ async def export_measurements_csv(
 ) -> Response:
     """In the form that `taiyo solve` reads."""
 
-    async def fetch(cursor: str | None) -> frame_pages.FramePage:
+    async def fetch(cursor: str | None) -> frames.FramePage:
         window = Window(_CSV_PAGE, cursor)
-        return await frame_pages.fetch(station.quick, code, window, span.start, span.end, revolution_id)
+        return await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
 
-    async def parts(page: frame_pages.FramePage) -> AsyncIterator[str]:
+    async def parts(page: frames.FramePage) -> AsyncIterator[str]:
         yield _csv(page, profile)
         while page.next:
             page = await fetch(page.next)
@@ -83,7 +83,7 @@ async def export_measurements_csv(
     return StreamingResponse(parts(await fetch(None)), headers=headers, media_type="text/csv")
 
 
-def _csv(page: frame_pages.FramePage, profile: Profile) -> str:
+def _csv(page: frames.FramePage, profile: Profile) -> str:
     measurements, first = page.frames.measurements(profile), 0
     groups: list[tuple[int | None, Measurements]] = []
     for rev, run in groupby(page.revs):

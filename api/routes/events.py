@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import json
 import time
 from collections.abc import AsyncIterator, Sequence
 from typing import Annotated
@@ -10,12 +9,12 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
 
-from api import responses as r
 from api.context import Context, Paging, Station
 from api.files import gives
 from api.gate import bearer
 from store import events, tokens
-from store.database import UNAVAILABLE, Json
+from store.database import UNAVAILABLE
+from store.paging import Page
 
 router = APIRouter(tags=["events"])
 
@@ -79,16 +78,15 @@ async def _stream(
                 batch = await station.ask(events.after, cursor, kinds)
                 for event in batch:
                     yield format_sse_event(
-                        id=str(event["id"]), event=event["kind"], data_str=json.dumps(event)
+                        id=str(event.id), event=event.kind, data_str=event.model_dump_json()
                     )
-                cursor = batch[-1]["id"] if batch else seen
+                cursor = batch[-1].id if batch else seen
             elif follow:
                 await asyncio.sleep(_POLL_S)
             else:
                 return
 
 
-@router.get("/events/log", response_model=r.Page[r.Event])
-def list_events(station: Station, window: Paging, kinds: Kinds = None) -> Json:
-    with station.store.read() as db:
-        return events.listing(db, window, kinds)
+@router.get("/events/log")
+def list_events(station: Station, window: Paging, kinds: Kinds = None) -> Page[events.Event]:
+    return station.read(events.listing, window, kinds)

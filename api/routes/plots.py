@@ -32,9 +32,7 @@ def plot_revolution(
     A revolution with no attitude gives a plot that says why.
     """
     with station.heavy:
-        with station.store.read() as db:
-            picture = stored.of_revolution(db, kind, id)
-        return _file(picture, form, f"{kind}-{id}")
+        return _file(station.read(stored.of_revolution, kind, id), form, f"{kind}-{id}")
 
 
 @router.get("/spacecraft/{code}/plots/{kind}", response_class=Response, responses=_IMAGE)
@@ -43,15 +41,13 @@ def plot_history(
 ) -> Response:
     """`history`: the axis about the orbit normal. `spin`: its decay. Both draw the span's `/trend`."""
     with station.heavy:
-        with station.store.read() as db:
-            picture = stored.of_spacecraft(db, kind, code, span.start, span.end)
-        return _file(picture, form, f"{kind}-{code}")
+        return _file(
+            station.read(stored.of_spacecraft, kind, code, span.start, span.end), form, f"{kind}-{code}"
+        )
 
 
 @router.get("/plans/{id}/plot", response_class=Response, responses=_IMAGE)
 def plot_plan(station: Station, id: Id, form: Form = "png") -> Response:
     """The predicted track, and the coil settings that fly it."""
     with station.heavy:
-        with station.store.read() as db:
-            picture = stored.of_plan(db, id)
-        return _file(picture, form, f"plan-{id}")
+        return _file(station.read(stored.of_plan, id), form, f"plan-{id}")

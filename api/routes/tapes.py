@@ -1,103 +1,100 @@
-"""Tapes, the captures that they lie in, and their frames and measurements."""
+"""Tapes, and the captures that they lie in."""
 
-from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic_core import to_json
 
-from api import responses as r
-from api.context import Code, CodeFilter, Id, IdFilter, Operator, Paging, RevFilter, Span, Station
+from api.context import CodeFilter, Id, KnownCode, Operator, Paging, RevFilter, Station
 from api.files import TAKES_FILE, FileBody, attachment, gives
+from api.responses import AddedTapes
 from decoder.errors import InputError
-from decoder.formats.tape.dating import FIRST_YEAR, LAST_YEAR
+from decoder.times import FIRST_YEAR, LAST_YEAR
 from ingest import uploads
-from store import captures, frame_pages, jobs, spacecraft, tapes
-from store.database import Json, Lock, lock
-from store.paging import Window
+from store import captures, faults, jobs, spacecraft, tapes
+from store.database import Lock, lock
+from store.paging import Page, Window
 
 router = APIRouter(tags=["telemetry"])
 
 _BYTES = "application/octet-stream"
 _STREAM_BYTES = 2**20
+_KNOWN = {"model": AddedTapes, "description": "These very bytes were stored before."}
+Year = Annotated[int | None, Query(ge=FIRST_YEAR, le=LAST_YEAR, description="Default: from the orbit.")]
+
+
+@router.post("/tapes", status_code=201, responses={200: _KNOWN}, openapi_extra=TAKES_FILE)
+def add_tapes(
+    station: Station, person: Operator, data: FileBody, response: Response, year: Year = None
+) -> AddedTapes:
+    """The body is a capture of one or more paper tapes. It is kept even if it holds none."""
+    return _upload(station, person.name, None, data, response, year)
 
 
 @router.post(
-    "/tapes",
-    response_model=r.AddedTapes,
-    status_code=201,
-    responses={200: {"model": r.AddedTapes, "description": "These very bytes were stored before."}},
-    openapi_extra=TAKES_FILE,
+    "/spacecraft/{code}/telemetry", status_code=201, responses={200: _KNOWN}, openapi_extra=TAKES_FILE
 )
-def add_tapes(
-    station: Station,
-    person: Operator,
-    data: FileBody,
-    response: Response,
-    year: Annotated[
-        int | None, Query(ge=FIRST_YEAR, le=LAST_YEAR, description="Default: from the orbit.")
-    ] = None,
-) -> Json:
-    """The body is a capture of one or more tapes. It is kept even if it holds none."""
+def add_telemetry(
+    station: Station, person: Operator, code: KnownCode, data: FileBody, response: Response, year: Year = None
+) -> AddedTapes:
+    """The body is a file in the format that the spacecraft's profile names. It is kept whatever it holds."""
+    return _upload(station, person.name, code, data, response, year)
+
+
+def _upload(
+    station: Station, person: str, code: int | None, data: bytes, response: Response, year: int | None
+) -> AddedTapes:
     if not data:
-        raise InputError("the body is empty; send the tape's bytes")
+        raise InputError("the body is empty; send the file's bytes")
     with station.heavy, station.store.begin() as db:
-        gathered = uploads.decode(data, spacecraft.profiles(db))
+        decoded = uploads.decode(f"upload by {person}", data, spacecraft.profiles(db), code)
         lock(db, Lock.ARCHIVE)
-        upload = uploads.store_file(db, f"upload by {person.name}", data, gathered, year)
+        upload = uploads.store_file(db, decoded, year)
         jobs.request(db, upload.revolution_ids)
         for tape_id in upload.tape_ids:
             tapes.announce(db, tape_id)
-        found = tapes.listing(db, Window(uploads.MAX_TAPES_A_FILE), capture_id=upload.capture_id)
-    if not found["items"]:
+        found = tapes.listing(db, Window(uploads.MAX_TAPES_A_FILE), capture_id=upload.capture_id).items
+    if not found:
         raise InputError(f"the file is kept as capture {upload.capture_id}, but {upload.problem}")
     response.status_code = 201 if upload.is_new else 200
-    warnings = sorted({tape["reason"] for tape in found["items"] if tape["state"] == "undecoded"})
-    return found | {
-        "capture_id": upload.capture_id,
-        "added_frames": upload.added_frames,
-        "warnings": warnings,
-    }
+    warnings = sorted({tape.reason for tape in found if tape.reason and tape.state == "undecoded"})
+    return AddedTapes(
+        items=found, capture_id=upload.capture_id, added_frames=upload.added_frames, warnings=warnings
+    )
 
 
-@router.get("/tapes", response_model=r.Page[r.Tape])
+@router.get("/tapes")
 def list_tapes(
     station: Station,
     window: Paging,
     code: CodeFilter = None,
     rev: RevFilter = None,
     arriving: bool | None = None,
-) -> Json:
-    with station.store.read() as db:
-        return tapes.listing(db, window, code, rev, arriving=arriving)
+) -> Page[tapes.Tape]:
+    return station.read(tapes.listing, window, spacecraft=code, rev=rev, arriving=arriving)
 
 
-@router.get("/tapes/{id}", response_model=r.Tape)
-def read_tape(station: Station, id: Id) -> Json:
-    with station.store.read() as db:
-        return tapes.describe(db, id)
+@router.get("/tapes/{id}")
+def read_tape(station: Station, id: Id) -> tapes.Tape:
+    return station.read(tapes.describe, id)
 
 
 @router.get("/tapes/{id}/raw", response_class=Response, responses=gives(_BYTES))
 def read_tape_bytes(station: Station, id: Id) -> Response:
     """The tape as received, with its leader and trailer."""
-    with station.store.read() as db:
-        return Response(tapes.raw(db, id), headers=attachment(f"tape-{id}.tape"), media_type=_BYTES)
+    return Response(station.read(tapes.raw, id), headers=attachment(f"tape-{id}.tape"), media_type=_BYTES)
 
 
-@router.get("/tapes/{id}/faults", response_model=r.Page[r.Fault])
-def list_tape_faults(station: Station, id: Id, window: Paging) -> Json:
+@router.get("/tapes/{id}/faults")
+def list_tape_faults(station: Station, id: Id, window: Paging) -> Page[faults.Fault]:
     """Offsets count from the start of the tape's raw bytes."""
-    with station.store.read() as db:
-        return tapes.faults_of_tape(db, id, window)
+    return station.read(faults.of_tape, station.read(tapes.get, id).id, window)
 
 
-@router.get("/captures", response_model=r.Page[r.Capture])
-def list_captures(station: Station, window: Paging) -> Json:
+@router.get("/captures")
+def list_captures(station: Station, window: Paging) -> Page[captures.Capture]:
     """A capture is all that one line has received, or one uploaded file."""
-    with station.store.read() as db:
-        return captures.listing(db, window)
+    return station.read(captures.listing, window)
 
 
 @router.get("/captures/{id}/raw", response_class=Response, responses=gives(_BYTES))
@@ -105,45 +102,13 @@ def read_capture_bytes(
     station: Station, id: Id, offset: Annotated[int, Query(ge=0, le=2**53)] = 0
 ) -> Response:
     """Every byte from `offset` on, including those that belong to no tape."""
-    with station.store.read() as db:
-        size = captures.get(db, id).size
-
-    def blocks() -> Iterator[bytes]:
-        # A connection for each block: a slow reader must not keep one from the pool.
-        for start in range(offset, size, _STREAM_BYTES):
-            with station.store.read() as db:
-                block = captures.read(db, id, start, min(start + _STREAM_BYTES, size))
-            yield block
-
-    return StreamingResponse(blocks(), headers=attachment(f"capture-{id}.bin"), media_type=_BYTES)
+    size = station.read(captures.get, id).size
+    # A connection for each block: a slow reader must not keep one from the pool.
+    starts = range(offset, size, _STREAM_BYTES)
+    blocks = (station.read(captures.read, id, start, min(start + _STREAM_BYTES, size)) for start in starts)
+    return StreamingResponse(blocks, headers=attachment(f"capture-{id}.bin"), media_type=_BYTES)
 
 
-@router.get("/captures/{id}/faults", response_model=r.Page[r.Fault])
-def list_capture_faults(station: Station, id: Id, window: Paging) -> Json:
-    with station.store.read() as db:
-        return tapes.faults_of_capture(db, id, window)
-
-
-@router.get("/spacecraft/{code}/frames", response_model=r.Page[r.Frame])
-async def list_frames(
-    station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
-) -> Response:
-    page = await frame_pages.fetch(station.quick, code, window, span.start, span.end, revolution_id)
-    if not len(page.frames):
-        await station.ask(spacecraft.profile_of, code)
-    return _page(frame_pages.frame_items(page), page.next)
-
-
-@router.get("/spacecraft/{code}/measurements", response_model=r.Page[r.Measurement])
-async def list_measurements(
-    station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
-) -> Response:
-    """Frames in physical units, with no bias removed."""
-    profile = await station.ask(spacecraft.profile_of, code)
-    page = await frame_pages.fetch(station.quick, code, window, span.start, span.end, revolution_id)
-    return _page(frame_pages.measurement_items(page.frames.measurements(profile), page.revs), page.next)
-
-
-def _page(items: list[Json], cursor: str | None) -> Response:
-    """Written directly: checking each row against its model would take longer than fetching it."""
-    return Response(to_json({"items": items, "next": cursor}), media_type="application/json")
+@router.get("/captures/{id}/faults")
+def list_capture_faults(station: Station, id: Id, window: Paging) -> Page[faults.Fault]:
+    return station.read(faults.of_capture, station.read(captures.get, id).id, window)

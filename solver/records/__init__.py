@@ -3,7 +3,7 @@
 Every process imports these, so they must not bring in the fit, the planner or SciPy.
 """
 
-from solver.records.attitudes import Direction, PastAttitude, Solution, Summary, TimedDirection
+from solver.records.attitudes import Direction, PastAttitude, Solution, Span, Summary, TimedDirection
 from solver.records.plans import Message, Pass, PlanPreview, Step, TrackPoint
 from solver.records.trends import SpinPoint, Trend
 
@@ -14,6 +14,7 @@ __all__ = [
     "PastAttitude",
     "PlanPreview",
     "Solution",
+    "Span",
     "SpinPoint",
     "Step",
     "Summary",

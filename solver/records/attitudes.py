@@ -24,7 +24,7 @@ class TimedDirection(Direction):
     time: Time
 
 
-class Interval(Record):
+class Span(Record):
     start: Time
     end: Time
 
@@ -106,7 +106,7 @@ class Solution(Summary):
     residuals: dict[str, Residuals]
     rejected: dict[str, int]
     set_aside: list[str]
-    excluded: list[Interval] = Field(default=[], description="The spans that the operator left out.")
+    excluded: list[Span] = Field(default=[], description="The spans that the operator left out.")
     pairs: list[Pair] = Field(description="The paper's Table 3, a row for each sensor pair.")
     final: TimedDirection
     track: list[TimedDirection]

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from decoder.records import Record, Time
-from solver.records.attitudes import Interval, TimedDirection
+from solver.records.attitudes import Span, TimedDirection
 
 
 class Offset(Record):
@@ -31,7 +31,7 @@ class FromNormal(Record):
     points: list[OffsetPoint]
 
 
-class Fitted(Interval):
+class Fitted(Span):
     count: int = Field(description="How many attitudes were fitted.")
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decoder.times import format_time
 from station import options as o
 from station.terminal import tally, warn
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 _PANEL = "The archive"
 
+Orbits = Annotated[list[Path] | None, typer.Option("--orbit", help="An orbit file to store first.")]
 Workers = Annotated[
     int | None,
     typer.Option(
@@ -45,20 +47,19 @@ def _solve(store: "Store", chosen: "Settings", workers: int | None, progress: "P
 
 
 def _print_revolutions(store: "Store") -> None:
-    from store.status import counts
+    from store.revolutions import counts
 
     with store.read() as db:
-        print(f"Revolutions: {tally(counts(db, 'revolutions', 'state'))}.")
+        print(f"Revolutions: {tally(counts(db))}.")
 
 
 @app.command("import", rich_help_panel=_PANEL)
 def import_tapes(
     paths: Annotated[list[Path], typer.Argument(help="Tape files, and folders to search for them.")],
-    orbits: Annotated[
-        list[Path] | None, typer.Option("--orbit", help="An orbit file to store first.")
-    ] = None,
+    orbits: Orbits = None,
     code: Annotated[
-        int | None, typer.Option("--spacecraft", min=0, max=99, help="Whose orbits they are.")
+        int | None,
+        typer.Option("--spacecraft", min=0, max=99, help="Whose orbits, and whose format, they are."),
     ] = None,
     year: o.Year = None,
     profiles: o.Profiles = None,
@@ -67,18 +68,15 @@ def import_tapes(
     database_url: o.DatabaseUrl = None,
 ) -> None:
     """Store and solve tapes from files. Run it again to carry on: what is stored is skipped."""
-    from decoder.profile import profile_text
     from station import bulk, database, settings
 
     chosen, files = settings.load(data_dir=data_dir, database_url=database_url), bulk.tape_files(paths)
     with database.opened(chosen) as store:
-        for warning in bulk.add_context(
-            store, [profile_text(name) for name in profiles or []], orbits or [], code
-        ):
+        for warning in bulk.add_context(store, profiles or [], orbits or [], code):
             warn(warning)
         with _progress() as progress:
             task = progress.add_task("Importing", total=len(files))
-            total = bulk.import_files(store, files, year, lambda count: progress.advance(task, count))
+            total = bulk.import_files(store, files, year, lambda count: progress.advance(task, count), code)
             _solve(store, chosen, workers, progress)
         print(
             f"{len(files)} files: {total.tapes} new tapes, {total.frames} new frames; "
@@ -95,9 +93,7 @@ def import_tapes(
 def reprocess(
     profiles: o.Profiles = None,
     year: o.Year = None,
-    orbits: Annotated[
-        list[Path] | None, typer.Option("--orbit", help="An orbit file to store first.")
-    ] = None,
+    orbits: Orbits = None,
     code: Annotated[
         int | None, typer.Option("--spacecraft", min=0, max=99, help="Only this spacecraft.")
     ] = None,
@@ -117,22 +113,15 @@ def reprocess(
     """Decode and solve stored tapes again, with a new profile, year or orbit. Run it again to carry on."""
     from decoder.profile import profile_text
     from station import bulk, database, settings
+    from store.tapes import Selection
 
     chosen = settings.load(data_dir=data_dir, database_url=database_url)
-    selection = {
-        "year": year,
-        "code": code,
-        "first_rev": first_rev,
-        "last_rev": last_rev,
-        "tape_ids": tape_ids,
-    }
-    tomls = [profile_text(name) for name in profiles or []]
+    selection = Selection(code=code, first_rev=first_rev, last_rev=last_rev, tape_ids=tape_ids)
+    inputs = [*map(profile_text, profiles or []), *map(str, orbits or [])]
     with database.opened(chosen, must_exist=True) as store:
-        for warning in bulk.add_context(store, tomls, orbits or [], code):
+        for warning in bulk.add_context(store, profiles or [], orbits or [], code):
             warn(warning)
-        total, resumed = bulk.begin_reprocess(
-            store, {"profiles": tomls, "orbits": list(map(str, orbits or []))}, selection
-        )
+        total, resumed = bulk.begin_reprocess(store, selection, year, inputs)
         with _progress() as progress:
             task = progress.add_task("Decoding", total=total)
             for left in bulk.reprocess(store):
@@ -156,8 +145,8 @@ def backup(
     chosen = settings.load(data_dir=data_dir, database_url=database_url)
     with database.opened(chosen, must_exist=True) as store, _progress() as progress:
         task = progress.add_task("Backing up", total=len(TABLES))
-        tables = write(store, archive, lambda: progress.advance(task))["tables"]
-    print(f"Wrote {archive}: {tables['tapes']['rows']} tapes, {tables['frames']['rows']} frames.")
+        tables = write(store, archive, lambda: progress.advance(task)).tables
+    print(f"Wrote {archive}: {tables['tapes'].rows} tapes, {tables['frames'].rows} frames.")
 
 
 @app.command(rich_help_panel=_PANEL)
@@ -167,16 +156,15 @@ def restore(
     database_url: o.DatabaseUrl = None,
 ) -> None:
     """Load a backup into an empty station. It sends no command: approved ones become uncertain."""
+    from operations.commanding import doubt_released
     from station import database, settings
     from store.backup import check, load
 
     manifest = check(archive)
     chosen = settings.load(data_dir=data_dir, database_url=database_url)
-    with database.connect(chosen) as store, _progress() as progress:
-        task = progress.add_task("Restoring", total=len(manifest["tables"]))
-        load(store, archive, manifest, lambda: progress.advance(task))
-    tables = manifest["tables"]
-    print(
-        f"Restored {tables['tapes']['rows']} tapes and {tables['frames']['rows']} frames, "
-        f"as of {manifest['created']}."
-    )
+    with database.connect(chosen) as store, _progress() as progress, store.begin() as db:
+        task = progress.add_task("Restoring", total=len(manifest.tables))
+        load(db, archive, manifest, lambda: progress.advance(task))
+        doubt_released(db, "it was restored from a backup, and may have been sent since that was taken")
+    tapes, frames = (manifest.tables[name].rows for name in ("tapes", "frames"))
+    print(f"Restored {tapes} tapes and {frames} frames, as of {format_time(manifest.created)}.")

@@ -214,14 +214,14 @@ def _of_store(
         if len(codes := list(spacecraft.profiles(db))) != 1:
             raise InputError(f"give --spacecraft; the station has the codes {', '.join(map(str, codes))}")
         code = codes[0]
-    name, newest = spacecraft.profile_of(db, code).name, Window(1, newest_first=True)
+    name = spacecraft.profile_of(db, code).name
     if kind in ("history", "spin"):
         start, end = (None if time_s is None else to_datetime(time_s) for time_s in span)
         return stored.of_spacecraft(db, kind, code, start, end)
     if kind == "plan":
-        if not (found := plans.listing(db, code, newest)["items"]):
+        if not (found := plans.listing(db, code, Window(1, newest_first=True)).items):
             raise InputError(f"{name} has no plan")
-        return stored.of_plan(db, found[0]["id"])
-    if not (found := revolutions.listing(db, newest, code, rev)["items"]):
+        return stored.of_plan(db, found[0].id)
+    if (revolution := revolutions.newest(db, code, rev)) is None:
         raise InputError(f"{name} has no revolution" if rev is None else f"{name} has no rev {rev}")
-    return stored.of_revolution(db, kind, found[0]["id"])
+    return stored.of_revolution(db, kind, revolution.id)

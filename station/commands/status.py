@@ -2,6 +2,7 @@
 
 import typer
 
+from decoder.times import format_time
 from station import options as o
 from station.terminal import JsonOption, print_json, print_table, tally
 
@@ -25,22 +26,21 @@ def status(
     data_dir: o.DataDir = None, database_url: o.DatabaseUrl = None, as_json: JsonOption = False
 ) -> None:
     """Show the lines, the latest attitudes, the alarms and the work in hand."""
-    from station import database, settings
-    from store.status import summary
+    from operations.status import summary
+    from station import database
 
-    chosen = settings.load(data_dir=data_dir, database_url=database_url)
-    with database.opened(chosen, must_exist=True) as store, store.read() as db:
+    with database.transaction(data_dir, database_url) as db:
         found = summary(db)
     if as_json:
-        print_json(found)
+        print_json(found.to_json())
         return
-    print(f"Station time  {found['time']}{'  (set by --clock)' if found['clock_offset_s'] else ''}")
-    print(f"Workers       {found['workers']}")
-    print(f"Revolutions   {tally(found['revolutions'])}")
-    print(f"Commands      {tally(found['commands'])}\n")
+    print(f"Station time  {format_time(found.time)}{'  (set by --clock)' if found.clock_offset_s else ''}")
+    print(f"Workers       {found.workers}")
+    print(f"Revolutions   {tally(found.revolutions)}")
+    print(f"Commands      {tally(found.commands)}\n")
     for key, (title, names) in _TABLES.items():
-        if found[key]:
+        if rows := [record.to_json() for record in getattr(found, key)]:
             fields = names.split()
             print_table(
-                [f.replace("_", " ") for f in fields], [[row[f] for f in fields] for row in found[key]], title
+                [f.replace("_", " ") for f in fields], [[row[f] for f in fields] for row in rows], title
             )

@@ -20,14 +20,11 @@ def create(
     database_url: o.DatabaseUrl = None,
 ) -> None:
     """Print a new token. It cannot be shown again."""
-    from station import database, settings
+    from station import database
     from store import tokens
 
-    with (
-        database.opened(settings.load(data_dir=data_dir, database_url=database_url)) as store,
-        store.begin() as db,
-    ):
-        secret = tokens.create(db, name, tokens.Role(role))
+    with database.transaction(data_dir, database_url, must_exist=False) as db:
+        secret = tokens.create(db, name, role)
     print(secret)
 
 
@@ -36,16 +33,16 @@ def list_tokens(
     data_dir: o.DataDir = None, database_url: o.DatabaseUrl = None, as_json: JsonOption = False
 ) -> None:
     """Show who holds a token."""
-    from station import database, settings
+    from station import database
     from store import tokens
 
-    chosen = settings.load(data_dir=data_dir, database_url=database_url)
-    with database.opened(chosen, must_exist=True) as store, store.read() as db:
-        found = tokens.list_all(db)
+    with database.transaction(data_dir, database_url) as db:
+        found = [one.to_json() for one in tokens.list_all(db)]
     if as_json:
         print_json(found)
     else:
-        print_table(["id", "name", "role", "created", "revoked"], [list(row.values()) for row in found])
+        columns = ["id", "name", "role", "created_at", "revoked_at"]
+        print_table(columns, [[row[column] for column in columns] for row in found])
 
 
 @token.command()
@@ -55,10 +52,9 @@ def revoke(
     database_url: o.DatabaseUrl = None,
 ) -> None:
     """Make a token useless from its next request on."""
-    from station import database, settings
+    from station import database
     from store import tokens
 
-    chosen = settings.load(data_dir=data_dir, database_url=database_url)
-    with database.opened(chosen, must_exist=True) as store, store.begin() as db:
+    with database.transaction(data_dir, database_url) as db:
         count = tokens.revoke(db, int(id_or_name) if id_or_name.isdecimal() else id_or_name)
     print(f"Revoked {count} token{'s' * (count != 1)}.")

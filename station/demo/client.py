@@ -26,7 +26,7 @@ class Client:
         self._address, self._token = address, token
         self.link = f"{address}/#token={token}"
 
-    def call(self, path: str, body: bytes | dict[str, Any] | None = None) -> Any:
+    def call(self, path: str, body: bytes | dict[str, object] | None = None) -> Any:
         """GET, or POST if there is a body."""
         kind = "application/json" if isinstance(body, dict) else "application/octet-stream"
         request = urllib.request.Request(

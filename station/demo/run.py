@@ -43,7 +43,7 @@ def run_demo(port: int, baud: int, *, stay: bool) -> None:
             wait_for("the station", lambda: started.done() or (serving.done() and serving.result()), stop)
             address, url = started.result()
             store = stack.enter_context(closing(Store(url)))
-            operator, approver = (_sign_in(store, address, role) for role in ("operator", "approver"))
+            operator, approver = _sign_in(store, address, "operator"), _sign_in(store, address, "approver")
             wait_for("the station", operator.is_healthy, stop)
             _show(Tour(store, profile.code, satellite, line, operator, approver, stop), address, baud, stay)
         except (Stopped, InputError, OSError, *UNAVAILABLE):
@@ -69,9 +69,9 @@ def _show(tour: Tour, address: str, baud: int, stay: bool) -> None:
         tour.receive_pass(baud / 10)
 
 
-def _sign_in(store: Store, address: str, role: str) -> Client:
+def _sign_in(store: Store, address: str, role: tokens.Role) -> Client:
     with store.begin() as db:
-        return Client(address, tokens.create(db, f"demo-{role}", tokens.Role(role)))
+        return Client(address, tokens.create(db, f"demo-{role}", role))
 
 
 def _teletype(line: Pty, satellite: Satellite, stop: threading.Event) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from decoder.profile import Profile
-from decoder.times import parse_time
+from decoder.times import format_time, parse_time
 from solver.dynamics import CoilState, SpinState
 from solver.environment.frames import angle_deg, direction_deg, unit_vector
 from solver.orbit_files import read_orbits
@@ -13,7 +13,10 @@ from station.demo.client import Client, wait_for
 from station.demo.satellite import Recording, Satellite
 from station.player import Pty, play
 from store import settings
-from store.database import Json, Store
+from store.attitudes import Attitude
+from store.commands import Command
+from store.database import Store
+from store.plans import Plan
 
 # Taiyo's size, shape and inclination. Where it is along this orbit is made up.
 ORBIT = b"""epoch = 1975-06-01T00:00:00Z
@@ -63,45 +66,45 @@ class Tour:
         say(f"\nRev {recording.rev}: {len(recording.data)} bytes are coming down {self.line.path} ...")
         play(partial(self.line.write, stop=self.stop), recording.data, chars_per_s, self.stop)
         solved = self._attitude(recording)
-        true = recording.true_axis(solved["epoch"])
-        error_deg = angle_deg(unit_vector(*true), unit_vector(solved["ra_deg"], solved["dec_deg"]))
+        true = recording.true_axis(format_time(solved.epoch))
+        error_deg = angle_deg(unit_vector(*true), unit_vector(solved.ra_deg, solved.dec_deg))
         say(
-            f"  solved  RA {solved['ra_deg']:8.3f}  Dec {solved['dec_deg']:7.3f}"
-            f"  sigma {solved['sigma_deg']:.3f} deg"
-            f"  ({solved['quality']}, {solved['from_normal_deg']:.1f} deg from the orbit normal)\n"
+            f"  solved  RA {solved.ra_deg:8.3f}  Dec {solved.dec_deg:7.3f}"
+            f"  sigma {solved.sigma_deg:.3f} deg"
+            f"  ({solved.quality}, {solved.from_normal_deg:.1f} deg from the orbit normal)\n"
             f"  true    RA {true[0]:8.3f}  Dec {true[1]:7.3f}  error {error_deg:.3f} deg"
         )
 
     def close_the_loop(self) -> None:
-        plan = self.operator.call(f"/spacecraft/{self.code}/plans", {"goal": "acquire", "days": 1})
-        say(f"\nThe operator plans {len(plan['steps'])} coil steps to turn the axis back to the normal.")
-        for command in plan["commands"]:
+        plan = Plan.model_validate(
+            self.operator.call(f"/spacecraft/{self.code}/plans", {"goal": "acquire", "days": 1})
+        )
+        say(f"\nThe operator plans {len(plan.steps)} coil steps to turn the axis back to the normal.")
+        for command in plan.commands:
             self._uplink(command)
-        first_s, last_s = (parse_time(plan["steps"][index]["time"]) for index in (0, -1))
+        first_s, last_s = plan.steps[0].time.timestamp(), plan.steps[-1].time.timestamp()
         while self.satellite.state.time_s < (first_s + last_s) / 2 - 3600:
             self._upload_orbit()
         self.receive_pass()
         while self.satellite.state.time_s < last_s:
             self._attitude(self._upload_orbit())
-        verification = self.operator.call(f"/plans/{plan['id']}")["verification"]
-        checks = verification["revolutions"]
-        misses_deg = [check["axis_miss_deg"] or 0 for check in checks]
+        verification = Plan.model_validate(self.operator.call(f"/plans/{plan.id}")).verification
+        checks = verification.revolutions
+        misses_deg = [check.axis_miss_deg or 0 for check in checks]
         say(
-            f"\nPlan {plan['id']}: {verification['state']}. "
-            f"{sum(check['monitors_mismatched'] for check in checks)} of "
-            f"{sum(check['monitors_checked'] for check in checks)} coil monitor readings departed from it, "
+            f"\nPlan {plan.id}: {verification.state}. "
+            f"{sum(check.monitors_mismatched for check in checks)} of "
+            f"{sum(check.monitors_checked for check in checks)} coil monitor readings departed from it, "
             f"and the axis kept within {max(misses_deg, default=0):.2f} deg of its prediction."
         )
 
-    def _uplink(self, command: Json) -> None:
-        path = f"/commands/{command['id']}"
-        self.approver.call(f"{path}/approve", {"sha256": command["sha256"]})
-        say(f"The approver releases command {command['id']}, and the teletype prints:\n")
+    def _uplink(self, command: Command) -> None:
+        path = f"/commands/{command.id}"
+        self.approver.call(f"{path}/approve", {"sha256": command.sha256})
+        say(f"The approver releases command {command.id}, and the teletype prints:\n")
         wait_for("the command", lambda: self.operator.call(path)["state"] == "sent", self.stop)
-        wait_for(
-            "the satellite", lambda: command["id"] in [c.serial for c in self.satellite.obeyed], self.stop
-        )
-        say("\n".join(f"    {line}" for line in command["text"].strip("\x02\x03").splitlines()))
+        wait_for("the satellite", lambda: command.id in [c.serial for c in self.satellite.obeyed], self.stop)
+        say("\n".join(f"    {line}" for line in command.text.strip("\x02\x03").splitlines()))
 
     def _next_orbit(self) -> Recording:
         """Stored data reach the ground after they were taken, so the clock jumps to their end."""
@@ -115,9 +118,9 @@ class Tour:
         self.operator.call("/tapes", recording.data)
         return recording
 
-    def _attitude(self, recording: Recording) -> Json:
-        def final() -> Json | None:
+    def _attitude(self, recording: Recording) -> Attitude:
+        def final() -> Attitude | None:
             found = self.operator.call(f"/spacecraft/{self.code}/attitudes?rev={recording.rev}")["items"]
-            return next((attitude for attitude in found if not attitude["provisional"]), None)
+            return next((one for one in map(Attitude.model_validate, found) if not one.provisional), None)
 
         return wait_for(f"the attitude of rev {recording.rev}", final, self.stop)

@@ -8,8 +8,8 @@ import pytest
 from decoder.profile import profile_text
 from store import backup
 from store.database import Lock, lock
-from store.sql import rows, run, scalar
 from tests.harness import AFTER_WHEEL, Client, Process, error_deg, orbit, sound_frames, tape
+from tests.sql import rows, run, scalar
 from tests.support import ROOT, TAPES, taiyo
 
 NAME = "clean-stored"

@@ -10,8 +10,8 @@ import pytest
 from decoder.profile import profile_text
 from ingest.spool import Spool
 from station.embedded import EmbeddedPostgres
-from store.sql import run, scalar
 from tests.harness import Process, error_deg, eventually, orbit, sound_frames, tape
+from tests.sql import run, scalar
 
 NAME, REV = "clean-stored", 1021
 DATA = tape(NAME)

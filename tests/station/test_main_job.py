@@ -1,16 +1,18 @@
 """A tape on a line becomes an attitude over REST."""
 
 import csv
+import random
 import socket
 import stat
 
 import psutil
+import pytest
 
 from decoder.times import parse_time
 from solver.environment.frames import angle_deg, unit_vector
 from station.embedded import EmbeddedPostgres
 from tests.harness import Client, error_deg, eventually, orbit, sound_frames, tape
-from tests.support import outside_data, taiyo
+from tests.support import outside_data, taiyo, taiyo_json
 
 
 def test_a_tape_on_a_pty_becomes_an_attitude_with_the_embedded_database(stations, cable):
@@ -83,22 +85,40 @@ def test_tapes_that_follow_each_other_on_a_socket_keep_their_own_bytes(stations)
     assert api.alarms("noisy_line") and api.alarms("lost_line")
 
 
-def test_real_elfin_tapes_go_through_line_store_and_worker(stations, cable):
+@pytest.mark.parametrize("order", ["in order", "reversed", "shuffled"])
+def test_real_elfin_tapes_give_what_the_command_gives_whatever_their_order(stations, cable, order):
     day = outside_data("flight/elfin-2022-01-12")
     with (day / "published_attitude.csv").open() as file:
         published = list(csv.DictReader(file))
-    api = stations().start("--line", cable.url).operator
+    paths = sorted((day / "tapes").iterdir())
+    solved = taiyo_json("solve", *paths, "--orbit", day / "orbit.tle")
+    if order != "in order":
+        paths = paths[::-1] if order == "reversed" else random.Random(9).sample(paths, len(paths))
+    api = stations().start("--line", cable.url, "--workers", 2).operator
     assert "43617" in api.ok("/spacecraft/3/orbits", (day / "orbit.tle").read_bytes())["warnings"][0]
-    tapes = [path.read_bytes() for path in sorted((day / "tapes").iterdir())]
-    cable.write(b"".join(tapes))
-    api.attitude(12)
+    tapes = [path.read_bytes() for path in paths]
+
+    def miss_deg(one, axis):
+        row = min(published, key=lambda row: abs(parse_time(row["time"]) - parse_time(one["epoch"])))
+        theirs = unit_vector(float(row["ra_deg"]), float(row["dec_deg"]))
+        return angle_deg(theirs, unit_vector(axis["ra_deg"], axis["dec_deg"]))
+
+    # The first half one at a time, so that each is solved before the next exists; the rest in one burst.
+    for path in paths[:6]:
+        cable.write(path.read_bytes())
+        api.attitude(int(path.stem[-2:]))
+    cable.write(b"".join(tapes[6:]))
+    api.attitude(int(paths[-1].stem[-2:]))
     api.settle()
 
     assert [api.ok(f"/tapes/{one['id']}/raw") for one in api.items("/tapes")] == tapes
     attitudes = api.items("/spacecraft/3/attitudes")
     assert [one["rev"] for one in attitudes] == list(range(1, 13))
-    for one in attitudes:
-        row = min(published, key=lambda row: abs(parse_time(row["time"]) - parse_time(one["epoch"])))
-        theirs = unit_vector(float(row["ra_deg"]), float(row["dec_deg"]))
-        candidates = [one, one["alternate"]] if one["quality"] == "ambiguous" else [one]
-        assert min(angle_deg(theirs, unit_vector(c["ra_deg"], c["dec_deg"])) for c in candidates) < 1.5
+    compared = ("epoch", "ra_deg", "dec_deg", "sigma_deg", "quality", "settled_by", "mirror")
+    assert [[one[key] for key in compared] for one in attitudes] == [
+        [one[key] for key in compared] for one in solved
+    ]
+    assert max(miss_deg(one, one) for one in attitudes) < 1.5
+    # Nor was any served on its mirror along the way.
+    for one in api.items("/spacecraft/3/attitudes", superseded=True):
+        assert min(miss_deg(one, axis) for axis in (one, one["alternate"]) if axis) < 1.5

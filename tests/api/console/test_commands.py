@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from store import commands
+from operations import commanding
 from tests.api.console.pages import MARKUP
 from tests.harness import eventually
 
@@ -81,7 +81,7 @@ def test_an_uncertain_command_is_resent_or_confirmed_by_a_person(tabs, shared, d
         for command in (resent, confirmed):
             shared.approver.ok(f"/commands/{command['id']}/approve", {})
         with shared.store() as store, store.begin() as db:
-            commands.doubt_released(db, "the store was restored")
+            commanding.doubt_released(db, "the store was restored")
     finally:
         shared.cable.plug()
 

@@ -1,6 +1,7 @@
 """The rules on commands hold in the database itself, against SQL that bypasses the application."""
 
 import itertools
+import json
 
 import pytest
 from alembic.config import Config
@@ -8,8 +9,9 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import exc
 
 from decoder.errors import InputError
+from operations import commanding
 from store import commands, schema, settings
-from store.sql import jsonb, rows, run, scalar
+from tests.sql import rows, run, scalar
 from tests.support import ROOT
 
 # Written out apart from the migration, so that a change to either must be made twice.
@@ -41,7 +43,7 @@ def draft(db, coil="MAC", day=1, text="\x02GO\r\n\x03", state="draft", expires="
            VALUES (:plan, :text, :steps, now(), :expires, :state) RETURNING id""",
         plan=scalar(db, sql),
         text=text,
-        steps=jsonb(steps),
+        steps=json.dumps(steps),
         expires=expires,
         state=state,
     )
@@ -73,7 +75,7 @@ def test_only_the_listed_transitions_happen_and_each_is_logged(store):
             for state in route:
                 move(db, command_id, state)
             assert (refused(db, move, command_id, new) is None) == (new in ALLOWED[old]), (old, new)
-            logged = [entry["state"] for entry in commands.get(db, command_id)["history"]]
+            logged = [entry.state for entry in commands.get(db, command_id).history]
             assert logged == ["draft", *route, *([new] if new in ALLOWED[old] else [])]
 
 
@@ -122,8 +124,8 @@ def test_a_command_that_cannot_be_typed_before_its_pass_ends_is_not_started(stor
         command_id = draft(db, text="\x02" + "A" * 1200 + "\x03", expires="2000-01-01T00:00:30Z")
         settings.set_clock(db, 946684800)
         move(db, command_id, "approved")
-        assert commands.claim(db, session, "line", chars_per_s=20) is None
-        assert commands.claim(db, session, "line", chars_per_s=200)[0] == command_id
+        assert commanding.claim(db, session, "line", chars_per_s=20) is None
+        assert commanding.claim(db, session, "line", chars_per_s=200).id == command_id
 
 
 def test_the_stated_head_is_the_last_migration_and_a_later_schema_is_refused(store):

@@ -23,8 +23,8 @@ from ingest.rederive import rederive
 from ingest.spool import Spool, SpoolBusy
 from store import captures, tapes
 from store.paging import Window
-from store.sql import rows
 from tests.harness import eventually, tape
+from tests.sql import rows
 from tests.support import ROOT
 
 PROFILES = {3: load_profile()}
@@ -33,16 +33,16 @@ DATA = tape("clean-stored")
 
 def drain(store, spool, recorder=None, patient=False):
     recorder = recorder or Recorder(store, spool, PROFILES)
-    while recorder.step() or (patient and recorder.at_etx):
+    while recorder.step() or (patient and recorder.ending):
         pass
     return recorder
 
 
 def contents(store):
     with store.read() as db:
-        found = tapes.listing(db, Window())["items"]
+        found = tapes.listing(db, Window()).items
         return {
-            "tapes": [(t["rev"], t["complete"], t["frame_count"], tapes.raw(db, t["id"])) for t in found],
+            "tapes": [(t.rev, t.complete, t.frame_count, tapes.raw(db, t.id)) for t in found],
             "frames": rows(db, "SELECT time, words FROM frames ORDER BY time"),
             "faults": rows(db, "SELECT byte_offset, reason FROM faults ORDER BY 1, 2"),
         }
@@ -77,7 +77,7 @@ def test_a_restart_at_any_byte_stores_the_same_as_no_restart(store, tmp_path):
 
     with store.begin() as db:
         for tape_row in rows(db, "SELECT * FROM tapes"):
-            rederive(db, tape_row, quiet=True)
+            rederive(db, tapes.get(db, tape_row.id), quiet=True)
     assert contents(store)["frames"] == expected["frames"]
 
 

@@ -1,0 +1,44 @@
+"""Frames, and the measurements in them."""
+
+from fastapi import APIRouter, Response
+from pydantic_core import to_json
+
+from api.context import Code, IdFilter, Paging, Span, Station
+from api.responses import Frame, Measurement
+from operations.history import measurement_rows, time_texts
+from store import frames, spacecraft
+from store.paging import Page
+
+router = APIRouter(tags=["telemetry"])
+
+
+@router.get("/spacecraft/{code}/frames", response_model=Page[Frame])
+async def list_frames(
+    station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
+) -> Response:
+    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
+    if not page.frames:
+        await station.ask(spacecraft.profile_of, code)
+    masks, numbers = page.frames.word_mask.tolist(), range(page.frames.words.shape[1])
+    present = {mask: [(str(word), word) for word in numbers if mask >> word & 1] for mask in set(masks)}
+    columns = (time_texts(page.frames.time_ms), page.revs, page.tape_ids, page.frames.words.tolist(), masks)
+    items = [
+        {"time": time, "rev": rev, "tape_id": tape, "words": {name: words[at] for name, at in present[mask]}}
+        for time, rev, tape, words, mask in zip(*columns, strict=True)
+    ]
+    return page_response(items, page.next)
+
+
+@router.get("/spacecraft/{code}/measurements", response_model=Page[Measurement])
+async def list_measurements(
+    station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
+) -> Response:
+    """Frames in physical units, with no bias removed."""
+    profile = await station.ask(spacecraft.profile_of, code)
+    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
+    return page_response(measurement_rows(page.frames.measurements(profile), page.revs), page.next)
+
+
+def page_response(items: object, cursor: str | None = None) -> Response:
+    """Written directly: checking each row against its model would take longer than fetching it."""
+    return Response(to_json({"items": items, "next": cursor}), media_type="application/json")

@@ -1,0 +1,58 @@
+"""Which element sets the station accepts, and what a new one changes."""
+
+from sqlalchemy import Connection
+
+from decoder.times import to_datetime
+from solver.orbit_files import orbits_for, read_orbits
+from solver.orbits.orbit import Orbit
+from store import jobs, orbits, revolutions, spacecraft, tapes
+from store.database import Lock, lock
+from store.errors import Conflict
+from store.paging import Page
+
+
+class AddedOrbits(Page[orbits.Orbit]):
+    warnings: list[str]
+
+
+def add(
+    db: Connection, code: int, data: bytes, *, other_satellite: bool = False, quiet: bool = False
+) -> AddedOrbits:
+    """Store a file's element sets, and solve again each revolution that now has a nearer one."""
+    profile, found = spacecraft.profile_of(db, code), read_orbits(data)
+    lock(db, Lock.ARCHIVE)
+    numbered = orbits.last_added(db, code, numbered=True)
+    in_use = numbered.norad_id if numbered else None
+    ours, warnings = orbits_for(
+        found, in_use if in_use in {one.norad_id for one in found} else profile.norad_id
+    )
+    strangers = {orbit.norad_id for orbit in ours} - {None, profile.norad_id, in_use}
+    if strangers and in_use is not None and not other_satellite:
+        raise Conflict(
+            f"this orbit is for another satellite: catalogue number {strangers.pop()}, where the orbits of "
+            f"{profile.name} are for {in_use}. If the number has changed, send it with other_satellite=true"
+        )
+    stored = [orbits.add(db, code, orbit) for orbit in ours]
+    if new := [orbit.id for orbit, is_new in stored if is_new]:
+        tapes.mark_undated_stale(db, code)
+        affected, newest = revolutions.with_nearer_orbit(db, code, min(new)), revolutions.newest(db, code)
+        # Only the newest revolution may raise alarms, and go ahead of the queue.
+        live = [one.id for one in affected if newest and one.id == newest.id and not (quiet or one.quiet)]
+        jobs.request(db, live)
+        jobs.request(db, [one.id for one in affected if one.id not in live], quiet=True)
+    return AddedOrbits(items=[orbit for orbit, _ in stored], warnings=warnings)
+
+
+def missing(code: int) -> str:
+    return f"spacecraft {code} has no orbit yet; POST one to /api/v1/spacecraft/{code}/orbits"
+
+
+def require(db: Connection, code: int, time_s: float) -> Orbit:
+    if (found := orbits.nearest(db, code, time_s)) is None:
+        raise Conflict(missing(code))
+    return found.elements()
+
+
+def rev_count(db: Connection, code: int, time_s: float) -> tuple[float, int] | None:
+    """A time near this one, and the number of the revolution then under way."""
+    return tapes.rev_count_near(db, code, to_datetime(time_s))

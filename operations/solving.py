@@ -1,0 +1,193 @@
+"""Solving a stored revolution: read its inputs, solve with no lock held, commit the outcome."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cache
+from importlib.metadata import version
+
+from sqlalchemy import Connection
+
+from decoder.errors import InputError
+from decoder.measurements import Measurements
+from decoder.profile import Profile
+from decoder.times import to_datetime
+from operations import limits, verification
+from operations.orbits import missing
+from solver import determine
+from solver.determine import Neighbour
+from solver.records import Direction, Solution
+from solver.revolutions import MOST_NEIGHBOURS, NEIGHBOURHOOD_S, evidence, middle_s, neighbours_of, solve_arc
+from store import alarms, attitudes, frames, jobs, orbits, revolutions, spacecraft, tapes
+from store.attitudes import Attitude, Inputs
+from store.database import Lock, lock
+from store.revolutions import Guidance, RevolutionRow
+
+# Enough to outlast a worker that was killed twice; a fault in the code fails every time.
+MAX_FAILURES = 4
+_REACH = timedelta(seconds=NEIGHBOURHOOD_S)
+
+
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    inputs: Inputs
+    measurements: Measurements
+    profile: Profile
+    provisional: bool
+    neighbours: list[Neighbour]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    revolution: RevolutionRow  # as it was when the inputs were read
+    orbit: orbits.Orbit | None
+    result: Solved | str  # or why there is no attitude
+
+
+@cache
+def software_version() -> str:
+    return version("taiyo-station")
+
+
+def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Outcome:
+    profile, toml = spacecraft.source_of(db, revolution.spacecraft)
+    # Tapes before frames: a tape seen to have ended has all its frames in the store.
+    provisional = any(tape.arriving for tape in tapes.of_revolution(db, revolution.id))
+    measurements = frames.of_revolution(db, revolutions.get(db, revolution.id)).measurements(profile)
+    time_s = middle_s(measurements) if len(measurements) else revolution.first_time.timestamp()
+    if (orbit := orbits.nearest(db, profile.code, time_s)) is None:
+        return Outcome(revolution, None, missing(profile.code))
+    neighbours: list[Neighbour] = []
+
+    def when_needed() -> Iterator[Neighbour]:
+        neighbours.extend(_neighbours(db, revolution, time_s))
+        yield from neighbours
+
+    attitude = solve_arc(
+        revolution.rev,
+        measurements,
+        orbit.elements(),
+        profile,
+        method=guidance.method,
+        guidance=_for_solver(guidance),
+        neighbours=when_needed(),
+        provisional=provisional,
+    )
+    if isinstance(attitude, InputError):
+        return Outcome(revolution, orbit, str(attitude))
+    inputs = Inputs(
+        frame_count=len(measurements),
+        orbit_id=orbit.id,
+        profile_sha256=hashlib.sha256(toml.encode()).hexdigest(),
+        guidance=guidance,
+        version=software_version(),
+    )
+    return Outcome(
+        revolution, orbit, Solved(attitude.record(), inputs, measurements, profile, provisional, neighbours)
+    )
+
+
+def _neighbours(db: Connection, revolution: RevolutionRow, time_s: float) -> list[Neighbour]:
+    near = attitudes.around(db, revolution, to_datetime(time_s), _REACH, MOST_NEIGHBOURS)
+    return neighbours_of(time_s, [evidence(one) for one in near])
+
+
+def _for_solver(given: Guidance) -> determine.Guidance:
+    def pair(direction: Direction | None) -> tuple[float, float] | None:
+        return None if direction is None else (direction.ra_deg, direction.dec_deg)
+
+    spans = tuple((span.start.timestamp(), span.end.timestamp()) for span in given.exclude)
+    sigma_deg = given.prior_sigma_deg or determine.Guidance.prior_sigma_deg
+    return determine.Guidance(pair(given.prior), sigma_deg, pair(given.branch), spans)
+
+
+def commit(db: Connection, outcome: Outcome) -> Attitude | None:
+    """Returns the revolution's current attitude."""
+    lock(db, Lock.ARCHIVE)
+    seen, orbit, solved = outcome.revolution, outcome.orbit, outcome.result
+    now, earlier = revolutions.find(db, seen.id), attitudes.current(db, seen.id)
+    if now is None or now.solved_version >= seen.version:
+        return earlier
+    state = "solved" if isinstance(solved, Solved) else "unsolvable" if orbit else "waiting"
+    revolutions.update(
+        db,
+        seen.id,
+        solved_version=seen.version,
+        state=state if now.version == seen.version else now.state,
+        reason=solved if isinstance(solved, str) else None,
+        orbit_epoch=orbit.epoch if orbit else None,
+    )
+    alarms.update(db, "job", f"revolution {seen.id}", None)
+    if isinstance(solved, str) or orbit is None:
+        attitudes.retire(db, seen.id)
+        tell_neighbours(db, now, earlier, None)
+        return None
+    unsure = evidence(solved.solution).alternate is not None and not solved.provisional
+    if unsure and _neighbours(db, seen, middle_s(solved.measurements)) != solved.neighbours:
+        # Another worker finished a neighbour meanwhile, and could not know that this one would need it.
+        jobs.request(db, [seen.id], quiet=now.quiet)
+    if earlier and _is_same(earlier, solved):
+        return earlier
+    attitude = attitudes.save(db, seen, solved.solution, solved.inputs, solved.provisional)
+    if attitudes.is_latest(db, attitude):
+        limits.check(db, solved.profile, orbit.elements(), attitude, may_raise=not now.quiet)
+    if not attitude.provisional:
+        verification.verify(db, now, solved.profile, solved.measurements, attitude)
+    tell_neighbours(db, now, earlier, attitude)
+    return attitude
+
+
+def _is_same(earlier: Attitude, solved: Solved) -> bool:
+    found = solved.solution.to_json() | {"inputs": solved.inputs.to_json(), "provisional": solved.provisional}
+    return found.items() <= earlier.to_json().items()
+
+
+def tell_neighbours(
+    db: Connection, revolution: RevolutionRow, before: Attitude | None, after: Attitude | None
+) -> None:
+    """If this revolution's evidence has changed, solve again those that cannot choose a branch alone."""
+    old, new = (evidence(one) if one and not one.provisional else None for one in (before, after))
+    if old != new:
+        times = {to_datetime(one.epoch_s) for one in (old, new) if one}
+        unsure = {one for time in times for one in attitudes.undecided_near(db, revolution, time, _REACH)}
+        jobs.request(db, sorted(unsure), quiet=revolution.quiet)
+
+
+def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance) -> Attitude:
+    """Make an operator's guidance the revolution's own, with the attitude that it gave."""
+    lock(db, Lock.ARCHIVE)
+    seen = outcome.revolution
+    overtaken = revolutions.get(db, seen.id).version != seen.version
+    revolutions.update(db, seen.id, guidance=guidance)
+    # A new version, so that a worker still solving with the old guidance cannot overwrite this.
+    jobs.request(db, [seen.id])
+    attitude = commit(db, replace(outcome, revolution=revolutions.get(db, seen.id)))
+    assert attitude is not None
+    if overtaken:
+        jobs.request(db, [seen.id])
+    return attitude
+
+
+def record_failure(db: Connection, revolution_id: int, reason: str) -> None:
+    """Try again later, or after too many failures give up where people can see it."""
+    lock(db, Lock.ARCHIVE)
+    if (revolution := revolutions.find(db, revolution_id)) is None or revolution.state != "pending":
+        return
+    failures = revolution.failures + 1
+    state = "pending" if failures < MAX_FAILURES else "failed"
+    revolutions.update(db, revolution_id, failures=failures, reason=reason, state=state)
+    if state == "pending":
+        jobs.retry(db, revolution_id, delay_s=failures - 1)
+    else:
+        message = f"solving rev {revolution.rev} failed {failures} times: {reason}"
+        alarms.update(db, "job", f"revolution {revolution_id}", message, revolution.spacecraft)
+
+
+def rescue(db: Connection) -> None:
+    """Run again what a dead worker held, and what is pending with no job."""
+    lock(db, Lock.ARCHIVE)
+    for revolution_id in jobs.drop_stalled(db):
+        record_failure(db, revolution_id, "the worker stopped while solving it")
+    jobs.replace_lost(db)
