@@ -15,7 +15,7 @@ from benchmarks import accuracy_cases as cases
 from benchmarks.accuracy_cases import DATA, HORIZON, MAGNETOMETER, MONITORS, PROFILE, SUN, Case
 from solver.attitude_files import read_attitudes
 from solver.determine import Attitude, Guidance, NoSolution
-from solver.drift import fit_moment, predict_drift
+from solver.dynamics.drift import fit_moment, predict_drift
 from solver.environment.frames import angle_deg, unit_vector
 from solver.environment.sun import sun_direction
 from solver.orbit_files import read_orbits

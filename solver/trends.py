@@ -12,7 +12,8 @@ from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile import Profile
 from decoder.times import to_datetime
-from solver.drift import fit_moment, nearest_sets, predict_drift
+from solver.dynamics.drift import fit_moment, predict_drift
+from solver.dynamics.torque import momentum_per_rpm
 from solver.environment.frames import (
     DAY_S,
     angle_deg,
@@ -23,7 +24,7 @@ from solver.environment.frames import (
     rotate_back,
     unit_vector,
 )
-from solver.orbits.orbit import Orbit
+from solver.orbits.orbit import Orbit, nearest_sets
 from solver.records import PastAttitude
 from solver.records.trends import (
     CurvePoint,
@@ -193,7 +194,7 @@ def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Mom
         )
     fit = fit_moment(orbits, time_s, history.axes)
     rpm = float(np.median([r.spin_rpm for r in history.records if r.spin_rpm] or [profile.body.spin_rpm]))
-    momentum = profile.body.spin_inertia_kg_m2 * rpm * np.pi / 30
+    momentum = momentum_per_rpm(profile) * rpm
     curve_s = np.linspace(time_s[0], time_s[-1] + min(_FORECAST_S, time_s[-1] - time_s[0]), _CURVE_POINTS)
     return Moment(
         start=to_datetime(time_s[0]),

@@ -8,8 +8,8 @@ import numpy as np
 
 from decoder.measurements import Floats
 from solver.control.laws import Law, Rest, Spin, Steer, holding_level, kp_level
-from solver.control.model import Model, vectors
-from solver.dynamics import CoilState, Track, Vector
+from solver.control.model import Model, Vector
+from solver.dynamics import CoilState, Track
 from solver.environment.frames import angle_deg, normalised, unit_vector
 
 # A plan must predict at least this, which leaves the rest of the requirement for errors in flight.
@@ -36,9 +36,9 @@ class Point:
 
     def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]:
         if self.target is None:
-            aims, level = vectors(model.normals), holding_level(model, hypot(*momentum))
+            aims, level = model.normals.tolist(), holding_level(model, hypot(*momentum))
         else:
-            aims, level = vectors(unit_vector(*self.target)[None]) * len(model), kp_level(model, 0.0)
+            aims, level = [unit_vector(*self.target).tolist()] * len(model), kp_level(model, 0.0)
         fitted, safe = model.profile.coils, CoilState(kp=level)
         if not fitted.mac_a_m2:
             return [Rest(safe)]
@@ -63,10 +63,7 @@ class Rate:
     def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]:
         safe = CoilState(kp=coils.kp)
         # Where the axis would go if MSC stayed off.
-        path = [momentum]
-        for tick in range(len(model)):
-            path.append(model.advance(path[-1], tick, safe))
-        undisturbed = vectors(normalised(np.array(path)))
+        undisturbed = normalised(np.array([*model.coast(momentum, 0, safe)])).tolist()
         return [Spin(model, self.target_rpm, safe, undisturbed), Spin(model, self.target_rpm, safe)]
 
     def shortfall(self, track: Track, normals: Floats) -> str | None:

@@ -1,14 +1,14 @@
 """The control laws. They are feedback laws, run on the model; the switches that they make are the plan."""
 
-from dataclasses import dataclass, field, replace
-from math import acos, degrees, hypot
+from dataclasses import dataclass, field
+from math import acos, copysign, degrees, hypot
 from typing import Protocol
 
 import numpy as np
 
-from solver import dynamics
-from solver.control.model import Model
-from solver.dynamics import CoilState, Vector
+from solver.coils import CoilState
+from solver.control.model import Model, Vector
+from solver.dynamics.torque import momentum_per_rpm
 from solver.environment.frames import cross
 
 ARRIVED_DEG = 0.3  # MAC stops here
@@ -69,7 +69,7 @@ class Steer:
             return self.safe
         if held_ticks < _MIN_HOLD_TICKS:
             return coils
-        suits = _towards(momentum, dynamics.kick(momentum, self.model.impulses[tick], 1.0, 0.0), aim)
+        suits = _towards(momentum, _cross(momentum, self.model.impulses[tick]), aim)
         sign = 1 if suits >= 0 else -1
         if error_deg > NEAR_DEG:
             return CoilState(sign, sign * self.boost if self.boost else self.safe.kp)
@@ -98,14 +98,15 @@ class Spin:
         if held_ticks < _MIN_HOLD_TICKS:
             return coils
         if self.aims and _angle_deg(momentum, self.aims[tick]) > SPIN_DRIFT_DEG:
-            push = dynamics.kick(momentum, self.model.impulses[tick], 0.0, self._sign)
-            if _towards(momentum, push, self.aims[tick]) < (-_SUITS if coils.msc else 0):
+            # Spinning up pushes the axis away from the nearer end of the field line.
+            impulse = self.model.impulses[tick]
+            sense = -self._sign * copysign(1, _dot(impulse, momentum))
+            if sense * _towards(momentum, impulse, self.aims[tick]) < (-_SUITS if coils.msc else 0):
                 return self.safe
-        return replace(self.safe, msc=self._sign)
+        return CoilState(kp=self.safe.kp, msc=self._sign)
 
     def _short_rpm(self, momentum: Vector) -> float:
-        per_rpm = self.model.profile.body.spin_inertia_kg_m2 * dynamics.RAD_S_PER_RPM
-        return self.target_rpm - hypot(*momentum) / per_rpm
+        return self.target_rpm - hypot(*momentum) / momentum_per_rpm(self.model.profile)
 
 
 def holding_level(model: Model, momentum: float) -> int:
@@ -130,6 +131,10 @@ def kp_level(model: Model, moment_a_m2: float) -> int:
 
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _cross(a: Vector, b: Vector) -> Vector:
+    return [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 
 
 def _angle_deg(momentum: Vector, aim: Vector) -> float:

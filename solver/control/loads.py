@@ -13,12 +13,12 @@ The cuts are made while the law runs, so each load makes up for the pause before
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from solver.coils import COILS, Coil, CoilState, Step
 from solver.control.laws import Law
-from solver.control.model import Model, PlanRefused
-from solver.dynamics import Vector
-from solver.passes import Pass
+from solver.control.model import Model, PlanRefused, Vector
+from solver.orbits.passes import Pass
 
 # Between a pass and the nearest step, for the error in the predicted pass.
 GUARD_S = 60.0
@@ -44,7 +44,7 @@ def schedule(
         first = model.tick_at(uplinks[index].set_s + GUARD_S)
         if first >= len(model):
             break
-        momentum = model.coast(momentum, range(tick, first), coils)
+        momentum = next(islice(model.coast(momentum, tick, coils), first - tick, None))
         settings, momenta = _run(model, law, first, momentum, coils, restate)
         tick, following = first + len(settings), len(uplinks)
         if tick < len(model):
@@ -74,7 +74,8 @@ def _run(
             if used + len(_changes(wanted, law.safe, set())) > timer_steps:
                 break
             coils, switched = wanted, tick
-        momentum = model.advance(momentum, tick, coils)
+            path = islice(model.coast(momentum, tick, coils), 1, None)
+        momentum = next(path)
         settings.append(coils)
         momenta.append(momentum)
     if not settings:

@@ -20,10 +20,10 @@ from solver.control.loads import GUARD_S, Load, schedule
 from solver.control.model import Model, PlanRefused
 from solver.control.text import format_command
 from solver.control.track import thinned
-from solver.dynamics import SpinState, Track, fly, momentum_of
+from solver.dynamics import SpinState, Track, fly
 from solver.environment.frames import DAY_S, angle_deg, ra_dec_deg
 from solver.orbits.orbit import Orbit
-from solver.passes import MAX_DAYS, check_span, find_passes
+from solver.orbits.passes import MAX_DAYS, check_span, find_passes
 
 __all__ = ["GOALS", "MAX_DAYS", "Load", "Plan", "PlanRefused", "make_plan"]
 
@@ -144,7 +144,7 @@ def _attempts(
     if not uplinks:
         return
     first = fly(orbit, profile, start, [], model.time_s[0], coils, field=model.field).state(0)
-    momentum = momentum_of(profile, first)
+    momentum = first.momentum(profile).tolist()
     restate = {coil for coil in COILS if coils.setting(coil)}
     times_s = np.unique([start.time_s, *model.time_s[1:-1], end_s])
     for law in aim.laws(model, momentum, coils):

@@ -24,8 +24,9 @@ def thinned(track: Track) -> Track:
         if last - first > 1:
             times_s, axes = track.time_s[first : last + 1], track.axis[first : last + 1]
             share = ((times_s - times_s[0]) / (times_s[-1] - times_s[0]))[:, None]
-            misses = length(normalised(axes[0] + share * (axes[-1] - axes[0])) - axes)[1:-1]
-            heappush(spans, (-float(misses.max()), first, first + 1 + int(misses.argmax()), last))
+            misses = length(normalised(axes[0] + share * (axes[-1] - axes[0])) - axes)
+            worst = 1 + int(misses[1:-1].argmax())
+            heappush(spans, (-float(misses[worst]), first, first + worst, last))
 
     for first, last in pairwise(kept):
         consider(first, last)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.measurements import Measurements
+from decoder.measurements import MONITORS, Measurements
 from decoder.times import format_time
 from solver.coils import COILS, Step
 from solver.environment.frames import angle_deg, unit_vector
@@ -15,8 +15,6 @@ from solver.records import TrackPoint
 SWITCH_TOLERANCE_S = 10.0
 # A coil's last setting is checked for this long; after that a later plan may have changed it.
 AFTER_LAST_S = 600.0
-
-_MONITORS = {"MAC": "mac_setting", "KP": "kp_level", "MSC": "msc_setting"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def compare_monitors(
             continue
         switches_s = np.array([step.time_s for step in own])
         end_s = switches_s[-1] + AFTER_LAST_S if until_s is None else until_s
-        time_s, seen = measurements.time_s, getattr(measurements, _MONITORS[coil])
+        time_s, seen = measurements.time_s, measurements.column(MONITORS[coil])
         begun = np.searchsorted(switches_s, time_s - SWITCH_TOLERANCE_S, side="left")
         clear = begun == np.searchsorted(switches_s, time_s + SWITCH_TOLERANCE_S, side="right")
         usable = np.isfinite(seen) & clear & (begun > 0) & (time_s <= end_s)

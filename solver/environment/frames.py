@@ -16,6 +16,7 @@ DAY_S = 86400.0
 POSIX_EPOCH_JD = 2440587.5
 # TT - UTC has run from 42 to 69 s since 1972. The Sun moves 1 arcsecond in 24 s; precession far less.
 TT_MINUS_UTC_S = 60.0
+_AHEAD, _BEHIND = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def unit_vector(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
@@ -51,8 +52,7 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """`np.cross`, at a fraction of its cost on small arrays."""
-    ahead, behind = [1, 2, 0], [2, 0, 1]
-    return a[..., ahead] * b[..., behind] - a[..., behind] * b[..., ahead]
+    return a.take(_AHEAD, -1) * b.take(_BEHIND, -1) - a.take(_BEHIND, -1) * b.take(_AHEAD, -1)
 
 
 def length(vector: Floats) -> Floats:
@@ -78,21 +78,6 @@ def rotate(matrices: Floats, vectors: Floats) -> Floats:
 def rotate_back(matrices: Floats, vectors: Floats) -> Floats:
     turned: Floats = np.einsum("...ji,...j->...i", matrices, vectors)
     return turned
-
-
-def running_rotations(steps_rad: Floats) -> Floats:
-    """The identity, and then the matrix of the first 1, 2, ... n rotation vectors applied in turn."""
-    angle = length(steps_rad)[:, None, None]
-    skew = np.zeros((len(steps_rad), 3, 3))
-    skew[:, [2, 0, 1], [1, 2, 0]] = steps_rad
-    skew[:, [1, 2, 0], [2, 0, 1]] = -steps_rad
-    turns = np.tile(np.eye(3), (len(steps_rad) + 1, 1, 1))
-    turns[1:] += np.sinc(angle / np.pi) * skew + np.sinc(angle / (2 * np.pi)) ** 2 / 2 * (skew @ skew)
-    reach = 1
-    while reach < len(turns):  # a running product in log n passes
-        turns[reach:] = turns[reach:] @ turns[:-reach]
-        reach *= 2
-    return turns
 
 
 def daily(function: Callable[[Floats], Floats], time_s: ArrayLike) -> Floats:

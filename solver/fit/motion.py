@@ -1,49 +1,42 @@
-"""The axis's motion over an arc: what the coils do, and what else might.
-
-A moment m along the axis gives H ds/dt = m s x B, so the axis turns at the angular velocity -m B / H.
-That does not depend on the axis, and one rotation a node carries any axis from the epoch to that node.
-"""
+"""The axis's motion over an arc: what the coils do, and what else might."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from decoder.measurements import Floats, Measurements
+from decoder.measurements import COLUMNS, MONITORS, Floats, Measurements
 from decoder.profile import Profile
-from solver.environment.frames import DAY_S, cross, dot, length, normalised, running_rotations
+from solver.coils import CoilState
+from solver.dynamics import torque
+from solver.environment.frames import DAY_S, length
 from solver.fit.grid import STEP_S, Grid
 
-MONITORS = {"mac": "mac_setting", "kp": "kp_level", "msc": "msc_setting"}
-
-_REFERENCE_FIELD_T = 30_000e-9
+_REFERENCE_FIELD_T = 30_000e-9  # typical of a low orbit; it turns the profile's precession into a moment
+# These bound the number of unknowns, and so the time of a fit. Knots: the spacing in seconds, and the most.
 _MOST_SWITCHES = 10
-# The spacing in seconds, and the most knots in an arc.
 _WIDE_KNOTS = (1800.0, 5)
 _CLOSE_KNOTS = (240.0, 30)
+_SHARE_ACROSS_AXIS = 0.8  # of the field: pi/4, over all directions
+_LEAST_MSC_SHARE = 0.15  # assumed: a smaller change of spin than this share of MSC's is decay or noise
 
 
 @dataclass(frozen=True)
 class Motion:
-    """Angular velocities in rad/s, one for each interval of the grid."""
+    """Each array has a row for each interval of the grid."""
 
     grid: Grid
-    known: Floats
-    unknown: Floats  # (intervals, 3, terms), each at one sigma
+    impulse_per_momentum: Floats
+    axial_a_m2: Floats
+    spin_a_m2: Floats  # MSC's moment, averaged over a spin
+    unknown: Floats  # angular velocities in rad/s, shape (intervals, 3, terms), each at one sigma
     changing_moment: slice  # the terms that come and go
     changing_drift: slice
-    per_moment: Floats  # for 1 A m^2 along the axis
-    spin_moment_a_m2: Floats  # MSC's, averaged over a spin
 
     def rotations(self, terms: Floats, axis: Floats) -> Floats:
         """From the epoch to each node. `axis` matters only to MSC's small side effect."""
-        rate = self.known + self.unknown @ terms
-        if self.spin_moment_a_m2.any():
-            side = normalised(cross(axis, self.per_moment))
-            rate = rate - side * (self.spin_moment_a_m2 * dot(self.per_moment, axis))[:, None]
-        turns = running_rotations(rate * STEP_S)
-        from_epoch: Floats = turns @ turns[self.grid.epoch].T
-        return from_epoch
+        known = torque.turns_rad(self.impulse_per_momentum, axis, self.axial_a_m2, self.spin_a_m2)
+        return torque.rotations(known + self.unknown @ terms * STEP_S, self.grid.epoch)
 
     def sensitivity(self, rotations: Floats) -> Floats:
         """The small rotation that each term gives the axis at each node, shape (nodes, 3, terms)."""
@@ -62,10 +55,10 @@ def model_motion(
     assumed: Mapping[str, int],
 ) -> Motion:
     """`assumed` gives the settings of coils whose monitors the measurements do not show."""
-    coils, disturbances = profile.coils, profile.sensors.disturbances
-    momentum = profile.body.spin_inertia_kg_m2 * 2 * np.pi / period_s
+    disturbances = profile.sensors.disturbances
+    momentum = torque.momentum_per_rpm(profile) * 60 / period_s
     per_node = -1e-9 * field_nt / momentum[:, None]
-    per_moment = (per_node[:-1] + per_node[1:]) / 2
+    per_moment = (per_node[:-1] + per_node[1:]) / 2  # the angular velocity for 1 A m^2 along the axis
     intervals = len(per_moment)
 
     moment, switches, unseen_sigma = _axial_moment(grid, measurements, profile, assumed)
@@ -86,17 +79,17 @@ def model_motion(
         (drift[:, :, None] / 2 * _knots(intervals, *_WIDE_KNOTS)[:, None, None, :]).reshape(intervals, 3, -1),
     ]
     ends = np.cumsum([block.shape[2] for block in blocks]).tolist()
-    spin_a_m2 = coils.msc_a_m2 * 2 / np.pi
+    spin_a_m2 = torque.moments_a_m2(profile, CoilState(msc=1))[1]
     unmonitored = assumed.get("msc") or _setting_from_spin(momentum, field_nt, spin_a_m2)
-    msc = _schedule(grid, *_monitor(measurements, "msc"), unmonitored)
+    msc = _schedule(grid, *_monitor(measurements, "MSC"), unmonitored)
     return Motion(
         grid=grid,
-        known=per_moment * moment[:, None],
+        impulse_per_momentum=-per_moment * STEP_S,
+        axial_a_m2=moment,
+        spin_a_m2=msc * spin_a_m2,
         unknown=np.concatenate(blocks, axis=2),
         changing_moment=slice(ends[1], ends[2]),
         changing_drift=slice(ends[2], ends[3]),
-        per_moment=per_moment,
-        spin_moment_a_m2=msc * spin_a_m2,
     )
 
 
@@ -106,11 +99,12 @@ def _axial_moment(
     """In A m^2: the moment in each interval, its doubt at each switch, and one sigma of the unseen coils."""
     coils = profile.coils
     moment, switches, unseen_sigma = np.full(len(grid.time_s) - 1, profile.body.residual_a_m2), [], 0.0
+    # `usual` is the assumed rms setting of a coil that is not seen.
     for coil, unit, usual in (
         ("mac", coils.mac_a_m2, 0.7),
         ("kp", coils.kp_a_m2_per_level, coils.kp_max_level / 3),
     ):
-        time_s, settings = _monitor(measurements, coil)
+        time_s, settings = _monitor(measurements, coil.upper())
         moment += unit * _schedule(grid, time_s, settings, assumed.get(coil, 0))
         switches += [unit * doubt for doubt in _switch_doubts(grid, time_s, settings)]
         if not len(time_s):
@@ -119,25 +113,25 @@ def _axial_moment(
 
 
 def _setting_from_spin(momentum: Floats, field_nt: Floats, spin_a_m2: float) -> float:
-    """MSC's mean setting, as the change of spin shows it. About 0.8 of the field lies across the axis."""
-    full = spin_a_m2 * 0.8e-9 * float(length(field_nt[1:]).sum()) * STEP_S
+    """MSC's mean setting, as the change of spin shows it."""
+    full = spin_a_m2 * _SHARE_ACROSS_AXIS * 1e-9 * float(length(field_nt[1:]).sum()) * STEP_S
     share = float(momentum[-1] - momentum[0]) / full if full else 0.0
-    return float(np.clip(share, -1, 1)) if abs(share) > 0.15 else 0.0
+    return float(np.clip(share, -1, 1)) if abs(share) > _LEAST_MSC_SHARE else 0.0
 
 
 def last_settings(measurements: Measurements) -> dict[str, int | None]:
-    seen = {coil: _monitor(measurements, coil)[1] for coil in MONITORS}
+    seen = {coil.lower(): _monitor(measurements, coil)[1] for coil in MONITORS}
     return {coil: round(float(settings[-1])) if len(settings) else None for coil, settings in seen.items()}
 
 
 def switched_coils(measurements: Measurements) -> tuple[str, ...]:
     """Those whose monitor shows more than one setting."""
-    return tuple(coil for coil in MONITORS if len(np.unique(_monitor(measurements, coil)[1])) > 1)
+    return tuple(coil.lower() for coil in MONITORS if len(np.unique(_monitor(measurements, coil)[1])) > 1)
 
 
 def _monitor(measurements: Measurements, coil: str) -> tuple[Floats, Floats]:
-    settings = getattr(measurements, MONITORS[coil])
-    present = np.abs(settings) <= (999 if coil == "kp" else 1)
+    settings = measurements.column(MONITORS[coil])
+    present = np.abs(settings) <= COLUMNS[MONITORS[coil]].highest
     return measurements.time_s[present], settings[present]
 
 

@@ -1,4 +1,4 @@
-"""One set of orbital elements, and where it puts the spacecraft. `solver.orbit_files` reads them."""
+"""One set of orbital elements, and where it puts the spacecraft. `solver.orbits.files` reads them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from math import floor, pi, radians, tau
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from decoder.errors import InputError
 from decoder.measurements import Floats
@@ -100,6 +100,14 @@ def nearest_orbit(orbits: Sequence[Orbit], time_s: float) -> Orbit:
     if not orbits:
         raise InputError("there is no orbit to use")
     return min(reversed(orbits), key=lambda orbit: abs(orbit.epoch_s - time_s))
+
+
+def nearest_sets(orbits: Sequence[Orbit], time_s: Floats) -> list[tuple[Orbit, NDArray[np.intp]]]:
+    """Each set that is the nearest to some of the times, with those times' rows."""
+    ordered = sorted(orbits, key=lambda orbit: orbit.epoch_s)
+    epochs_s = np.array([orbit.epoch_s for orbit in ordered])
+    nearest = np.searchsorted((epochs_s[:-1] + epochs_s[1:]) / 2, time_s, side="right")
+    return [(ordered[k], np.flatnonzero(nearest == k)) for k in np.unique(nearest)]
 
 
 def stale_warnings(

@@ -9,7 +9,7 @@ from benchmarks.accuracy_cases import PROFILE, elfin_cases
 from decoder.times import parse_time
 from solver.attitude_files import read_attitudes
 from solver.determine import Guidance
-from solver.drift import fit_moment, predict_drift
+from solver.dynamics.drift import fit_moment, predict_drift
 from solver.environment.frames import angle_deg, of_date_to_j2000, rotate, unit_vector
 from solver.environment.sun import sun_direction
 from solver.orbit_files import read_orbits
