@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from decoder import measurements
 from decoder.capture import read_capture
 from decoder.inputs import read_arcs
 from decoder.measurements import Floats, Measurements
@@ -24,7 +25,7 @@ PROFILE = load_profile("taiyo")
 HORIZON = ("chord1_s", "chord2_s", "spin_period_s")
 SUN = ("sun_angle_deg", "coarse_spin_period_s")
 MAGNETOMETER = ("b_axial_nt", "b_transverse_nt")
-MONITORS = ("mac_setting", "kp_level", "msc_setting")
+MONITORS = tuple(measurements.MONITORS.values())
 
 
 @dataclass(frozen=True)

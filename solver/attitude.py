@@ -9,7 +9,7 @@ from decoder.records import Json
 from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
-from solver.records.attitudes import Bias, Pair, Quality, Residuals, Span, Unsettled
+from solver.records.attitudes import Bias, Pair, Quality, Residuals, Unsettled
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 
@@ -100,40 +100,23 @@ class Attitude:
         track = [
             records.TimedDirection.at(ra, dec, time=to_datetime(time_s)) for time_s, ra, dec in self.track
         ]
-        return records.Solution.at(
-            self.ra_deg,
-            self.dec_deg,
-            spacecraft=self.spacecraft,
-            rev=self.rev,
-            epoch=to_datetime(self.epoch_s),
-            sigma_deg=round(self.sigma_deg, 5),
-            spin_rpm=None if self.spin_rpm is None else round(self.spin_rpm, 5),
-            method=self.method,
-            quality=self.quality,
-            alternate=records.Direction.at(*self.alternate) if self.alternate else None,
-            warnings=self.warnings,
-            mirror=records.Direction.at(*self.mirror) if self.mirror else None,
-            settled_by=self.settled_by,
-            alone=self.alone,
-            ra_of_date_deg=of_date.ra_deg,
-            dec_of_date_deg=of_date.dec_deg,
-            from_normal_deg=round(self.from_normal_deg, 4),
-            start=to_datetime(self.start_s),
-            end=to_datetime(self.end_s),
-            points=self.points,
-            biases=self.biases,
-            residuals=self.residuals,
-            rejected=self.rejected,
-            set_aside=self.set_aside,
-            excluded=[
-                Span(start=to_datetime(start_s), end=to_datetime(end_s)) for start_s, end_s in self.excluded
-            ],
-            pairs=self.pairs,
-            coils=self.coils,
-            switched=self.switched,
-            final=track[-1],
-            track=track,
-        )
+        # The other fields go across as they are.
+        converted = {
+            "epoch": to_datetime(self.epoch_s),
+            "start": to_datetime(self.start_s),
+            "end": to_datetime(self.end_s),
+            "sigma_deg": round(self.sigma_deg, 5),
+            "spin_rpm": self.spin_rpm and round(self.spin_rpm, 5),
+            "alternate": self.alternate and records.Direction.at(*self.alternate),
+            "mirror": self.mirror and records.Direction.at(*self.mirror),
+            "ra_of_date_deg": of_date.ra_deg,
+            "dec_of_date_deg": of_date.dec_deg,
+            "from_normal_deg": round(self.from_normal_deg, 4),
+            "excluded": [records.Span(start=to_datetime(a), end=to_datetime(b)) for a, b in self.excluded],
+            "final": track[-1],
+            "track": track,
+        }
+        return records.Solution.at(**vars(self) | converted)
 
     def to_json(self) -> Json:
         return self.record().to_json()

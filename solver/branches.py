@@ -1,4 +1,4 @@
-"""Choosing among axes that fit about equally well."""
+"""Choosing among axes that fit about equally well: the true one, and its mirror in the references' plane."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,17 +8,26 @@ import numpy as np
 from decoder.measurements import Floats
 from decoder.profile import Profile
 from solver.attitude import Candidate, Guidance, Neighbour
+from solver.dynamics.torque import momentum_per_rpm
 from solver.environment.frames import DAY_S, angle_deg, normalised, tangent_basis, unit_vector
+from solver.orbits.orbit import Orbit
 
 # In -2 log likelihood. Odds of 20,000 to 1 on paper, because the error model is itself only a model.
 DECISIVE = 20.0
 
-_MEAN_FIELD_T = 20_000e-9  # across the axis, over an orbit, and in the direction that helps
+# Assumed: a low orbit's mean field across the axis, counting only the part that turns it the way wanted.
+_MEAN_FIELD_T = 20_000e-9
+# The most that an axis is taken to drift with MAC off. ELFIN's drifts 0.12 degree an hour, and Taiyo's
+# follows its orbit normal at about 0.08.
 _QUIET_DEG_PER_HOUR = 0.3
+# A provisional axis should be within a degree. That is 2.2 of this sigma, which holds 97 % of errors or more.
 _FIRM_DEG = 0.45
+# Two days of quiet drift allow 14 degrees, as much as ELFIN's mirrors scatter, so older ones tell little.
 NEIGHBOURHOOD_S = 2 * DAY_S
-MOST_NEIGHBOURS = 12
-_SAME_ARC_S = 120.0
+MOST_NEIGHBOURS = 12  # a day of Taiyo's revolutions; it bounds how many a new one can change
+_SAME_ARC_S = 120.0  # an attitude this near in time is an earlier solution of the same data, and no evidence
+_DISTINCT_DEG = 5.0  # assumed: axes further apart than this are two answers, however loose each is
+_ON_STATION = 7.0  # assumed odds of 30 to 1, as a cost, that the axis is where the mission holds it
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,7 @@ def choose(
     guidance: Guidance,
     neighbours: Sequence[Neighbour],
     profile: Profile,
-    normal: Floats,
+    orbit: Orbit,
 ) -> Choice:
     rivals = _plausible(candidates)
     if len(rivals) == 1:
@@ -58,6 +67,7 @@ def choose(
     near = neighbours_of(rivals[0].epoch_s, neighbours)
     if chosen := _by_settled(rivals, near, profile) or _by_steadiness(rivals, near):
         return choice(chosen, "neighbours")
+    normal = orbit.normal(candidates[0].epoch_s)[0]
     return choice(min(rivals, key=lambda candidate: _guess(candidate, guidance, profile, normal)), None)
 
 
@@ -82,7 +92,7 @@ def _plausible(candidates: Sequence[Candidate]) -> list[Candidate]:
             break
         for k, better in enumerate(kept):
             apart_deg = float(angle_deg(candidate.axis, better.axis))
-            if apart_deg < min(2 * better.sigma_deg, 5.0):
+            if apart_deg < min(2 * better.sigma_deg, _DISTINCT_DEG):
                 chance = 1 / (1 + np.exp((candidate.cost - better.cost) / 2))
                 kept[k] = replace(
                     better, sigma_deg=float(np.sqrt(better.sigma_deg**2 + chance * apart_deg**2))
@@ -100,19 +110,20 @@ def _prior_sigmas(candidate: Candidate, guidance: Guidance) -> float:
     return miss_deg / float(np.hypot(guidance.prior_sigma_deg, candidate.sigma_deg))
 
 
+def _prior_cost(candidate: Candidate, guidance: Guidance) -> float:
+    """A sigma is the rms over two dimensions, so each has half its square."""
+    return 2 * _prior_sigmas(candidate, guidance) ** 2
+
+
 def _by_prior(rivals: Sequence[Candidate], guidance: Guidance) -> Candidate | None:
     """The prior must be near one candidate, and with the data must make it far likelier than any other."""
     if not guidance.prior:
         return None
-    (best_cost, best), (next_cost, _), *_ = sorted(
-        (candidate.cost + 2 * _prior_sigmas(candidate, guidance) ** 2, k)
-        for k, candidate in enumerate(rivals)
-    )
-    return (
-        rivals[best]
-        if next_cost - best_cost > DECISIVE / 2 and _prior_sigmas(rivals[best], guidance) < 4
-        else None
-    )
+    costs = [candidate.cost + _prior_cost(candidate, guidance) for candidate in rivals]
+    best, second = np.argsort(costs)[:2].tolist()
+    # Odds of 150 to 1 are enough here, since an operator vouches for the prior.
+    decisive = costs[second] - costs[best] > DECISIVE / 2
+    return rivals[int(best)] if decisive and _prior_sigmas(rivals[best], guidance) < 4 else None
 
 
 def neighbours_of(epoch_s: float, others: Sequence[Neighbour]) -> list[Neighbour]:
@@ -122,36 +133,36 @@ def neighbours_of(epoch_s: float, others: Sequence[Neighbour]) -> list[Neighbour
     return [other for other in near[:MOST_NEIGHBOURS] if abs(other.epoch_s - epoch_s) > _SAME_ARC_S]
 
 
-def _miss(candidate: Candidate, other: Neighbour, deg_per_hour: float) -> float:
-    """The distance to the neighbour's nearer branch, over what errors and motion allow."""
-    branches = [(other.ra_deg, other.dec_deg), *([other.alternate] if other.alternate else [])]
-    apart_deg = min(float(angle_deg(candidate.axis, unit_vector(*branch))) for branch in branches)
-    hours = abs(candidate.epoch_s - other.epoch_s) / 3600
-    return apart_deg / (
-        3 * float(np.hypot(candidate.sigma_deg, other.sigma_deg)) + deg_per_hour * hours + 1e-9
-    )
+def _misses(rivals: Sequence[Candidate], neighbours: Sequence[Neighbour], deg_per_hour: float) -> Floats:
+    """From each rival (rows) to each neighbour's nearer branch, as a share of three sigmas plus the drift."""
+    branches = np.array([[(n.ra_deg, n.dec_deg), n.alternate or (n.ra_deg, n.dec_deg)] for n in neighbours])
+    axes = np.array([rival.axis for rival in rivals])[:, None, None]
+    apart_deg = angle_deg(axes, unit_vector(branches[..., 0], branches[..., 1])).min(axis=2)
+    hours = np.abs([[rival.epoch_s - other.epoch_s for other in neighbours] for rival in rivals]) / 3600
+    sigma_deg = np.hypot.outer([r.sigma_deg for r in rivals], [other.sigma_deg for other in neighbours])
+    misses: Floats = apart_deg / (3 * sigma_deg + deg_per_hour * hours + 1e-9)
+    return misses
 
 
 def _by_settled(
     rivals: Sequence[Candidate], neighbours: Sequence[Neighbour], profile: Profile
 ) -> Candidate | None:
     """The only candidate that the coils, at full strength, could have reached from every known axis."""
-    coils, body = profile.coils, profile.body
-    moment_a_m2 = coils.mac_a_m2 + coils.kp_max_level * coils.kp_a_m2_per_level
-    rate_rad_s = moment_a_m2 * _MEAN_FIELD_T / (body.spin_inertia_kg_m2 * body.spin_rpm * np.pi / 30)
-    deg_per_hour = float(np.degrees(rate_rad_s)) * 3600 + _QUIET_DEG_PER_HOUR
     known = [other for other in neighbours if other.alternate is None]
-    reachable = [rival for rival in rivals if all(_miss(rival, other, deg_per_hour) <= 1 for other in known)]
-    return reachable[0] if len(reachable) == 1 else None
+    if not known:
+        return None
+    moment_a_m2 = profile.coils.mac_a_m2 + profile.coils.kp_max_level * profile.coils.kp_a_m2_per_level
+    rate_rad_s = moment_a_m2 * _MEAN_FIELD_T / (momentum_per_rpm(profile) * profile.body.spin_rpm)
+    reachable = (_misses(rivals, known, np.degrees(rate_rad_s) * 3600 + _QUIET_DEG_PER_HOUR) <= 1).all(axis=1)
+    return rivals[int(reachable.argmax())] if reachable.sum() == 1 else None
 
 
 def _by_steadiness(rivals: Sequence[Candidate], neighbours: Sequence[Neighbour]) -> Candidate | None:
     """The only candidate that stays put. A mirror moves with the references; the true axis does not."""
     if len(neighbours) < 2:
         return None
-    misses = np.array(
-        [[_miss(rival, other, _QUIET_DEG_PER_HOUR) for other in neighbours] for rival in rivals]
-    )
+    misses = _misses(rivals, neighbours, _QUIET_DEG_PER_HOUR)
+    # One bad neighbour must decide nothing: one in ten may disagree, and it takes two clear misses to reject.
     steady = (misses <= 1).mean(axis=1) >= 0.9
     scattered = (misses > 1.5).sum(axis=1) >= max(2, len(neighbours) / 4)
     return rivals[int(steady.argmax())] if steady.sum() == 1 and (steady | scattered).all() else None
@@ -160,9 +171,7 @@ def _by_steadiness(rivals: Sequence[Candidate], neighbours: Sequence[Neighbour])
 def _guess(candidate: Candidate, guidance: Guidance, profile: Profile, normal: Floats) -> float:
     """Which of two unsettled candidates to name first. The mission tries to hold its axis at the normal."""
     on_station = angle_deg(candidate.axis, normal) < 2 * profile.limits.axis_from_normal_deg
-    return (
-        candidate.cost + min(2 * _prior_sigmas(candidate, guidance) ** 2, DECISIVE) - 7.0 * bool(on_station)
-    )
+    return candidate.cost + min(_prior_cost(candidate, guidance), DECISIVE) - _ON_STATION * bool(on_station)
 
 
 def _contradictions(chosen: Candidate, guidance: Guidance) -> tuple[str, ...]:
@@ -171,6 +180,7 @@ def _contradictions(chosen: Candidate, guidance: Guidance) -> tuple[str, ...]:
         found.append(
             f"the prior is {angle_deg(chosen.axis, unit_vector(*guidance.prior)):.0f} degrees from this axis"
         )
+    # A branch is only pointed at, so it is allowed twice a prior's default sigma.
     if guidance.branch and (miss_deg := angle_deg(chosen.axis, unit_vector(*guidance.branch))) > 30:
         found.append(
             f"the data allow no axis near the chosen branch, which is {miss_deg:.0f} degrees from this one"

@@ -31,9 +31,9 @@ __all__ = ["METHODS", "Attitude", "Guidance", "Neighbour", "NoSolution", "determ
 METHODS = ("fit", *PAPER_METHODS)
 
 _SETTLERS = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
-_LONGEST_ARC_DAYS = 16
-_WEAK_SIGMA_DEG = 2.0
-_USELESS_SIGMA_DEG = 15.0
+_LONGEST_ARC_DAYS = 16  # bounds the memory of the fit's one-minute grid
+_WEAK_SIGMA_DEG = 2.0  # worse than the 1.5 degrees within which a plan must end
+_USELESS_SIGMA_DEG = 15.0  # no better than an operator's guess: the default sigma of a prior
 
 
 def determine(
@@ -94,8 +94,7 @@ class FittedArc:
     candidates: Sequence[Candidate]
 
     def choice(self, neighbours: Sequence[Neighbour]) -> Choice:
-        normal = self.orbit.normal(self.candidates[0].epoch_s)[0]
-        return choose(self.candidates, self.guidance, neighbours, self.profile, normal)
+        return choose(self.candidates, self.guidance, neighbours, self.profile, self.orbit)
 
     def attitude(self, neighbours: Sequence[Neighbour] = (), provisional: bool = False) -> Attitude:
         choice = alone = self.choice(())
@@ -157,7 +156,7 @@ class FittedArc:
         limit_days = self.profile.limits.orbit_age_days
         for stale in stale_warnings(self.orbit, choice.chosen.epoch_s, limit_days, "the data"):
             notes.append(f"{stale}, and the limit is {limit_days:g}")
-        if self.spin.source is None and any(np.isfinite(getattr(self.usable, name)).any() for name in CHORDS):
+        if self.spin.source is None and any(np.isfinite(self.usable.column(name)).any() for name in CHORDS):
             nominal_rpm = self.profile.body.spin_rpm
             notes.append(f"no spin period was measured, so the chords were read from {nominal_rpm:g} rpm")
         return notes

@@ -40,18 +40,14 @@ from solver.records.trends import (
 from solver.robust import rms, spread
 
 _HIGHEST_DEGREE = 6  # the paper's
-_LONGEST_GAP_S = 10 * DAY_S
-_TREND_SPAN_S = 90 * DAY_S
-_MOMENT_SPAN_S = 30 * DAY_S
+_LONGEST_GAP_S = 10 * DAY_S  # assumed: a longer silence may hide a manoeuvre
+_TREND_SPAN_S = 90 * DAY_S  # about one turn of Taiyo's node
+_MOMENT_SPAN_S = 30 * DAY_S  # it covers the 20 days of the paper's revs 1021 to 1261
 _FORECAST_S = 3 * DAY_S
 _CURVE_POINTS = 100
-_FASTEST_DECAY_S = 50 * DAY_S
+_FASTEST_DECAY_S = 50 * DAY_S  # assumed: a spin that falls faster is being driven down
 
 Part = TypeVar("Part")
-
-
-class _TooLittle(InputError):
-    """Why one part of the summary cannot be made."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +102,7 @@ def summarise(attitudes: Sequence[PastAttitude], orbits: Sequence[Orbit], profil
 def _orbit_frames(orbits: Sequence[Orbit], time_s: Floats) -> Floats:
     """Rows: toward the ascending node, 90 degrees on in the plane, and the normal. NaN once decayed."""
     if not orbits:
-        raise _TooLittle("there is no orbit")
+        raise InputError("there is no orbit")
     normal = np.full((len(time_s), 3), np.nan)
     for orbit, rows in nearest_sets(orbits, time_s):
         with suppress(InputError):
@@ -135,7 +131,7 @@ def _from_normal(history: _History, orbits: Sequence[Orbit], profile: Profile) -
         within = offset.from_normal_deg <= limit_deg
         points.append(OffsetPoint(**vars(offset), rev=history.records[k].rev, within_limit=within))
     if not points:
-        raise _TooLittle("there is no unambiguous attitude with an orbit")
+        raise InputError("there is no unambiguous attitude with an orbit")
     return FromNormal(
         limit_deg=limit_deg,
         worst_deg=max(point.from_normal_deg for point in points),
@@ -157,10 +153,10 @@ def _trend(history: _History, orbits: Sequence[Orbit]) -> Polynomial:
     """A polynomial in the orbit's own frame, where an axis that follows the node stands still."""
     time_s, times = history.time_s, len(np.unique(history.time_s))
     if times < 3:
-        raise _TooLittle("a trend needs 3 unambiguous attitudes, at most 10 days apart")
+        raise InputError("a trend needs 3 unambiguous attitudes, at most 10 days apart")
     in_orbit = rotate(_orbit_frames(orbits, time_s), history.axes)
     if not np.isfinite(in_orbit).all():
-        raise _TooLittle("the orbit does not reach these attitudes")
+        raise InputError("the orbit does not reach these attitudes")
     degree = min(_HIGHEST_DEGREE, max(1, times // 2 - 1))
     powers = chebyshev.chebvander(np.interp(time_s, time_s[[0, -1]], [-1, 1]), degree)
     coefficients = np.linalg.lstsq(powers, in_orbit, rcond=1e-6)[0]
@@ -187,9 +183,9 @@ def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Mom
         history = history.since(max((k + 1 for k, setting in seen if setting != seen[-1][1]), default=0))
     time_s = history.time_s
     if not orbits:
-        raise _TooLittle("there is no orbit")
+        raise InputError("there is no orbit")
     if len(time_s) < 3 or time_s[-1] - time_s[0] < 1.5 * orbits[0].period_s:
-        raise _TooLittle(
+        raise InputError(
             "the moment needs 3 unambiguous attitudes over two revolutions with the coils unchanged"
         )
     fit = fit_moment(orbits, time_s, history.axes)
@@ -212,9 +208,10 @@ def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Mom
 def _spin_decay(history: _History) -> list[SpinDecay]:
     """One entry for each run of attitudes between spin manoeuvres."""
     if len(history.records) < 3:
-        raise _TooLittle("the decay needs 3 attitudes with a spin rate")
+        raise InputError("the decay needs 3 attitudes with a spin rate")
     log_rpm = np.log(np.array([record.spin_rpm for record in history.records]))
     change, gap_s = np.diff(log_rpm), np.diff(history.time_s)
+    # A manoeuvre is a step of six times the scatter: always one over 2 %, and never one under 0.1 %.
     noise = float(np.clip(6 * spread(change - np.median(change)), 1e-3, 2e-2))
     driven = np.array([bool(record.coils.get("msc")) for record in history.records])
     breaks = (change > noise) | (change < -noise - gap_s / _FASTEST_DECAY_S) | driven[:-1] | driven[1:]
@@ -223,7 +220,7 @@ def _spin_decay(history: _History) -> list[SpinDecay]:
         _decay(history.time_s[run], log_rpm[run]) for run in runs if len(np.unique(history.time_s[run])) >= 3
     ]
     if not decays:
-        raise _TooLittle("the decay needs 3 attitudes between spin manoeuvres")
+        raise InputError("the decay needs 3 attitudes between spin manoeuvres")
     return decays
 
 

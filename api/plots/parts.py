@@ -1,9 +1,8 @@
 """What the plots share: colours, headings and the time axis."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC
-from typing import Any
+from collections.abc import Iterable
+from datetime import UTC, datetime
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,15 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from api.plots import Picture
 from decoder.errors import InputError
-from decoder.measurements import Floats
-from decoder.times import parse_time
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY = "#1c2430", "#7a8594"
 
 Times = NDArray[np.datetime64]
-Records = Sequence[Mapping[str, Any]]
 
 _TICKS = ["%Y", "%Y-%m", "%m-%d", "%H:%M", "%H:%M", "%H:%M:%S"]
 _FIRST_TICKS = ["", "%Y-%m", "%m-%d", "%m-%d", "%H:%M", "%H:%M:%S"]
@@ -32,12 +28,8 @@ def moments(time_s: ArrayLike) -> Times:
     return np.round(np.asarray(time_s, dtype=float) * 1000).astype(np.int64).astype("datetime64[ms]")
 
 
-def times_of(records: Records, key: str = "time") -> Times:
-    return moments([parse_time(record[key]) for record in records])
-
-
-def column(records: Records, key: str) -> Floats:
-    return np.array([record[key] for record in records], dtype=float)
+def times_of(times: Iterable[datetime]) -> Times:
+    return moments([time.timestamp() for time in times])
 
 
 def heading(figure: Figure, picture: Picture, what: str, *details: str) -> None:

@@ -11,13 +11,14 @@ from solver.control.model import Model, Vector
 from solver.dynamics.torque import momentum_per_rpm
 from solver.environment.frames import cross
 
+# These are our own choices. They end a plan inside `goals.REACHED_DEG` and `REACHED_RPM` with few steps.
 ARRIVED_DEG = 0.3  # MAC stops here
 TRIM_DEG = 1.0  # and starts again here
-NEAR_DEG = 4.0  # within this, MAC waits for a field that suits
+NEAR_DEG = 4.0  # within this, MAC waits for a field that moves the axis the right way
 SPIN_MET_RPM = 0.02
-SPIN_DRIFT_DEG = 1.0  # what MSC may do to the axis before it waits for a field that suits
+SPIN_DRIFT_DEG = 1.0  # what MSC may do to the axis before it too waits for such a field
 
-_SUITS = 0.5  # the cosine between the way that a coil would move the axis and the way it should go
+_ALIGNED = 0.5  # a torque within 60 degrees of the way that the axis should go
 _MIN_HOLD_TICKS = 3  # keeps a coil from chattering where its torque changes sign
 
 
@@ -69,11 +70,11 @@ class Steer:
             return self.safe
         if held_ticks < _MIN_HOLD_TICKS:
             return coils
-        suits = _towards(momentum, _cross(momentum, self.model.impulses[tick]), aim)
-        sign = 1 if suits >= 0 else -1
+        alignment = _towards(momentum, _cross(momentum, self.model.impulses[tick]), aim)
+        sign = 1 if alignment >= 0 else -1
         if error_deg > NEAR_DEG:
             return CoilState(sign, sign * self.boost if self.boost else self.safe.kp)
-        return CoilState(sign, self.safe.kp) if sign == coils.mac or abs(suits) > _SUITS else self.safe
+        return CoilState(sign, self.safe.kp) if sign == coils.mac or abs(alignment) > _ALIGNED else self.safe
 
 
 @dataclass
@@ -101,7 +102,7 @@ class Spin:
             # Spinning up pushes the axis away from the nearer end of the field line.
             impulse = self.model.impulses[tick]
             sense = -self._sign * copysign(1, _dot(impulse, momentum))
-            if sense * _towards(momentum, impulse, self.aims[tick]) < (-_SUITS if coils.msc else 0):
+            if sense * _towards(momentum, impulse, self.aims[tick]) < (-_ALIGNED if coils.msc else 0):
                 return self.safe
         return CoilState(kp=self.safe.kp, msc=self._sign)
 

@@ -1,7 +1,7 @@
 """Plans: from an attitude and a goal to timed coil steps, their loads and the predicted track."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from itertools import islice
 from math import isfinite
 
@@ -30,7 +30,7 @@ __all__ = ["GOALS", "MAX_DAYS", "Load", "Plan", "PlanRefused", "make_plan"]
 # With no length given, the first of these that reaches the goal.
 _DEFAULT_DAYS = {"acquire": (4, 6, 10, 20), "keep": (7,), "spin": (2, 4, 8, 16)}
 GOALS = tuple(_DEFAULT_DAYS)
-SPIN_RANGE_RPM = (0.5, 1000.0)
+SPIN_RANGE_RPM = (0.5, 1000.0)  # assumed: wide enough for any spinner, so outside it is a wrong unit
 
 
 @dataclass(frozen=True)
@@ -115,10 +115,9 @@ def make_plan(
             if shortfall := aim.shortfall(track, normals):
                 reason = shortfall
                 continue
-            plan = Plan(goal, coils, loads, track, angle_deg(track.axis, normals), [])
-            return replace(
-                plan, warnings=plan_warnings(orbit, profile, coils, loads, track, plan.from_normal_deg)
-            )
+            from_normal_deg = angle_deg(track.axis, normals)
+            warnings = plan_warnings(orbit, profile, coils, loads, track, from_normal_deg)
+            return Plan(goal, coils, loads, track, from_normal_deg, warnings)
     raise PlanRefused(f"{goal} is out of reach in {lengths[-1]:g} days: {reason}")
 
 

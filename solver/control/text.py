@@ -16,7 +16,7 @@ from solver.coils import Coil, Step
 from solver.control.loads import Load
 
 STX, ETX = "\x02", "\x03"
-COLUMNS = 69
+COLUMNS = 69  # a telex line
 
 _DATE, _CLOCK = r"\d{4}-\d\d-\d\d", r"\d\d:\d\d:\d\d"
 _HEAD = re.compile(r"COMMAND (\d{4,19}) SPACECRAFT (\d\d)(?: [A-Z0-9-]+)?")

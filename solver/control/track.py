@@ -8,7 +8,7 @@ import numpy as np
 from solver.dynamics import Track
 from solver.environment.frames import length, normalised
 
-MAX_POINTS = 400
+MAX_POINTS = 400  # lines between them follow a 90 degree turn to 0.15 degree
 _EVEN_POINTS = 100
 
 

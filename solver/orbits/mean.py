@@ -5,14 +5,13 @@ import tomllib
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
 from math import radians, tau
-from typing import Any
 
 from decoder.errors import InputError
 from decoder.times import parse_time
 from solver.environment.frames import DAY_S
 from solver.orbits import kozai
 from solver.orbits.models import MeanElements, check_angle, check_shape, kepler_axis_km
-from solver.orbits.orbit import Orbit
+from solver.orbits.orbit import YEARS_S, Orbit
 from solver.orbits.tle import clean_name
 
 _ANGLES = ("raan_deg", "arg_perigee_deg", "mean_anomaly_deg")
@@ -50,7 +49,7 @@ def read_mean_elements(text: str) -> Orbit:
     )
 
 
-def _check_keys(table: dict[str, Any]) -> None:
+def _check_keys(table: dict[str, object]) -> None:
     for key in table:
         if key not in _KEYS:
             near = get_close_matches(key[:40].lower(), _KEYS, 1)
@@ -78,7 +77,7 @@ def _elements(numbers: dict[str, float]) -> MeanElements:
         implied_km = kozai.semi_major_axis_km(rev_per_day * tau / DAY_S, eccentricity, inclination_rad)
         if axis_km is None:
             axis_km = implied_km
-        elif abs(axis_km / implied_km - 1) > 0.005:
+        elif abs(axis_km / implied_km - 1) > 0.005:  # J2 alone makes definitions of the axis differ by 0.1 %
             raise InputError(f"semi_major_axis_km is {axis_km:g}, but the mean motion means {implied_km:.0f}")
     assert axis_km is not None
     check_shape(axis_km, eccentricity, inclination_deg)
@@ -107,7 +106,7 @@ def _epoch(value: object) -> datetime:
     if not isinstance(value, str | date):
         raise InputError("epoch must be a time, such as 1975-06-01T21:30:00Z")
     time_s = parse_time(value[:80] if isinstance(value, str) else value.isoformat())
-    if not parse_time("1957-01-01") <= time_s < parse_time("2200-01-01"):
+    if not YEARS_S[0] <= time_s < YEARS_S[1]:
         raise InputError(f"impossible epoch {value}")
     return datetime.fromtimestamp(time_s, UTC)
 

@@ -11,7 +11,7 @@ from decoder.measurements import Floats
 from solver.environment.frames import DAY_S
 from solver.orbits import kozai
 
-_MAX_APOGEE_KM = 1e6
+_MAX_APOGEE_KM = 1e6  # about the Earth's sphere of influence
 
 
 def check_shape(axis_km: float, eccentricity: float, inclination_deg: float) -> None:
@@ -34,6 +34,7 @@ def check_angle(name: str, angle_deg: float) -> None:
 
 
 def kepler_axis_km(mean_motion_rev_per_day: float) -> float:
+    # Faster is below the ground, and slower is beyond the Earth's sphere of influence.
     if not 0.01 <= mean_motion_rev_per_day <= 18:
         raise InputError(
             f"impossible mean motion {mean_motion_rev_per_day:g}: it must be 0.01 to 18 revolutions a day"

@@ -17,7 +17,7 @@ from sgp4.api import WGS72, Satrec
 from decoder.errors import InputError
 from solver.environment.frames import DAY_S
 from solver.orbits.models import Sgp4, check_angle, check_shape, kepler_axis_km
-from solver.orbits.orbit import Orbit
+from solver.orbits.orbit import YEARS_S, Orbit
 from solver.orbits.tle import clean_name
 
 Pairs = list[tuple[str, str]]
@@ -175,7 +175,7 @@ def _epoch(text: str) -> datetime:
         moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         raise InputError(f"EPOCH {text[:40]!r} is not a time; write it as 1975-06-01T21:30:00") from None
-    if not 1957 <= moment.year < 2200:
+    if not YEARS_S[0] <= moment.timestamp() < YEARS_S[1]:
         raise InputError(f"impossible EPOCH in the year {moment.year}")
     return moment
 

@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from decoder.errors import InputError
 from decoder.measurements import Floats
+from decoder.times import parse_time
 from solver.environment.frames import DAY_S, cross, normalised, rotate, teme_to_j2000
 
 # Element sets are usually dated at the ascending node, give or take a rounding, and count the
 # revolution that begins there.
 _AT_NODE_RAD = radians(0.5)
+# From the first satellite until far ahead. A time outside is a slip of the pen.
+YEARS_S = parse_time("1957-01-01"), parse_time("2200-01-01")
 
 
 class Propagator(Protocol):

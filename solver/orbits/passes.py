@@ -11,17 +11,16 @@ from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile.control import GroundStation
 from decoder.records import Json
-from decoder.times import parse_time, to_datetime
+from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import DAY_S, earth_fixed_to_j2000, normalised, rotate_back
-from solver.orbits.orbit import Orbit
+from solver.orbits.orbit import YEARS_S, Orbit
 
-MAX_DAYS = 60.0
+MAX_DAYS = 60.0  # bounds the work; a low orbit's elements are stale long before
 
-_SAMPLE_S = 120.0
+_SAMPLE_S = 120.0  # far less than the time between a peak of elevation and the next dip
 _HALVINGS = 14  # of a sample interval: to 0.01 s
 _WGS84 = 1
-_YEARS_S = parse_time("1957-01-01"), parse_time("2200-01-01")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Pass:
 def check_span(start_s: float, days: float) -> None:
     if not 0 < days <= MAX_DAYS:
         raise InputError(f"days must be above 0 and at most {MAX_DAYS:g}, not {days:g}")
-    if not _YEARS_S[0] <= start_s < _YEARS_S[1]:
+    if not YEARS_S[0] <= start_s < YEARS_S[1]:
         raise InputError("the time must lie in the years 1957 to 2199")
 
 

@@ -20,14 +20,13 @@ def passes(
     as_json: JsonOption = False,
 ) -> None:
     """List the passes that rise above the station's mask."""
-    from decoder.profile import load_profile
     from decoder.times import parse_time, to_datetime
-    from solver.orbit_files import orbits_for, read_orbits
     from solver.orbits.orbit import nearest_orbit, stale_warnings
-    from solver.passes import find_passes
+    from solver.orbits.passes import find_passes
+    from station.file_inputs import load_spacecraft
 
-    spacecraft, at_s = load_profile(profile), parse_time(at)
-    sets, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    spacecraft, sets, warnings = load_spacecraft(profile, orbit)
+    at_s = parse_time(at)
     elements, station = nearest_orbit(sets, at_s), spacecraft.station
     found = find_passes(elements, station, at_s, days)
     for warning in warnings + stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days):

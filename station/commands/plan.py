@@ -40,15 +40,14 @@ def plan(
     as_json: JsonOption = False,
 ) -> None:
     """Plan magnetic control and print the command texts. Nothing is sent."""
-    from decoder.profile import load_profile
     from decoder.times import parse_time
     from solver.control.plan import make_plan
     from solver.dynamics import SpinState
-    from solver.orbit_files import orbits_for, read_orbits
     from solver.orbits.orbit import nearest_orbit
+    from station.file_inputs import load_spacecraft
 
-    spacecraft, at_s = load_profile(profile), parse_time(at)
-    sets, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    spacecraft, sets, warnings = load_spacecraft(profile, orbit)
+    at_s = parse_time(at)
     made = make_plan(
         nearest_orbit(sets, at_s),
         spacecraft,

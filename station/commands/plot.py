@@ -10,14 +10,18 @@ import typer
 
 from decoder.errors import InputError
 from station import options as o
-from station.terminal import parse_direction, warn
+from station.terminal import warn
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from api.plots import Form, Kind, Picture
+    from decoder.inputs import Arc
     from decoder.profile import Profile
-    from solver.determine import Guidance
+    from solver.attitude import Attitude
+    from solver.orbits.orbit import Orbit
+
+    Solved = Sequence[tuple[Arc, Attitude | InputError]]
 
 app = typer.Typer()
 _FILES, _STORE = "From files", "From a station's store"
@@ -84,9 +88,6 @@ def plot(
     span = (parse_time(start) if start else None, parse_time(end) if end else None)
 
     if files:
-        from decoder.profile import load_profile
-        from solver.determine import Guidance
-
         _refuse(
             "a plot from files",
             data_dir=data_dir,
@@ -94,17 +95,23 @@ def plot(
             spacecraft=spacecraft,
             plan=plan,
         )
-        craft = load_profile(profile or "taiyo")
         if kind == "plan":
             _refuse("a plan that is already made", orbit=orbit, method=method, prior=prior, year=year)
-            picture = _of_plan_file(files, craft)
+            picture = _of_plan_file(files, profile or "taiyo")
         elif orbit is None:
             raise InputError("a plot from files needs --orbit")
         else:
-            guidance = Guidance(prior=None if prior is None else parse_direction(prior, "--prior"))
-            picture = _of_files(
-                kind, files, orbit, craft, year, (method or "fit").lower(), guidance, rev, span
-            )
+            from station.file_inputs import load_spacecraft, solve_files
+
+            craft, orbits, warnings = load_spacecraft(profile or "taiyo", orbit)
+            # All of them, even for a plot of one: its neighbours may settle its branch.
+            solved = solve_files(files, craft, orbits, year, method or "fit", prior)
+            for message in (*warnings, *(message for arc, _ in solved for message in arc.warnings)):
+                warn(message)
+            if kind in ("history", "spin"):
+                picture = _of_all(kind, craft, orbits, solved, span)
+            else:
+                picture = _of_one(kind, craft, orbits, solved, rev)
     else:
         from station import database, settings
 
@@ -128,10 +135,11 @@ def _refuse(case: str, **options: object) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to {case}")
 
 
-def _of_plan_file(files: Sequence[Path], profile: "Profile") -> "Picture":
+def _of_plan_file(files: Sequence[Path], profile: str) -> "Picture":
     from pydantic import ValidationError
 
     from api.plots import Picture
+    from decoder.profile import load_profile
     from decoder.text import decode_text
     from solver.records import PlanPreview
 
@@ -141,63 +149,45 @@ def _of_plan_file(files: Sequence[Path], profile: "Profile") -> "Picture":
         plan = PlanPreview.model_validate_json(decode_text(files[0].read_bytes(), "the plan"))
     except ValidationError:
         raise InputError(f"{files[0]} is not the output of taiyo plan --json") from None
-    return Picture("plan", profile, "", plan.to_json())
+    return Picture("plan", load_profile(profile), "", plan)
 
 
-def _of_files(
-    kind: "Kind",
-    files: Sequence[Path],
-    orbit_path: Path,
-    profile: "Profile",
-    year: int | None,
-    method: str,
-    guidance: "Guidance",
-    rev: int | None,
-    span: Span,
+def _of_all(
+    kind: "Kind", profile: "Profile", orbits: "list[Orbit]", solved: "Solved", span: Span
 ) -> "Picture":
-    from api.plots import Picture, unsolved
-    from decoder.inputs import read_arcs
-    from solver.determine import Attitude, require_method
-    from solver.orbit_files import orbits_for, read_orbits
-    from solver.orbits.orbit import nearest_orbit
-    from solver.review import review
-    from solver.revolutions import determine_each
+    from api.plots import Picture
     from solver.trends import summarise
 
-    require_method(method)
-    orbits, warnings = orbits_for(read_orbits(orbit_path.read_bytes()), profile.norad_id)
-    arcs = read_arcs(files, profile, year=year, near_time_s=max(each.epoch_s for each in orbits))
-    for message in (*warnings, *(message for arc in arcs for message in arc.warnings)):
-        warn(message)
-    arcs = sorted(
-        (arc for arc in arcs if len(arc.measurements)), key=lambda arc: arc.measurements.time_s.max()
-    )
-    if not arcs:
-        raise InputError("the files hold no measurements")
-    if rev is not None and rev not in [arc.rev for arc in arcs]:
+    start_s, end_s = -math.inf if span[0] is None else span[0], math.inf if span[1] is None else span[1]
+    found = []
+    for arc, result in solved:
+        if isinstance(result, InputError):
+            warn(f"no attitude{'' if arc.rev is None else f' for rev {arc.rev}'}: {result}")
+        elif start_s <= result.epoch_s < end_s:
+            found.append(result.record())
+    return Picture(kind, profile, "", summarise(found, orbits, profile))
+
+
+def _of_one(
+    kind: "Kind", profile: "Profile", orbits: "list[Orbit]", solved: "Solved", rev: int | None
+) -> "Picture":
+    from api.plots import Picture, Reviewed
+    from solver.orbits.orbit import nearest_orbit
+    from solver.review import review, unsolved
+    from solver.revolutions import middle_s
+
+    wanted = [(arc, result) for arc, result in solved if rev in (None, arc.rev)]
+    if not wanted:
         raise InputError(f"the files hold no rev {rev}")
-    # All of them, even for a plot of one: its neighbours may settle its branch.
-    results = determine_each([(arc.rev, arc.measurements) for arc in arcs], orbits, profile, method, guidance)
-    solved = list(zip(arcs, results, strict=True))
-
-    if kind in ("history", "spin"):
-        for arc, result in solved:
-            if not isinstance(result, Attitude):
-                warn(f"no attitude{'' if arc.rev is None else f' for rev {arc.rev}'}: {result}")
-        start_s, end_s = -math.inf if span[0] is None else span[0], math.inf if span[1] is None else span[1]
-        found = [
-            one.record() for one in results if isinstance(one, Attitude) and start_s <= one.epoch_s < end_s
-        ]
-        return Picture(kind, profile, "", summarise(found, orbits, profile).to_json())
-
-    arc, result = [(arc, result) for arc, result in solved if rev in (None, arc.rev)][-1]
+    arc, result = max(wanted, key=lambda pair: pair[0].measurements.time_s.max())
     subject = "" if arc.rev is None else f"rev {arc.rev}"
-    if not isinstance(result, Attitude):
+    if isinstance(result, InputError):
         warn(f"no attitude: {result}")
-        return Picture(kind, profile, subject, unsolved(arc.measurements, str(result)))
-    attitude = result.to_json()
-    detail = review(arc.measurements, nearest_orbit(orbits, result.epoch_s), profile, attitude)
-    return Picture(kind, profile, subject, {"attitude": attitude, **detail})
+        return Picture(kind, profile, subject, Reviewed(unsolved(arc.measurements), reason=str(result)))
+    orbit, solution = nearest_orbit(orbits, middle_s(arc.measurements)), result.record()
+    return Picture(
+        kind, profile, subject, Reviewed(review(arc.measurements, orbit, profile, solution), solution)
+    )
 
 
 def _of_store(

@@ -38,15 +38,13 @@ def punch(
     """Punch a tape for an orbit and an attitude, and print the true axis."""
     from dataclasses import asdict
 
-    from decoder.profile import load_profile
     from decoder.times import format_time, parse_time
     from solver.dynamics import CoilState, SpinState
-    from solver.orbit_files import orbits_for, read_orbits
     from solver.orbits.orbit import nearest_orbit
     from solver.simulation import simulate_tape
+    from station.file_inputs import load_spacecraft
 
-    craft = load_profile(profile)
-    sets, warnings = orbits_for(read_orbits(orbit.read_bytes()), craft.norad_id)
+    craft, sets, warnings = load_spacecraft(profile, orbit)
     for warning in warnings:
         warn(warning)
     at_s = parse_time(at) if at else max(one.epoch_s for one in sets)

@@ -1,22 +1,13 @@
 """`taiyo solve`: the attitude of each revolution in some tapes or measurement files."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from decoder.errors import InputError
-from station.terminal import (
-    JsonOption,
-    OrbitOption,
-    ProfileOption,
-    parse_direction,
-    print_json,
-    print_table,
-    warn,
-)
+from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
 
 if TYPE_CHECKING:
     from solver.records.attitudes import Pair, Solution
@@ -24,6 +15,18 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _METHOD_HELP = "fit, or one of the paper's: asens3, bsens2, csensg, csensh, two-cones, three-cones, dihedral."
+_COLUMNS = (
+    "rev",
+    "epoch",
+    "RA",
+    "Dec",
+    "sigma",
+    "RA, Dec of date",
+    "from normal",
+    "rpm",
+    "quality",
+    "alternate",
+)
 
 
 @app.command()
@@ -43,34 +46,18 @@ def solve(
     as_json: JsonOption = False,
 ) -> None:
     """Find the spin axis of each revolution."""
-    from decoder.inputs import read_arcs
-    from decoder.profile import load_profile
-    from solver.determine import Attitude, Guidance, require_method
-    from solver.orbit_files import orbits_for, read_orbits
-    from solver.revolutions import determine_each
+    from station.file_inputs import load_spacecraft, solve_files
 
-    method = method.lower()
-    require_method(method)
-    guidance = Guidance(prior=None if prior is None else parse_direction(prior, "--prior"))
-    spacecraft = load_profile(profile)
-    orbits, orbit_warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
-    arcs = read_arcs(files, spacecraft, year=year, near_time_s=max(each.epoch_s for each in orbits))
-    results = determine_each(
-        [(arc.rev, arc.measurements) for arc in arcs], orbits, spacecraft, method, guidance
-    )
-
+    spacecraft, orbits, orbit_warnings = load_spacecraft(profile, orbit)
     attitudes = []
-    for arc, result in zip(arcs, results, strict=True):
-        if isinstance(result, Attitude):
-            attitudes.append(
-                replace(result, warnings=(*result.warnings, *arc.warnings, *orbit_warnings)).record()
-            )
-        else:
+    for arc, result in solve_files(files, spacecraft, orbits, year, method, prior):
+        if isinstance(result, InputError):
             for message in (*arc.warnings, f"no attitude: {result}"):
                 warn(f"{_label(arc.rev)}{message}")
+        else:
+            attitudes.append(result.record())
+            attitudes[-1].warnings.extend([*arc.warnings, *orbit_warnings])
     if not attitudes:
-        if not arcs:
-            raise InputError("the files hold no measurements")
         for message in orbit_warnings:
             warn(message)
         raise typer.Exit(1)
@@ -85,19 +72,7 @@ def _label(rev: int | None) -> str:
 
 
 def _print_for_people(attitudes: Sequence["Solution"], shared_warnings: Sequence[str]) -> None:
-    columns = (
-        "rev",
-        "epoch",
-        "RA",
-        "Dec",
-        "sigma",
-        "RA, Dec of date",
-        "from normal",
-        "rpm",
-        "quality",
-        "alternate",
-    )
-    print_table(columns, map(_row, attitudes), f"Spin axis by {attitudes[0].method}, in degrees, J2000")
+    print_table(_COLUMNS, map(_row, attitudes), f"Spin axis by {attitudes[0].method}, in degrees, J2000")
     if len(attitudes) == 1 or attitudes[0].method != "fit":
         pairs = [_pair_row(attitude.rev, pair) for attitude in attitudes for pair in attitude.pairs]
         if pairs:

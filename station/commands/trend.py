@@ -23,14 +23,12 @@ def trend(
     as_json: JsonOption = False,
 ) -> None:
     """Summarise past attitudes: angle from the orbit normal, trend, effective moment and spin decay."""
-    from decoder.profile import load_profile
     from decoder.times import format_time
     from solver.attitude_files import read_attitudes
-    from solver.orbit_files import orbits_for, read_orbits
     from solver.trends import summarise
+    from station.file_inputs import load_spacecraft
 
-    spacecraft = load_profile(profile)
-    orbits, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    spacecraft, orbits, warnings = load_spacecraft(profile, orbit)
     attitudes = [
         attitude for path in files for attitude in read_attitudes(path.read_bytes(), of_date=of_date)
     ]

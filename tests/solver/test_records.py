@@ -38,6 +38,6 @@ def test_a_step_goes_to_a_record_and_back():
     assert Step.of(step).timed() == step
 
 
-def test_a_worker_solves_without_importing_scipy():
-    script = "import sys, solver.records, solver.revolutions; sys.exit('scipy' in sys.modules)"
+def test_a_worker_solves_and_plans_without_importing_scipy():
+    script = "import sys, solver.revolutions, solver.control.plan; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from solver.dynamics import SpinState, fly
-from tests.solver.control import outside
-from tests.solver.control.cases import orbit_of, tle
-from tests.solver.control.test_passes import CASES, against_skyfield
+from tests.solver import outside
+from tests.solver.cases import orbit_of, tle
 from tests.solver.control.test_plans import DAY_S, PROFILE, Flight
+from tests.solver.orbits.test_passes import CASES, against_skyfield
 
 ORBITS = {"taiyo": "Taiyo's", "polar": "polar"}
 RUNS = 12

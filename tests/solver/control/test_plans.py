@@ -13,8 +13,8 @@ from solver.control.verify import axis_miss_deg
 from solver.dynamics import SpinState
 from solver.passes import find_passes
 from solver.records import PlanPreview
-from tests.solver.control import outside
-from tests.solver.control.cases import changed, orbit_of, tle
+from tests.solver import outside
+from tests.solver.cases import changed, orbit_of, tle
 from tests.support import TAPES, taiyo, taiyo_json
 
 PROFILE = load_profile()

@@ -10,7 +10,7 @@ from solver.control.loads import Load
 from solver.control.text import format_command, parse_command
 from solver.dynamics import Step
 from solver.passes import Pass
-from tests.solver.control.outside import seconds
+from tests.solver.outside import seconds
 from tests.support import ROOT
 
 PROFILE = load_profile()

@@ -6,8 +6,8 @@ import pytest
 from decoder.errors import InputError
 from decoder.profile import load_profile
 from solver.dynamics import CoilState, SpinState, Step, fly
-from tests.solver.control import outside
-from tests.solver.control.cases import changed, orbit_of, tle
+from tests.solver import outside
+from tests.solver.cases import changed, orbit_of, tle
 from tests.support import TAPES
 
 PROFILE = load_profile()

@@ -10,8 +10,8 @@ from skyfield.api import EarthSatellite, load
 from decoder.errors import InputError
 from solver.orbits import kozai
 from solver.orbits.orbit import nearest_orbit, stale_warnings
-from tests.solver.control.cases import orbit_of, tle
-from tests.solver.control.outside import between_deg, direction, seconds
+from tests.solver.cases import orbit_of, tle
+from tests.solver.outside import between_deg, direction, seconds
 from tests.support import TAIYO_1975, TAPES
 
 DAY_S = 86400

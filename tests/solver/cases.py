@@ -5,7 +5,7 @@ from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
 from solver.orbit_files import read_orbits
-from tests.solver.control.outside import seconds
+from tests.solver.outside import seconds
 
 # Revolutions a day, eccentricity, inclination.
 SHAPES = {

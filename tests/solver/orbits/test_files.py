@@ -11,7 +11,7 @@ from sgp4.io import fix_checksum
 
 from decoder.errors import InputError
 from solver.orbit_files import orbits_for, read_orbits
-from tests.solver.control.cases import orbit_of, tle
+from tests.solver.cases import orbit_of, tle
 from tests.support import TAPES
 
 EPOCH = "2021-03-04T06:00:00Z"

@@ -14,7 +14,7 @@ from api.exports import attitude_apm, attitudes_aem, attitudes_csv
 from decoder.errors import InputError
 from decoder.profile import load_profile
 from solver.records import Summary
-from tests.solver.control.outside import between_deg, direction
+from tests.solver.outside import between_deg, direction
 from tests.support import missing_tool, outside_data
 
 PROFILE = load_profile()

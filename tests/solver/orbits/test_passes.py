@@ -6,9 +6,9 @@ from skyfield.api import EarthSatellite, load, wgs84
 
 from decoder.errors import InputError
 from decoder.profile.control import GroundStation
-from solver.passes import elevation_deg, find_passes
-from tests.solver.control.cases import orbit_of, tle
-from tests.solver.control.outside import seconds
+from solver.orbits.passes import elevation_deg, find_passes
+from tests.solver.cases import orbit_of, tle
+from tests.solver.outside import seconds
 from tests.support import TAPES, taiyo, taiyo_json
 
 UCHINOURA = GroundStation(name="Uchinoura", latitude_deg=31.25, longitude_deg=131.079)

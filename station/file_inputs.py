@@ -1,0 +1,37 @@
+"""What the commands that work from files share. It imports the solver, so they import it only when run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from decoder.errors import InputError
+from decoder.inputs import Arc, read_arcs
+from decoder.profile import Profile, load_profile
+from solver.determine import Attitude, Guidance, require_method
+from solver.orbits.files import orbits_for, read_orbits
+from solver.orbits.orbit import Orbit
+from solver.revolutions import determine_each
+from station.terminal import parse_direction
+
+
+def load_spacecraft(profile: str, orbit_file: Path) -> tuple[Profile, list[Orbit], list[str]]:
+    """The profile, its element sets in the file, and warnings about them."""
+    loaded = load_profile(profile)
+    return loaded, *orbits_for(read_orbits(orbit_file.read_bytes()), loaded.norad_id)
+
+
+def solve_files(
+    files: Sequence[Path],
+    profile: Profile,
+    orbits: Sequence[Orbit],
+    year: int | None,
+    method: str,
+    prior: str | None,
+) -> list[tuple[Arc, Attitude | InputError]]:
+    """Each revolution in the files, with its attitude or the reason why it has none."""
+    require_method(method := method.lower())
+    guidance = Guidance(prior=None if prior is None else parse_direction(prior, "--prior"))
+    arcs = read_arcs(files, profile, year=year, near_time_s=max(orbit.epoch_s for orbit in orbits))
+    if not arcs:
+        raise InputError("the files hold no measurements")
+    results = determine_each([(arc.rev, arc.measurements) for arc in arcs], orbits, profile, method, guidance)
+    return list(zip(arcs, results, strict=True))
