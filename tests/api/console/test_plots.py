@@ -15,7 +15,7 @@ from api.plots import Picture, Reviewed, history, revolution
 from api.plots.render import render
 from decoder.errors import InputError
 from decoder.profile import load_profile
-from solver.records import Solution, TimedDirection
+from solver.records import Solution, TimedDirection, Trend
 from solver.review import Detail
 from station.cli import build
 from tests.api.console.pages import MARKUP, OTHER
@@ -133,28 +133,34 @@ def test_branches_near_ra_zero_stay_together():
     assert drawn == [[179, 181], [-1, 1], [-0.5, 0.5]]
 
 
+def trend_of(**parts):
+    empty = dict.fromkeys(("from_normal", "trend", "moment", "spin_decay"))
+    return Trend(**{"count": 0, "ambiguous": 0, "spin": [], "reasons": {}} | empty | parts)
+
+
 def test_the_ring_is_the_profiles_limit():
     point = {
         "time": "1975-06-01T00:00:00Z",
         "from_normal_deg": 5,
+        "rev": 1,
         "x_deg": 3,
         "y_deg": -4,
         "within_limit": False,
     }
     about = {"points": [point], "limit_deg": 4.5, "worst_deg": 5, "beyond_limit": 1}
     figure = Figure(layout="constrained")
-    history.draw_history(
-        figure, Picture("history", load_profile(), "", {"from_normal": about, "trend": None, "ambiguous": 0})
-    )
+    history.draw_history(figure, Picture("history", load_profile(), "", trend_of(from_normal=about)))
     polar = figure.axes[0]
     assert [ring.get_radius() for ring in polar.patches] == [4.5]
     assert {line.get_label(): line.get_xydata().tolist() for line in polar.lines}["beyond it"] == [[3, -4]]
 
 
 def test_threads_draw_the_same_bytes_as_one_alone():
-    spin = [{"time": f"1975-06-0{day}T00:00:00Z", "spin_rpm": 10 - day / 50} for day in range(1, 6)]
+    spin = [
+        {"rev": day, "time": f"1975-06-0{day}T00:00:00Z", "spin_rpm": 10 - day / 50} for day in range(1, 6)
+    ]
     profile = load_profile().model_copy(update={"name": "$x^$\x01"})
-    picture = Picture("spin", profile, "", {"spin": spin, "spin_decay": None, "reasons": {}})
+    picture = Picture("spin", profile, "", trend_of(spin=spin))
     with ThreadPoolExecutor(4) as threads:
         assert set(threads.map(render, [picture] * 4, ["svg"] * 4)) == {alone := render(picture, "svg")}
     assert "$x^$" in words(alone)
