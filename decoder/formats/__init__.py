@@ -13,7 +13,7 @@ __all__ = ["FORMATS", "Reader", "WireFormat", "check_format", "format_for"]
 
 # One line registers a format. Each is imported at first use, so its libraries cost the others nothing.
 FORMATS = {
-    TAPE: "decoder.formats.tape.format:TapeFormat",
+    TAPE: "decoder.formats.tape.reader:TapeFormat",
 }
 
 

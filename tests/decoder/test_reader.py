@@ -7,7 +7,7 @@ import random
 import pytest
 
 from decoder.events import Fault, Frames, TapeEnd, TapeStart
-from decoder.formats.tape.reader import MAX_NOISE_CHARS
+from decoder.formats.tape.tapes import MAX_NOISE_CHARS
 from decoder.reader import TapeReader
 from tests.decoder.tapes import DAY_MS, KINDS, LEADER, NO_COUNTER, PROFILES, gather, hit, read, sample
 

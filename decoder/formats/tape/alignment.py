@@ -2,8 +2,8 @@
 
 A slot is a place for one data block, counted from the tape's first. A counter that does not read as expected
 may mean lost blocks, a garbled counter, or that this is the half of a frame with no counter in it. Only the
-blocks that follow can tell, so every reading is followed up (a Viterbi search) until one has a clear lead.
-Costs are in bits: roughly -log2 of how likely a fault is on a poor line.
+blocks that follow can tell, so each explanation is followed as a path (a Viterbi search) until one has a
+clear lead. Costs are in bits: roughly -log2 of how likely a fault is on a poor line.
 """
 
 import math
@@ -11,24 +11,36 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from decoder.formats.tape.layout import Data, Layout
-from decoder.formats.tape.likeness import Likeness
+import numpy as np
+
+from decoder.formats.tape.layout import DataBlock, Layout
 from decoder.formats.tape.losses import Loss
+from decoder.formats.tape.message import BLOCK_WORDS
+from decoder.profile.telemetry import WORDS
 
 _UNCOUNTED_COST = 8.0  # where the counter would be, such a block may hold any of 256 values
-_LOST_COST = 8.0
-_REPEAT_COST = 11.0
-_EXTRA_COST = 24.0
-_ONE_DIGIT_COST, _GARBLED_COST = 14.0, 20.0
+_LOST_COST = 8.0  # about one block in 256 vanishes without trace
+_REPEAT_COST = 11.0  # rarer than a loss
+_EXTRA_COST = 24.0  # noise that makes a sound block: the last resort
+_ONE_DIGIT_COST, _GARBLED_COST = 14.0, 20.0  # one wrong digit of the counter is far likelier than two
 _STEP_BACK_COST = 8.0  # a gap of most of a cycle is more often the return from a garbled counter
-_TOSS_UP = 2.0  # readings nearer than this leave in doubt the blocks on which they differ
-_CLEAR_LEAD = 12.0
-_FAULTS_OF_A_NOISY_LINE = 2
-_MAX_READINGS = 12
-_MAX_PENDING = 12
+_TOSS_UP = 2.0  # paths at odds of under 4 to 1 leave in doubt the blocks on which they differ
+_CLEAR_LEAD = 12.0  # 4,000 to 1
+_FAULTS_OF_A_NOISY_LINE = 2  # one may be an accident
+_MAX_PATHS = _MAX_PENDING = 12  # these bound the work for each block, and the delay of a frame
+
+# For telling a frame's halves apart by their words.
+_FRAMES_REMEMBERED = 32  # a subframe
+_FEWEST_FRAMES = 8  # fewer cannot show which words change slowly
+_NEAR_COUNTS = 3  # a sensor's noise
+_NEAR_BY_CHANCE = (2 * _NEAR_COUNTS + 1) / 256
+_SLOW_WORD = 0.12  # a word changes slowly if this share of its values are near each other: four times chance
+_SUDDEN_CHANGE = 0.05  # how often even a slow word jumps
 
 
 class Kind(Enum):
+    """What a block is taken for: one with the right counter, the half that has none, or a fault."""
+
     COUNTED = auto()
     UNCOUNTED = auto()
     GARBLED = auto()
@@ -36,10 +48,10 @@ class Kind(Enum):
     EXTRA = auto()
 
 
-class Arrival(NamedTuple):
+class Received(NamedTuple):
     """A sound block, and the loss before it. A `suspect` one is good only if nothing near it was lost."""
 
-    data: Data
+    data: DataBlock
     loss: Loss
     suspect: bool
     repeat: bool
@@ -54,7 +66,7 @@ class Place(NamedTuple):
     sure: bool = True
 
 
-class _Reading(NamedTuple):
+class _Path(NamedTuple):
     cost: float
     next_slot: int
     places: tuple[Place, ...] = ()
@@ -65,29 +77,29 @@ class _Reading(NamedTuple):
         return bool(self.places) and self.places[-1].kind is Kind.REPEAT
 
 
-Settled = list[tuple[Arrival, Place]]
+Settled = list[tuple[Received, Place]]
 
 
 class Alignment:
-    def __init__(self, layout: Layout, likeness: Likeness, both_halves_matter: bool) -> None:
-        self._layout, self._likeness = layout, likeness
-        skip, modulus = layout.message.skip, layout.modulus
-        frames = modulus // math.gcd(skip, modulus)
-        self.cycle = frames * layout.halves
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.cycle = layout.cycle_frames * layout.halves
         self._first_slot = {
-            (layout.first_count + frame * skip) % modulus: frame * layout.halves + layout.counter_half
-            for frame in range(frames)
+            (layout.first_count + frame * layout.message.skip) % layout.modulus: slot
+            for frame, slot in enumerate(range(layout.counter_half, self.cycle, layout.halves))
         }
-        self._both_halves_matter = both_halves_matter
+        halves_read = {word // BLOCK_WORDS for word in layout.telemetry.words_used}
+        self._both_halves_matter = layout.halves == len(halves_read) == 2
+        self._frames = b""
         self._line_faults = 0
         self.next_slot = 0
-        self.pending: list[Arrival] = []
-        self._readings = [_Reading(0.0, 0)]
+        self.pending: list[Received] = []
+        self._paths = [_Path(0.0, 0)]
 
-    def add(self, arrival: Arrival) -> Settled:
+    def add(self, received: Received) -> Settled:
         """The blocks whose places this one settles."""
-        self.pending.append(arrival)
-        self._line_faults += arrival.loss.damaged
+        self.pending.append(received)
+        self._line_faults += received.loss.damaged
         if self._all_in_step():
             # A block with no counter that holds the next counter's value may be that counter's block.
             *before, last = (waiting.data.count for waiting in self.pending[-self._layout.halves :])
@@ -96,9 +108,9 @@ class Alignment:
             if len(self.pending) < _MAX_PENDING:
                 return []
         self._search()
-        best, *others = self._readings
+        best, *others = self._paths
         confirmed = (
-            best.places[-1].kind is Kind.COUNTED and not best.confirmations_due and not arrival.suspect
+            best.places[-1].kind is Kind.COUNTED and not best.confirmations_due and not received.suspect
         )
         if confirmed and all(other.cost >= best.cost + _CLEAR_LEAD for other in others):
             return self._settle(best, len(self.pending))
@@ -110,24 +122,29 @@ class Alignment:
         """Settle the rest. The block that ends a tape is the last of its frame."""
         self._search()
         halves = self._layout.halves
-        readings = [
-            reading._replace(cost=reading.cost + _LOST_COST * (at_last_block and reading.next_slot % halves))
-            for reading in self._readings
+        paths = [
+            path._replace(cost=path.cost + _LOST_COST * (at_last_block and path.next_slot % halves))
+            for path in self._paths
         ]
-        best, *others = sorted(readings, key=lambda reading: reading.cost)
+        best, *others = sorted(paths, key=lambda path: path.cost)
         return self._settle(_doubted(best, others), len(self.pending))
 
     def advance(self, slots: int) -> None:
         """Pass over blocks that the caller has found to be in step. Nothing may be pending."""
         self.next_slot += slots
-        self._readings = [_Reading(0.0, self.next_slot)]
+        self._paths = [_Path(0.0, self.next_slot)]
+
+    def remember(self, frames: bytes) -> None:
+        """Note whole frames that were given out, for `_first_half_bits`."""
+        if self._layout.halves == 2:
+            self._frames = (self._frames + frames)[-_FRAMES_REMEMBERED * WORDS :]
 
     @property
     def likeliest_next_slot(self) -> int:
-        best = self._readings[0]
+        best = self._paths[0]
         return best.next_slot + len(self.pending) - len(best.places)
 
-    def gap_before(self, data: Data) -> int | None:
+    def gap_before(self, data: DataBlock) -> int | None:
         """How many slots lie between the likeliest next one and this block, if it has a counter."""
         slot = self._first_slot.get(data.count)
         return None if slot is None else (slot - self.likeliest_next_slot) % self.cycle
@@ -141,55 +158,75 @@ class Alignment:
 
     def _all_in_step(self) -> bool:
         """The plain case, which needs no search: the counters read as expected and nothing came between."""
-        return not self._readings[0].places and all(
-            not (arrival.loss.damaged or arrival.suspect)
-            and (not self.is_counted(slot) or arrival.data.count == self.count_at(slot))
-            for slot, arrival in enumerate(self.pending, self.next_slot)
+        return not self._paths[0].places and all(
+            not (received.loss.damaged or received.suspect)
+            and (not self.is_counted(slot) or received.data.count == self.count_at(slot))
+            for slot, received in enumerate(self.pending, self.next_slot)
         )
 
     def _settle_in_step(self) -> Settled:
         settled = [
-            (arrival, Place(slot, 0, Kind.COUNTED if self.is_counted(slot) else Kind.UNCOUNTED))
-            for slot, arrival in enumerate(self.pending, self.next_slot)
+            (received, Place(slot, 0, Kind.COUNTED if self.is_counted(slot) else Kind.UNCOUNTED))
+            for slot, received in enumerate(self.pending, self.next_slot)
         ]
         self.pending = []
         self.advance(len(settled))
         return settled
 
     def _search(self) -> None:
-        for arrival in self.pending[len(self._readings[0].places) :]:
-            bits = self._likeness.first_half_bits(arrival.data.values)
+        for received in self.pending[len(self._paths[0].places) :]:
+            bits = self._first_half_bits(received.data.values)
             half_costs = max(-bits, 0.0), max(bits, 0.0)
-            self._readings = _best(
-                [new for old in self._readings for new in self._extend(old, arrival, half_costs)]
+            self._paths = _best(
+                [new for old in self._paths for new in self._extend(old, received, half_costs)]
             )
 
-    def _extend(self, old: _Reading, arrival: Arrival, half_costs: tuple[float, float]) -> Iterator[_Reading]:
-        def placed(gap: int, kind: Kind, cost: float) -> _Reading:
-            gap_cost = self._gap_cost(gap, arrival.loss)
+    def _first_half_bits(self, values: bytes) -> float:
+        """log2 of the odds that this block is a first half and not a second.
+
+        One time in 256, the half with no counter holds just the value that the next counter should. But
+        sensor words change slowly, so a block is likelier to be the half whose recent words it resembles.
+        """
+        if len(self._frames) < _FEWEST_FRAMES * WORDS:
+            return 0.0
+        frames = np.frombuffer(self._frames, dtype=np.uint8).astype(np.int16).reshape(-1, 2, BLOCK_WORDS)
+        pairs_near = (np.abs(frames[:, None] - frames) <= _NEAR_COUNTS).sum(axis=(0, 1)) - len(frames)
+        slow = pairs_near >= _SLOW_WORD * len(frames) * (len(frames) - 1)
+        slow[:, self._layout.counter_column] = False
+        near = (np.abs(frames - np.frombuffer(values, dtype=np.uint8)) <= _NEAR_COUNTS).mean(axis=0)
+        bits = np.log2(_SUDDEN_CHANGE + (1 - _SUDDEN_CHANGE) * near / _NEAR_BY_CHANCE)
+        first, second = (bits * slow).sum(axis=1)
+        return float(np.clip(first - second, -_CLEAR_LEAD, _CLEAR_LEAD))
+
+    def _extend(self, old: _Path, received: Received, half_costs: tuple[float, float]) -> Iterator[_Path]:
+        def placed(gap: int, kind: Kind, cost: float) -> _Path:
+            gap_cost = self._gap_cost(gap, received.loss)
             # Two counters may be garbled alike, so a gap needs two more that agree with it.
             due = 2 if gap_cost else max(old.confirmations_due - (kind is Kind.COUNTED), 0)
             place = Place(old.next_slot + gap, gap, kind)
             cost += gap_cost + half_costs[place.slot % self._layout.halves]
-            return _Reading(old.cost + cost, place.slot + 1, (*old.places, place), due)
+            return _Path(old.cost + cost, place.slot + 1, (*old.places, place), due)
 
-        if (slot := self._first_slot.get(arrival.data.count)) is not None:
+        if (slot := self._first_slot.get(received.data.count)) is not None:
             yield placed((slot - old.next_slot) % self.cycle, Kind.COUNTED, 0.0)
-        seen = arrival.loss.blocks % self.cycle
+        seen = received.loss.blocks % self.cycle
         # Two blocks missing after a frame may be the next frame, or this one's second half and the next one's
         # first. On a clean line the frame was most likely never punched; on a noisy one it is a toss-up.
         wary = self._both_halves_matter or self._line_faults >= _FAULTS_OF_A_NOISY_LINE
         for gap in sorted({0, 1, 2 * wary, seen, seen + 1}):
             if not self.is_counted(old.next_slot + gap):
                 yield placed(gap, Kind.UNCOUNTED, _UNCOUNTED_COST)
-            elif arrival.data.count != self.count_at(old.next_slot + gap):
-                yield placed(gap, Kind.GARBLED, self._garbled_cost(arrival.data, old.next_slot + gap))
+            elif received.data.count != self.count_at(old.next_slot + gap):
+                yield placed(gap, Kind.GARBLED, self._garbled_cost(received.data, old.next_slot + gap))
         kind, cost = (
-            (Kind.REPEAT, _REPEAT_COST * (not old.repeating)) if arrival.repeat else (Kind.EXTRA, _EXTRA_COST)
+            (Kind.REPEAT, _REPEAT_COST * (not old.repeating))
+            if received.repeat
+            else (Kind.EXTRA, _EXTRA_COST)
         )
         yield old._replace(cost=old.cost + cost, places=(*old.places, Place(old.next_slot - 1, 0, kind)))
 
     def _gap_cost(self, gap: int, loss: Loss) -> float:
+        """A gap is free if the damage seen accounts for it, and else cheaper beside damage than not."""
         surplus = gap - (loss.blocks % self.cycle if loss.certain else loss.room)
         if not loss.certain:
             base, surplus = 3.0, max(surplus, 1)
@@ -201,7 +238,7 @@ class Alignment:
             base = _LOST_COST
         return base + 2 * math.log2(abs(surplus)) + _STEP_BACK_COST * (surplus > self.cycle / 2)
 
-    def _garbled_cost(self, data: Data, slot: int) -> float:
+    def _garbled_cost(self, data: DataBlock, slot: int) -> float:
         layout = self._layout
         assert layout.counter is not None
         read, due = data.values[layout.counter_column], layout.counter.word_for(self.count_at(slot))
@@ -209,18 +246,14 @@ class Alignment:
         wrong_digits = sum(read // unit % radix != due // unit % radix for unit in (1, radix, radix**2))
         return _ONE_DIGIT_COST if wrong_digits == 1 else _GARBLED_COST
 
-    def _settle(self, best: _Reading, count: int) -> Settled:
+    def _settle(self, best: _Path, count: int) -> Settled:
         settled = [(self.pending[index], self._checked(best.places, index)) for index in range(count)]
         if settled:
             self.next_slot = settled[-1][1].slot + 1
         self.pending = self.pending[count:]
         prefix = [place[:3] for place in best.places[:count]]
-        rivals = [
-            r for r in self._readings[1:] if self.pending and [p[:3] for p in r.places[:count]] == prefix
-        ]
-        self._readings = [
-            r._replace(cost=r.cost - best.cost, places=r.places[count:]) for r in (best, *rivals)
-        ]
+        rivals = [r for r in self._paths[1:] if self.pending and [p[:3] for p in r.places[:count]] == prefix]
+        self._paths = [r._replace(cost=r.cost - best.cost, places=r.places[count:]) for r in (best, *rivals)]
         return settled
 
     def _checked(self, places: tuple[Place, ...], index: int) -> Place:
@@ -234,15 +267,16 @@ class Alignment:
         return places[index]._replace(sure=places[index].sure and whole)
 
 
-def _best(readings: list[_Reading]) -> list[_Reading]:
-    """The cheapest way to each state, cheapest first."""
-    by_state: dict[tuple[int, bool], list[_Reading]] = {}
-    for reading in sorted(readings, key=lambda reading: reading.cost):
-        by_state.setdefault((reading.next_slot, reading.repeating), []).append(reading)
-    return [_doubted(best, others) for best, *others in list(by_state.values())[:_MAX_READINGS]]
+def _best(paths: list[_Path]) -> list[_Path]:
+    """The cheapest path to each state, cheapest first."""
+    by_state: dict[tuple[int, bool], list[_Path]] = {}
+    for path in sorted(paths, key=lambda path: path.cost):
+        by_state.setdefault((path.next_slot, path.repeating), []).append(path)
+    return [_doubted(best, others) for best, *others in list(by_state.values())[:_MAX_PATHS]]
 
 
-def _doubted(best: _Reading, others: list[_Reading]) -> _Reading:
+def _doubted(best: _Path, others: list[_Path]) -> _Path:
+    """The best path, with the places that a close rival disputes marked as not sure."""
     rivals = [other.places for other in others if other.cost < best.cost + _TOSS_UP]
     if not rivals:
         return best

@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass
 
-from decoder.formats.tape.characters import ETB, ETX, EVEN_PARITY, SEVEN_BITS, STX
+from decoder.formats.tape.characters import ETB, ETX, EVEN_PARITY, FILL, NOT_DIGITS, SEVEN_BITS, STX
 
-MAX_BLOCK_CHARS = 256
-LEADER_CHARS = 10
+MAX_BLOCK_CHARS = 256  # four times the longest sound block, the message
+LEADER_CHARS = 10  # an inch of blank tape; fewer NULs are a teletype's padding
 
 _MARK = re.compile(rb"[\x02\x82\x03\x17]|[\0\x7f\xff]+")
 _BLOCK = re.compile(rb"\x02(\d*@?)([ \t]{0,8}[\r\n][ \t\r\n]{0,8})[\x17\x03]")
@@ -24,6 +24,11 @@ class Block:
     line_end: bytes
     parity: bool
     last: bool
+
+    @property
+    def ends_tape(self) -> bool:
+        """No tape ends on a time block or a dummy block."""
+        return self.last and self.text[-1:].isdigit()
 
     def damaged(self, reason: str) -> "Damage":
         raw = STX + self.text + self.line_end + (ETX if self.last else ETB)
@@ -45,6 +50,15 @@ class Damage:
     @property
     def text(self) -> bytes:
         return self.raw.translate(SEVEN_BITS)
+
+    @property
+    def digits(self) -> bytes:
+        return self.text.translate(None, NOT_DIGITS)
+
+    @property
+    def ends_tape(self) -> bool:
+        """An ETX is believed after what is left of a data block: two digits or more, in a third of it."""
+        return self.last and b"@\r" not in self.text and 3 * len(self.digits) >= max(len(self.raw), 6)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +89,7 @@ class Splitter:
     def inside_block(self) -> bool:
         return bool(self._held)
 
-    def step(self, data: bytes, position: int, base: int) -> tuple[int, Token | None]:
+    def step(self, data: bytes, position: int, base: int) -> tuple[int, Block | Damage | Leader | None]:
         """Read on from `position` to the end of a token or of the data. `base` is the offset of `data[0]`."""
         while position < len(data):
             limit = min(position + MAX_BLOCK_CHARS - len(self._held), len(data))
@@ -83,17 +97,14 @@ class Splitter:
             stop = mark.start() if mark else limit
             self._hold(data[position:stop], base + position)
             position = stop
-            if mark is None:
-                if len(self._held) == MAX_BLOCK_CHARS:
-                    return position, self._release(f"no end of block within {MAX_BLOCK_CHARS} characters")
-            elif data[stop] in b"\0\x7f\xff":
+            if mark and data[stop] in FILL:
                 position = mark.end()
                 before, self._blanks = self._blanks, self._blanks + position - stop
                 if before < LEADER_CHARS <= self._blanks:
                     return position, Leader()
-            elif data[stop] & 0x7F == STX[0] and self._held:
+            elif mark and data[stop] & 0x7F == STX[0] and self._held:
                 return position, self._release("block has no ETB")
-            else:
+            elif mark:
                 self._hold(mark[0], base + stop)
                 position += 1
                 # Elsewhere than after a line end, an ETX is a garbled character and ends nothing.
@@ -101,8 +112,8 @@ class Splitter:
                     mark[0] == ETX and _LAST_LINE_END.search(self._held.translate(SEVEN_BITS))
                 ):
                     return position, self._finish()
-                if len(self._held) == MAX_BLOCK_CHARS:
-                    return position, self._release(f"no end of block within {MAX_BLOCK_CHARS} characters")
+            if len(self._held) == MAX_BLOCK_CHARS:
+                return position, self._release(f"no end of block within {MAX_BLOCK_CHARS} characters")
         return position, None
 
     def close(self) -> Damage | None:

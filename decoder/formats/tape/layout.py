@@ -1,5 +1,6 @@
 """How one tape's frames lie in its blocks: reading the blocks one at a time, or many at once."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +9,17 @@ from numpy.typing import NDArray
 from decoder.calibration import Counts, Words, counter_table
 from decoder.formats.tape.blocks import Block, Damage
 from decoder.formats.tape.characters import ETB, EVEN_PARITY, LINE_END, SEVEN_BITS, STX
-from decoder.formats.tape.message import BLOCK_WORDS, Message, parse_clock
+from decoder.formats.tape.message import BLOCK_WORDS, DAY_MS, Message, parse_clock
 from decoder.profile.telemetry import Telemetry
 
 _CLOCK_TEXT = b"0000000@"
 _FRAMING_CHARS = len(STX + LINE_END + ETB)
 _CLOCK_WEIGHTS_MS = np.array([36_000_000, 3_600_000, 600_000, 60_000, 10_000, 1000, 100])
+_SHORTEST_RUN = 4  # fewer units are read sooner one by one than as arrays
 
 
 @dataclass(frozen=True, slots=True)
-class Data:
+class DataBlock:
     """A data block's words. `count` is what the frame counter shows if this is the block that carries it."""
 
     offset: int
@@ -27,10 +29,13 @@ class Data:
 
 
 @dataclass(frozen=True, slots=True)
-class Clock:
+class TimeBlock:
     offset: int
     end: int
     time_of_day_ms: int
+
+
+Item = DataBlock | TimeBlock | Damage
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,13 @@ class Run:
 
 
 class Layout:
-    def __init__(self, message: Message, telemetry: Telemetry, head: Block) -> None:
-        self.message = message
+    """A frame of all 32 words lies in two data blocks, its halves. Any other frame has one."""
+
+    def __init__(self, message: Message, message_block: Block, telemetry: Telemetry) -> None:
+        self.message, self.telemetry = message, telemetry
+        self.start = message_block.end
         self.radix = telemetry.radix
-        self.parity = head.parity
+        self.parity = message_block.parity
         self.block_words = min(len(message.words), BLOCK_WORDS)
         self.halves = len(message.words) // self.block_words
         self.block_chars = 3 * self.block_words + _FRAMING_CHARS
@@ -61,11 +69,12 @@ class Layout:
         self.modulus = self.counter.modulus if self.counter else 1
         frames = self.counter.frames if self.counter else 0
         self.first_count = (message.first_subframe * frames + message.first_frame) % self.modulus
-        self._head_line_end = self._line_end = head.line_end
+        self.cycle_frames = self.modulus // math.gcd(message.skip, self.modulus)
+        self._first_line_end = self._line_end = message_block.line_end
 
-    def read(self, block: Block) -> Data | Clock | Damage:
+    def read(self, block: Block) -> Item:
         # A program that rewrites line ends knows nothing of parity, but it treats every block alike.
-        line_end_sound = block.line_end in (self._head_line_end, self._punched(block.line_end))
+        line_end_sound = block.line_end in (self._first_line_end, self._punched(block.line_end))
         if block.parity != self.parity or not line_end_sound:
             return block.damaged("parity error")
         self._line_end = block.line_end
@@ -78,7 +87,9 @@ class Layout:
         values = [int(block.text[start : start + 3], self.radix) for start in range(0, len(block.text), 3)]
         if (largest := max(values)) > 255:
             return block.damaged(f"a word reads {largest}, more than 8 bits hold")
-        return Data(block.offset, block.end, bytes(values), int(self.counts[values[self.counter_column]]))
+        return DataBlock(
+            block.offset, block.end, bytes(values), int(self.counts[values[self.counter_column]])
+        )
 
     def scan(self, data: bytes, position: int, base: int, max_units: int) -> Run | None:
         """The longest run at `position` that `read` would take block by block, if it is worth the set-up."""
@@ -87,13 +98,14 @@ class Layout:
         blocks = [self._punched(STX + text) + self._line_end + ETB for text in clock + texts]
         unit = b"".join(blocks)
         units = min(max_units, (len(data) - position) // len(unit))
-        if units < 4:
+        if units < _SHORTEST_RUN:
             return None
         chunk = data[position : position + units * len(unit)]
+        # With every digit made 0, sound units all look the same.
         shapes, pattern = chunk.translate(_DIGITS_TO_ZERO[self.parity]), unit * units
         if shapes != pattern:
             units = leading(_array(shapes) == _array(pattern)) // len(unit)
-        if units < 4:
+        if units < _SHORTEST_RUN:
             return None
         digits = (_array(chunk)[: units * len(unit)] & np.uint8(0x0F)).reshape(units, len(unit))
         start = len(blocks[0]) if clock else 0
@@ -102,8 +114,8 @@ class Layout:
         times = np.empty(0, dtype=np.int64)
         if clock:
             times = digits[:, 1:8] @ _CLOCK_WEIGHTS_MS
-            sound = min(sound, leading((times < 86_400_000) & (digits[:, 3] < 6) & (digits[:, 5] < 6)))
-        return Run(base + position, len(unit), values[:sound], times[:sound])
+            sound = min(sound, leading((times < DAY_MS) & (digits[:, 3] < 6) & (digits[:, 5] < 6)))
+        return Run(base + position, len(unit), values[:sound], times[:sound]) if sound else None
 
     def _values(self, digits: Words) -> tuple[Words, int]:
         """The words of each unit, and how many units come before the first with an impossible word."""
@@ -117,13 +129,13 @@ class Layout:
             possible &= (triples < 8).all(axis=2)
         return values.astype(np.uint8), leading(possible.ravel()) // values.shape[1]
 
-    def _clock(self, block: Block) -> Clock | Damage:
+    def _clock(self, block: Block) -> TimeBlock | Damage:
         if not self.message.real_time:
             return block.damaged("time block on a tape of stored data")
         time_ms = parse_clock(block.text) if len(block.text) == len(_CLOCK_TEXT) else None
         if time_ms is None:
             return block.damaged(f"time block {block.text.decode():.12} is not a time")
-        return Clock(block.offset, block.end, time_ms)
+        return TimeBlock(block.offset, block.end, time_ms)
 
     def _punched(self, text: bytes) -> bytes:
         return text.translate(EVEN_PARITY if self.parity else SEVEN_BITS)

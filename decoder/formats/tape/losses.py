@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from decoder.formats.tape.blocks import Damage
-from decoder.formats.tape.characters import ETB, NOT_DIGITS, STX
+from decoder.formats.tape.characters import ETB, STX
 from decoder.formats.tape.layout import Layout
 
 
@@ -33,9 +33,11 @@ class Loss:
 
     def wraps(self, gap: int, cycle: int) -> int | None:
         """How often a counter of `cycle` blocks wrapped, if it shows `gap` missing. None if unknown."""
+        # The count of damaged blocks can be out by one.
         turns = round((self.blocks - gap) / cycle)
         if self.certain and self.blocks and turns >= 0 and abs(gap + turns * cycle - self.blocks) <= 1:
             return turns
+        # Noise only roughly keeps the length of what it replaces: an eighth of a cycle is allowed.
         tolerance = cycle // 8
         if self.unseen + self.room + (tolerance if self.room else 0) < gap + cycle:
             return 0
@@ -50,8 +52,8 @@ class Loss:
 NO_LOSS = Loss()
 
 
-class Debris:
-    """A tally of the damage since the last sound block."""
+class DamageTally:
+    """The characters, digits and framing marks in the damage since the last sound block."""
 
     def __init__(self) -> None:
         self.chars = self.digits = self.starts = self.line_ends = self.ends = self.unseen_chars = 0
@@ -59,7 +61,7 @@ class Debris:
     def add(self, damage: Damage) -> None:
         text = damage.text
         self.chars += len(text)
-        self.digits += len(text.translate(None, NOT_DIGITS))
+        self.digits += len(damage.digits)
         self.starts += text.count(STX)
         self.line_ends += text.count(b"\n") or text.count(b"\r")
         self.ends += text.count(ETB)
@@ -70,12 +72,12 @@ class Debris:
         # One fault can add or remove one framing mark, so the middle of the three counts holds.
         by_marks = sorted((self.starts, self.line_ends, self.ends))[1]
         width = 3 * layout.block_words
-        # A few digits may be doubled ones, or part of a burst of noise.
+        # Not every digit is a block's: two a block may be doubled ones, and a burst of noise brings some too.
         junk = max(self.chars - self.digits - 4 * by_marks, 0)
         spare_digits = 2 * max(by_marks, 1) + min(2 * junk, width // 2 * by_marks + self.chars // 5)
         blocks = max(by_marks, math.ceil((self.digits - spare_digits) / width))
-        certain = self.chars - blocks * layout.block_chars < max(layout.block_chars - 2, 12) * max(
-            by_marks, 1
-        )
+        # The count is certain unless the characters left over could hide a block for each one marked.
+        left_over = self.chars - blocks * layout.block_chars
+        certain = left_over < max(layout.block_chars - 2, 12) * max(by_marks, 1)
         room = round(span_chars / layout.block_chars)
         return Loss(self.chars > 0, blocks, certain, room, self.unseen_chars // layout.block_chars)

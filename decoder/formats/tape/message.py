@@ -1,17 +1,22 @@
-"""The message block: the 61 digits at the head of a tape that say what follows."""
+"""The message block: the 61 digits at the start of a tape that say what follows."""
 
 import calendar
+import re
 from dataclasses import dataclass
 from datetime import date
 
 from decoder.errors import InputError
 from decoder.events import Header
+from decoder.formats.tape.blocks import Block, Damage
+from decoder.formats.tape.characters import EVEN_PARITY
 from decoder.profile.telemetry import WORDS
 from decoder.times import check_year, to_datetime
 
 MESSAGE_DIGITS = 61
 BLOCK_WORDS = 16
 DAY_MS = 86_400_000
+
+_UNFRAMED = re.compile(rb"\D?(\d{%d})([\r\n]{1,8})\D?" % MESSAGE_DIGITS)
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,47 @@ class Message(Header):
         return ((date(year, 1, 1) - date(1970, 1, 1)).days + self.day_of_year - 1) * DAY_MS
 
 
-def parse_message(digits: bytes) -> Message:
+def read_message(token: Block | Damage) -> tuple[Message, Block] | Block | Damage:
+    """The message and its block. Anything else is handed back: as damage, if it is an impossible message."""
+    block = token if isinstance(token, Block) else _reframed(token)
+    if block is None or len(block.text) != MESSAGE_DIGITS or not block.text.isdigit():
+        return token
+    try:
+        return _parse_message(block.text), block
+    except InputError as error:
+        return block.damaged(str(error))
+
+
+def resembles_message(token: Block | Damage, current: Message | None) -> bool:
+    """Whether this is a damaged message block rather than damaged data. `current` is the open tape's."""
+    digits = token.digits if isinstance(token, Damage) else token.text
+    # One burst of noise is taken to cost at most a third of the digits, or to add a quarter.
+    if not 40 <= len(digits) <= 75:
+        return False
+    # Unused slots are 99s, and data never has more than two 9s together.
+    padded = b"999999" in digits[20:]
+    if current is None:
+        return padded
+    # The next tape is likely to have the same satellite code, or the same frame period in about its place.
+    known = format_message(current)
+    alike = digits[:2] == known[:2] or known[22:27] in digits[17:36]
+    return alike and (padded or abs(len(digits) - MESSAGE_DIGITS) <= 2)
+
+
+def _reframed(damage: Damage) -> Block | None:
+    """Losing its message costs a whole tape, so one whose STX or ETB alone was hit is still read."""
+    text = damage.text
+    match = _UNFRAMED.fullmatch(text)
+    if match is None:
+        return None
+    body = slice(match.start(1), match.end(2))
+    parity = not damage.raw[body].isascii()
+    if parity and damage.raw[body] != text[body].translate(EVEN_PARITY):
+        return None
+    return Block(damage.offset, damage.end, match[1], damage.raw[match.start(2) : body.stop], parity, False)
+
+
+def _parse_message(digits: bytes) -> Message:
     mode, day, period_ms = int(digits[2:3]), int(digits[7:10]), int(digits[22:27])
     time_ms = parse_clock(digits[10:17])
     if not 1 <= mode <= 4:

@@ -2,28 +2,27 @@
 
 from collections.abc import Sequence
 
-from decoder.formats.tape.assembler import Assembler
 from decoder.formats.tape.blocks import Damage, Interruption
-from decoder.formats.tape.layout import Clock, Data, Layout, Run
-from decoder.formats.tape.losses import Debris
+from decoder.formats.tape.layout import DataBlock, Item, Layout, Run, TimeBlock
+from decoder.formats.tape.losses import DamageTally
 from decoder.formats.tape.output import Output
 from decoder.formats.tape.timeline import LONGEST_PASS_MS, Frame, Timeline, elapsed_ms
 
 
-class RealTime(Assembler):
-    def __init__(self, layout: Layout, output: Output, delay_ms: int) -> None:
-        super().__init__(layout, output)
-        self._timeline = Timeline(layout, output, delay_ms)
-        self._clock: Clock | None = None
-        self._blocks: list[Data] = []
+class RealTime:
+    def __init__(self, layout: Layout, output: Output) -> None:
+        self.layout, self._output = layout, output
+        self._timeline = Timeline(layout, output)
+        self._time_block: TimeBlock | None = None
+        self._blocks: list[DataBlock] = []
         self._suspect = False
         self._reported = False  # a fault since the last time block accounts for stray data blocks
 
-    def add(self, item: Data | Clock | Damage | Interruption) -> None:
-        if isinstance(item, Clock):
+    def add(self, item: Item | Interruption) -> None:
+        if isinstance(item, TimeBlock):
             self._close_frame(item.time_of_day_ms)
-            self._clock, self._suspect, self._reported = item, False, False
-        elif isinstance(item, Data):
+            self._time_block, self._suspect, self._reported = item, False, False
+        elif isinstance(item, DataBlock):
             self._add_data(item)
         elif isinstance(item, Damage):
             self._add_damage(item)
@@ -34,21 +33,18 @@ class RealTime(Assembler):
         self._close_frame(None)
         self._timeline.settle(final=True)
 
-    def continues(self, items: Sequence[Data | Clock | Damage], after_leader: bool) -> bool:
+    def continues(self, items: Sequence[Item], after_leader: bool) -> bool:
         item = items[-1]
-        if not isinstance(item, Clock):
+        if not isinstance(item, TimeBlock):
             return False
         elapsed = elapsed_ms(self._timeline.last.time_ms, item.time_of_day_ms)
         return 0 < elapsed <= LONGEST_PASS_MS + self.layout.message.step_ms
 
-    @property
     def steady(self) -> bool:
         return not self._timeline.held and not self._wants_data()
 
     def add_run(self, run: Run) -> int:
         layout = self.layout
-        if not len(run.values):
-            return 0
         self._close_frame(int(run.time_of_day_ms[0]))
         if self._timeline.held:
             return 0
@@ -58,57 +54,60 @@ class RealTime(Assembler):
         return self._timeline.add_run(run.time_of_day_ms[:-1], counts, values)
 
     def _wants_data(self) -> bool:
-        return self._clock is not None and len(self._blocks) < self.layout.halves
+        return self._time_block is not None and len(self._blocks) < self.layout.halves
 
-    def _add_data(self, data: Data) -> None:
-        if self._clock is None:
+    def _add_data(self, data: DataBlock) -> None:
+        if self._time_block is None:
             self._report(data.offset, "data block has no time block before it")
             return
         self._blocks.append(data)
+        # Of two halves, only the next time block shows that no more follow. Four blocks are two frames.
         if self.layout.halves == 1 or len(self._blocks) == 4:
             self._close_frame(None)
 
     def _add_damage(self, damage: Damage) -> None:
-        debris = Debris()
-        debris.add(damage)
+        tally = DamageTally()
+        tally.add(damage)
         self._reported = True
-        if self._wants_data() and not debris.loss(self.layout).blocks:
+        if self._wants_data() and not tally.loss(self.layout).blocks:
             self._suspect = True
         else:
             self._close_frame(None)
 
     def _close_frame(self, next_time_ms: int | None) -> None:
-        clock, blocks, halves = self._clock, self._blocks, self.layout.halves
-        self._clock, self._blocks = None, []
-        if clock is None:
+        time_block, blocks, halves = self._time_block, self._blocks, self.layout.halves
+        self._time_block, self._blocks = None, []
+        if time_block is None:
             return
         if len(blocks) < halves:
-            self._report(clock.offset, "frame lacks a data block")
-        elif len(blocks) == halves + 1 and self._second_begins_a_frame(clock, blocks, next_time_ms):
-            self._report(clock.offset, "blocks are missing in the middle of this frame")
+            self._report(time_block.offset, "frame lacks a data block")
+        elif len(blocks) == halves + 1 and self._second_begins_a_frame(time_block, blocks, next_time_ms):
+            self._report(time_block.offset, "blocks are missing in the middle of this frame")
         else:
             values = b"".join(block.values for block in blocks[:halves])
             count = blocks[self.layout.counter_half].count
             # NULs inside a frame carry nothing, unless they took the place of whole frames.
-            stretched = blocks[halves - 1].end - clock.offset >= 2 * self.layout.frame_chars
+            stretched = blocks[halves - 1].end - time_block.offset >= 2 * self.layout.frame_chars
             self._timeline.add(
-                Frame(clock.offset, clock.time_of_day_ms, count, values, self._suspect or stretched)
+                Frame(time_block.offset, time_block.time_of_day_ms, count, values, self._suspect or stretched)
             )
             if len(blocks) > halves:
                 self._report(blocks[halves].offset, "data block has no time block before it")
 
-    def _second_begins_a_frame(self, clock: Clock, blocks: list[Data], next_time_ms: int | None) -> bool:
+    def _second_begins_a_frame(
+        self, time_block: TimeBlock, blocks: list[DataBlock], next_time_ms: int | None
+    ) -> bool:
         """Of three data blocks between time blocks, either the first two make a frame or the last two do."""
         layout, message = self.layout, self.layout.message
         if layout.counter is None or layout.counter_half:
             return True
         advance = message.skip
         if next_time_ms is not None:
-            elapsed = elapsed_ms(clock.time_of_day_ms, next_time_ms)
+            elapsed = elapsed_ms(time_block.time_of_day_ms, next_time_ms)
             advance = round(elapsed / message.frame_period_ms) - message.skip
         return (blocks[1].count - blocks[0].count - advance) % layout.modulus == 0
 
     def _report(self, offset: int, reason: str) -> None:
         if not self._reported:
-            self.output.fault(offset, reason)
+            self._output.fault(offset, reason)
         self._reported = True

@@ -1,8 +1,8 @@
 """Checking real-time frames against their neighbours, since a garbled time can still be well-formed.
 
-Frames need not be evenly spaced, so a frame is dropped only on evidence: its time is out of order, or the
-frames before and after it keep a beat that it misses. The beat is that of the frame counter if the tape has
-one, and else that of the frame period.
+Frames need not be evenly spaced, so a frame is dropped only on evidence: its time is out of order, or it is
+out of step while the frames before and after it are in step with each other. Two frames are in step if the
+time between them agrees with their frame counters or, on a tape with no counter, is a whole number of steps.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,13 @@ from decoder.formats.tape.layout import Layout, leading
 from decoder.formats.tape.message import DAY_MS
 from decoder.formats.tape.output import Output
 
-LONGEST_PASS_MS = 30 * 60_000
+LONGEST_PASS_MS = 30 * 60_000  # of a satellite in low orbit, horizon to horizon
 
-_LONG_JUMP_MS = 30_000
-_MAX_FRAMES_AHEAD = 4
-_OFF_BEAT = "time block or frame counter is out of step with the frames round it"
+_LONG_JUMP_MS = (
+    30_000  # a garbled minute or hour jumps further, so a longer gap needs two frames to confirm it
+)
+_MAX_FRAMES_AHEAD = 4  # bounds the delay of a doubtful frame: one second at the full rate
+_OUT_OF_STEP = "time block or frame counter is out of step with the frames round it"
 _OUT_OF_ORDER = "time block is out of order with the frames round it"
 _SPLIT = "the blocks of this frame may belong to different frames"
 _KEEP, _WAIT = "keep", "wait"
@@ -40,20 +42,23 @@ def elapsed_ms(earlier_ms: int, later_ms: int) -> int:
 
 
 class Timeline:
-    def __init__(self, layout: Layout, output: Output, delay_ms: int) -> None:
+    def __init__(self, layout: Layout, output: Output) -> None:
         message = layout.message
-        self._output, self._delay_ms = output, delay_ms
+        self._output, self._delay_ms = output, layout.telemetry.real_time_delay_ms
         self._counted = layout.counter is not None
         self._step_ms, self._period_ms = message.step_ms, message.frame_period_ms
-        self._next_ms = message.step_ms * 3 // 2 + 100
+        # Frames nearer than this have no lost frame between them, even with their times rounded.
+        self._adjacent_ms = message.step_ms * 3 // 2 + 100
         self._cycle_ms = layout.modulus * self._period_ms if self._counted else self._step_ms
-        self._reach_ms = max(self._cycle_ms - 1000, self._next_ms)
+        # Beyond about a cycle, the counter no longer vouches for a time.
+        self._reach_ms = max(self._cycle_ms - 1000, self._adjacent_ms)
         # Time blocks are rounded to 0.1 s, which shows unless the step is a whole number of tenths.
         self._tolerance_ms = (100 if self._step_ms % 100 else 99) if self._counted else 200
-        self._beats_to_trust = 4 if self._counted else 8
+        # Frames in step before one that is not is doubted. With no counter, chance agreement is likelier.
+        self._streak_to_trust = 4 if self._counted else 8
         # The message gives the first frame's time and count, and so those of a frame before it.
         self.last = Frame(0, message.time_of_day_ms - self._step_ms, layout.first_count - message.skip)
-        self._kept = self._beats = 0
+        self._kept = self._streak = 0
         self.held: list[Frame] = []
 
     def add(self, frame: Frame) -> None:
@@ -69,17 +74,17 @@ class Timeline:
                 self._output.fault(frame.offset, verdict)
 
     def add_run(self, time_of_day_ms: Counts, counts: Counts, values: Words) -> int:
-        """Keep the leading frames that are on the beat, and say how many. Nothing may be held."""
+        """Keep the leading frames that are in step, and say how many. Nothing may be held."""
         steps = (np.diff(time_of_day_ms, prepend=self.last.time_ms) + DAY_MS // 2) % DAY_MS - DAY_MS // 2
         slips = (steps - np.diff(counts, prepend=self.last.counter) * self._period_ms) % self._cycle_ms
-        on_beat = np.minimum(slips, self._cycle_ms - slips) <= self._tolerance_ms
-        taken = leading(on_beat & (steps > 0) & (steps <= self._reach_ms)) if self._kept else 0
+        in_step = np.minimum(slips, self._cycle_ms - slips) <= self._tolerance_ms
+        taken = leading(in_step & (steps > 0) & (steps <= self._reach_ms)) if self._kept else 0
         if taken:
             times = self.last.time_ms + np.cumsum(steps[:taken])
-            self._output.frames(times - self._delay_ms, values[:taken])
+            self._output.frames(times - self._delay_ms, values[:taken].tobytes())
             self.last = Frame(0, int(times[-1]), int(counts[taken - 1]))
             self._kept += taken
-            self._beats += taken
+            self._streak += taken
         return taken
 
     def _keep(self, frame: Frame) -> None:
@@ -87,44 +92,44 @@ class Timeline:
         # A first frame far from the message's time shows that time to be garbled; its day may still be right.
         astray = not self._kept and abs(elapsed) > self._step_ms + 2 * LONGEST_PASS_MS
         time_ms = frame.time_ms if astray else self.last.time_ms + elapsed
-        self._output.frame(time_ms - self._delay_ms, frame.values)
-        self._beats = self._beats + 1 if self._on_beat(self.last, frame) else 0
+        self._output.frames(np.array([time_ms - self._delay_ms]), frame.values)
+        self._streak = self._streak + 1 if self._in_step(self.last, frame) else 0
         self._kept += 1
         self.last = Frame(0, time_ms, frame.counter)
 
     def _judge(self, frame: Frame, later: list[Frame], final: bool) -> str:
+        """_KEEP, _WAIT for more frames, or the reason to drop this one."""
         elapsed = self._since_last(frame)
         if elapsed <= 0 and self._kept:
             return _OUT_OF_ORDER
-        on_beat = self._on_beat(self.last, frame)
-        trusted = self._beats >= self._beats_to_trust or (self._counted and self._beats == self._kept)
+        in_step = self._in_step(self.last, frame)
+        trusted = self._streak >= self._streak_to_trust or (self._counted and self._streak == self._kept)
         if frame.suspect:
             if not later and not final:
                 return _WAIT
-            if later and not 0 < self._since_last(later[0]) - elapsed <= self._next_ms:
+            if later and not 0 < self._since_last(later[0]) - elapsed <= self._adjacent_ms:
                 return _SPLIT
-        if 0 < elapsed <= self._reach_ms and (on_beat or not (trusted or self._counted)):
+        if 0 < elapsed <= self._reach_ms and (in_step or not (trusted or self._counted)):
             return _KEEP
-        if trusted and not on_beat and (verdict := self._judge_by_beat(frame, later, final)):
+        if trusted and not in_step and (verdict := self._judge_by_step(frame, later, final)):
             return verdict
         return self._judge_by_order(elapsed, [self._since_last(other) for other in later[:2]], final)
 
-    def _judge_by_beat(self, frame: Frame, later: list[Frame], final: bool) -> str | None:
+    def _judge_by_step(self, frame: Frame, later: list[Frame], final: bool) -> str | None:
+        """For a frame out of step: it is garbled if later ones follow the last one kept. None if unclear."""
         near = [
             other
             for other in later
-            if self._counted or self._since_last(other) <= 2 * self._step_ms + self._next_ms
+            if self._counted or self._since_last(other) <= 2 * self._step_ms + self._adjacent_ms
         ]
-        keeps_old_beat = any(
-            self._on_beat(self.last, other) and self._since_last(other) > 0 for other in near
-        )
-        starts_new_beat = any(self._on_beat(frame, other) for other in later)
-        if keeps_old_beat and (self._counted or not starts_new_beat):
-            return _OFF_BEAT
-        alone = self._counted and not starts_new_beat
+        follows_last = any(self._in_step(self.last, other) and self._since_last(other) > 0 for other in near)
+        follows_this = any(self._in_step(frame, other) for other in later)
+        if follows_last and (self._counted or not follows_this):
+            return _OUT_OF_STEP
+        alone = self._counted and not follows_this
         if not final:
             return _WAIT if len(later) < (_MAX_FRAMES_AHEAD if alone else 2) else None
-        return _OFF_BEAT if alone and self._beats >= self._beats_to_trust else None
+        return _OUT_OF_STEP if alone and self._streak >= self._streak_to_trust else None
 
     def _judge_by_order(self, elapsed: int, later: list[int], final: bool) -> str:
         """All times are since the last frame kept."""
@@ -134,13 +139,13 @@ class Timeline:
             return _WAIT
         if elapsed <= 0:
             # Only the message stands against this first frame, so the next two decide between them.
-            agreed = later and all(0 < other - elapsed <= 2 * self._next_ms for other in later)
+            agreed = later and all(0 < other - elapsed <= 2 * self._adjacent_ms for other in later)
             return _KEEP if agreed else _OUT_OF_ORDER
         later = [other for other in later if other > 0]
         if not later:
             return _KEEP if elapsed <= LONGEST_PASS_MS + self._step_ms else _OUT_OF_ORDER
         if later[0] > elapsed:
-            both_garbled = later[-1] <= min(elapsed, 2 * self._step_ms + self._next_ms)
+            both_garbled = later[-1] <= min(elapsed, 2 * self._step_ms + self._adjacent_ms)
             return _OUT_OF_ORDER if both_garbled else _KEEP
         # This frame or the next is wrong: believe the one that the frame after them follows from.
         third = later[-1]
@@ -150,7 +155,7 @@ class Timeline:
     def _since_last(self, frame: Frame) -> int:
         return elapsed_ms(self.last.time_ms, frame.time_ms)
 
-    def _on_beat(self, earlier: Frame, later: Frame) -> bool:
+    def _in_step(self, earlier: Frame, later: Frame) -> bool:
         counted_ms = (later.counter - earlier.counter) * self._period_ms
         slip = (elapsed_ms(earlier.time_ms, later.time_ms) - counted_ms) % self._cycle_ms
         return min(slip, self._cycle_ms - slip) <= self._tolerance_ms
