@@ -5,7 +5,7 @@ A tape is one run of frames from one spacecraft, whatever carried them.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ class Header(ABC):
     spacecraft: int
     mode: int
     rev: int
+    end_mark: ClassVar[str] = "end mark"  # what a tape that is not complete lacks
 
     @property
     def real_time(self) -> bool:

@@ -107,7 +107,7 @@ def _add_tapes(revolutions: list[_Revolution], capture: Capture, profile: Profil
                 f"{name}: {count} fault{'s' * (count > 1)} on the tape; `taiyo decode` lists them"
             )
         if not tape.complete:
-            revolution.warnings.append(f"{name}: the tape ends without ETX")
+            revolution.warnings.append(f"{name}: the tape ends without {tape.message.end_mark}")
         if count := revolution.add_frames(tape.frames, profile):
             revolution.warnings.append(
                 f"{name}: an earlier copy, which is kept, differs in {count} of its frames"

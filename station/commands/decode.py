@@ -1,4 +1,4 @@
-"""`taiyo decode`: what a tape capture holds, with no database."""
+"""`taiyo decode`: what a capture holds, with no database."""
 
 import sys
 from dataclasses import asdict
@@ -32,7 +32,7 @@ def decode(
     ] = False,
     profile_name: ProfileOption = "taiyo",
 ) -> None:
-    """Read a tape capture: its frames, their measurements and any damage."""
+    """Read a capture in the profile's format: its frames, their measurements and any damage."""
     import solver.sensors  # noqa: F401 (adds any further sensor's columns and profile keys)
     from decoder.capture import read_capture
     from decoder.inputs import require_tapes
@@ -47,7 +47,7 @@ def decode(
         require_tapes(capture, profile)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    if year is None:
+    if year is None and capture.tapes[0].message.year is None:
         warn(f"a tape holds no year, so {capture.tapes[0].year} is assumed; give --year to set it")
     if as_json:
         print_json(
@@ -68,8 +68,8 @@ def decode(
 
 
 def _tape_json(tape: "Tape") -> dict[str, object]:
-    punched = list(tape.message.words)
-    names = list(map(str, punched))
+    present = [word for word in range(tape.words.shape[1]) if tape.word_mask >> word & 1]
+    names = list(map(str, present))
     return {
         "spacecraft": tape.message.spacecraft,
         "mode": tape.message.mode,
@@ -77,7 +77,7 @@ def _tape_json(tape: "Tape") -> dict[str, object]:
         "complete": tape.complete,
         "frames": [
             {"time": format_time(time_ms / 1000), "words": dict(zip(names, words, strict=True))}
-            for time_ms, words in zip(tape.time_ms.tolist(), tape.words[:, punched].tolist(), strict=True)
+            for time_ms, words in zip(tape.time_ms.tolist(), tape.words[:, present].tolist(), strict=True)
         ],
         "faults": list(map(asdict, tape.faults)),
     }
@@ -88,7 +88,7 @@ def _summary(tape: "Tape") -> str:
     name = tape.profile.name if tape.profile else f"satellite {message.spacecraft:02d}"
     return (
         f"{name} rev {message.rev}, mode {message.mode}: {frames} frame{'s' * (frames != 1)}, "
-        f"{faults} fault{'s' * (faults != 1)}, {'complete' if tape.complete else 'no ETX'}"
+        f"{faults} fault{'s' * (faults != 1)}, {'complete' if tape.complete else 'no ' + message.end_mark}"
     )
 
 

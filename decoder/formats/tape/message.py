@@ -30,6 +30,7 @@ class Message(Header):
     selected_words: tuple[int, ...]
     first_subframe: int = 0
     first_frame: int = 0
+    end_mark = "ETX"
 
     @property
     def words(self) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.decoder.tapes import KINDS, NO_COUNTER, hit, read, sample
+from tests.decoder.tapes import KINDS, NO_COUNTER, PROFILES, hit, read, sample
 
 MODES = [1, 2, 3, 4]
 
@@ -268,3 +268,12 @@ def test_noise_added_in_mid_block_is_not_taken_for_a_wrap(blocks):
     tape = sample(3, skip=8)
     tape.blocks[10][0] = tape.blocks[10][0][:9] + b"~" * 22 * blocks + tape.blocks[10][0][9:]
     assert read(tape.data()).frames == tape.without(10)
+
+
+def test_impossible_words_in_two_second_halves_with_no_counter():
+    telemetry = PROFILES[3].telemetry.model_copy(update={"counter": None})
+    profiles = {3: PROFILES[3].model_copy(update={"telemetry": telemetry})}
+    tape = sample(4)
+    for frame in (0, 1):
+        tape.rewrite(frame, 1, 0, "999")
+    assert read(tape.data(), profiles=profiles).frames == tape.without(0, 1)

@@ -76,7 +76,7 @@ def test_the_manual_lists_every_key():
     sections, keys = [Section], set(Profile.model_fields)
     while sections:
         section = sections.pop()
-        sections += section.__subclasses__()
+        sections += [one for one in section.__subclasses__() if not one.__module__.startswith("tests.")]
         keys |= set(section.model_fields)
     assert {key for key in keys if not re.search(rf"\b{key}\b", MANUAL)} == set()
 
