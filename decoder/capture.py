@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from decoder.calibration import Counts, Words
 from decoder.events import Fault, Header
-from decoder.formats import check_format, format_for
+from decoder.formats import format_for
 from decoder.frames import FrameArrays
 from decoder.gathering import TapePart, years_of
 from decoder.measurements import Measurements
@@ -63,8 +63,6 @@ def read_capture(
     it, each tape is put nearest `near_time_s`, or else nearest now.
     """
     code = next(iter(profiles)) if len(profiles) == 1 else None
-    if code is not None:
-        check_format(profiles[code])
     found = format_for(profiles, code).read_file(data, profiles, code, every_fault=True)
     headers = [part.start.message for part in found.parts]
     if year is None:

@@ -35,6 +35,7 @@ def decode(
     """Read a capture in the profile's format: its frames, their measurements and any damage."""
     import solver.sensors  # noqa: F401 (adds any further sensor's columns and profile keys)
     from decoder.capture import read_capture
+    from decoder.formats import check_format
     from decoder.inputs import require_tapes
     from decoder.profile import load_profile
     from decoder.tables.measurements import write_measurements_csv
@@ -42,6 +43,7 @@ def decode(
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
     profile = load_profile(profile_name)
+    check_format(profile)
     try:
         capture = read_capture(file.read_bytes(), {profile.code: profile}, year=year)
         require_tapes(capture, profile)

@@ -88,8 +88,9 @@ class Alignment:
             (layout.first_count + frame * layout.message.skip) % layout.modulus: slot
             for frame, slot in enumerate(range(layout.counter_half, self.cycle, layout.halves))
         }
-        halves_read = {word // BLOCK_WORDS for word in layout.telemetry.words_used}
-        self._both_halves_matter = layout.halves == len(halves_read) == 2
+        self._both_halves_matter = (
+            layout.halves == 2 and len({word // BLOCK_WORDS for word in layout.telemetry.words_used}) == 2
+        )
         self._frames = b""
         self._line_faults = 0
         self.next_slot = 0
