@@ -15,24 +15,21 @@ Counts = NDArray[np.int64]
 Rows = NDArray[np.bool_]
 
 
-def has_words(word_mask: Counts, words: ArrayLike) -> Rows:
-    """For each mask, a row that says which of these words are present. The sign stands for word 63 and up."""
-    present: Rows = word_mask[:, None] >> np.minimum(words, 63) & 1 == 1
-    return present
+def word_bit(word: int) -> int:
+    """The bit of a word mask that says this word is present. The sign bit stands for word 63 and up."""
+    return 1 << word if word < 63 else -1 << 63
 
 
 def to_measurements(profile: Profile, time_ms: ArrayLike, words: Words, word_mask: ArrayLike) -> Measurements:
     """Readings in physical units, with no bias removed. `word_mask` is one mask, or one for each frame."""
     counter = profile.telemetry.counter
-    masks = np.atleast_1d(np.asarray(word_mask, dtype=np.int64))
-    one_mask = (masks == masks[:1]).all()
+    masks = np.asarray(word_mask, dtype=np.int64)
     columns = {}
     for name, channel in profile.telemetry.channels.present().items():
         needed = [*channel.words_needed, *([counter.word] if counter and channel.frames else [])]
         if max(needed) < words.shape[1]:
-            # Frames mostly share one mask, and then one look at it serves them all.
-            present = has_words(masks[:1] if one_mask else masks, needed).all(axis=1)
-            columns[name] = np.where(present, _reading(channel, counter, words), np.nan)
+            bits = sum(set(map(word_bit, needed)))
+            columns[name] = np.where(masks & bits == bits, _reading(channel, counter, words), np.nan)
     return Measurements.of(np.asarray(time_ms) / 1000, **columns)
 
 

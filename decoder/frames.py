@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder.calibration import Counts, Words, has_words, to_measurements
+from decoder.calibration import Counts, Words, to_measurements, word_bit
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 
@@ -40,7 +40,8 @@ class FrameArrays:
             return offered, offered.time_ms[:0]
         _, ours, theirs = np.intersect1d(offered.time_ms, held.time_ms, return_indices=True)
         width = min(offered.words.shape[1], held.words.shape[1])
-        in_both = has_words(offered.word_mask[ours] & held.word_mask[theirs], np.arange(width))
+        bits = np.array([word_bit(word) for word in range(width)], dtype=np.int64)
+        in_both = (offered.word_mask[ours] & held.word_mask[theirs])[:, None] & bits != 0
         differ = (offered.words[ours, :width] != held.words[theirs, :width]) & in_both
         new = offered.select(~np.isin(offered.time_ms, held.time_ms))
         return new, offered.time_ms[ours[differ.any(axis=1)]]
