@@ -61,21 +61,7 @@ _FIND_FILE: sa.Select[int] = select(func.min(captures.c.id)).where(
     captures.c.kind == bindparam("kind"),
     func.coalesce(_first_tape_year.limit(1).scalar_subquery() == bindparam("year"), True),
 )
-_new_capture = captures.insert().values(
-    {key: bindparam(key) for key in ("kind", "source", "fingerprint", "size")}
-)
-_ADD_FILE = (
-    tables.chunks.insert()
-    .from_select(
-        ["capture_id", "start_offset", "data"],
-        select(
-            _new_capture.returning(captures.c.id).cte().c.id,
-            sa.literal(0),
-            bindparam("content", type_=sa.LargeBinary),
-        ),
-    )
-    .returning(_chunk.capture_id)
-)
+_ADD, _ADD_CHUNK = captures.insert().returning(captures), tables.chunks.insert()
 _GROW_CHUNK = (
     tables.chunks.update()
     .where(_in_capture, _chunk.start_offset > _start - _CHUNK_BYTES, _chunk_end == _start)
@@ -101,34 +87,29 @@ _READ_CHUNKS = (
 
 
 def add_file(db: Connection, kind: Literal["file", "orbit"], source: str, data: bytes) -> int:
-    about = {
-        "kind": kind,
-        "source": source,
-        "fingerprint": hashlib.sha256(data).hexdigest(),
-        "size": len(data),
-    }
-    return int(db.scalars(_ADD_FILE, about | {"content": data}).one())
+    sha256 = hashlib.sha256(data).hexdigest()
+    capture = rows.one(db, Capture, _ADD, kind=kind, source=source, fingerprint=sha256, size=len(data))
+    db.execute(_ADD_CHUNK, {"capture_id": capture.id, "start_offset": 0, "data": data})
+    return capture.id
 
 
 def find_file(db: Connection, kind: str, data: bytes, year: int | None = None) -> int | None:
     """The capture that holds these very bytes. With `year`, only if its tapes are of that year."""
-    return db.scalar(
-        _FIND_FILE, {"fingerprint": hashlib.sha256(data).hexdigest(), "kind": kind, "year": year}
-    )
+    sha256 = hashlib.sha256(data).hexdigest()
+    return db.scalar(_FIND_FILE, {"fingerprint": sha256, "kind": kind, "year": year})
 
 
 def of_spool(db: Connection, spool_id: str, source: str) -> LineCapture:
     """The capture that a spool drains into."""
     known = captures.update().where(captures.c.fingerprint == spool_id, captures.c.kind == "line")
-    new = captures.insert().values(kind="line", source=source, fingerprint=spool_id).returning(captures)
     found = rows.first(db, LineCapture, known.values(source=source).returning(captures))
-    return found or rows.every(db, LineCapture, new)[0]
+    return found or rows.one(db, LineCapture, _ADD, kind="line", source=source, fingerprint=spool_id)
 
 
 def append(db: Connection, capture_id: int, chunk: Chunk, resume_offset: int) -> None:
     growth = {"capture": capture_id, "start": chunk.start_offset, "more": chunk.data}
     if chunk.data and (chunk.lost_chars or not db.execute(_GROW_CHUNK, growth).rowcount):
-        db.execute(tables.chunks.insert(), {"capture_id": capture_id, **vars(chunk)})
+        db.execute(_ADD_CHUNK, {"capture_id": capture_id, **vars(chunk)})
     reached = {"size": chunk.end_offset, "resume_offset": resume_offset}
     db.execute(captures.update().where(captures.c.id == capture_id), reached)
 

@@ -53,12 +53,8 @@ def _queueing(due: sa.CTE) -> sa.Insert:
 _chosen = _r.id == sa.any_(bindparam("ids", type_=sa.ARRAY(sa.Integer)))
 # A quiet request must not silence a live one that is still waiting.
 _quiet = bindparam("quietly", type_=sa.Boolean) & (_r.quiet | (_r.version == _r.solved_version))
-_renewal = (
-    revolutions.update()
-    .where(_chosen)
-    .values(version=_r.version + 1, state="pending", failures=0, quiet=_quiet)
-)
-_REQUEST = _queueing(_renewal.returning(_r.id, _r.quiet).cte())
+_renewal = revolutions.update().values(version=_r.version + 1, state="pending", failures=0, quiet=_quiet)
+_REQUEST = _queueing(_renewal.where(_chosen).returning(_r.id, _r.quiet).cte())
 _RETRY = _queueing(select(revolutions).where(_chosen).cte())
 _jobless = _r.state == "pending", _r.id.not_in(select(sa.cast(_jobs.c.queueing_lock, sa.Integer)))
 _REPLACE_LOST = _queueing(select(revolutions).where(*_jobless).cte())
@@ -71,9 +67,8 @@ def request(
     """Solve these again. A `quiet` solve waits for live work and raises no alarm."""
     if not revolution_ids:
         return
-    db.execute(
-        _REQUEST, {"ids": list(revolution_ids), "quietly": quiet, "delay": timedelta(0, delay_s) or None}
-    )
+    delay = timedelta(seconds=delay_s) or None
+    db.execute(_REQUEST, {"ids": list(revolution_ids), "quietly": quiet, "delay": delay})
     if not (quiet or delay_s):
         # procrastinate wakes its workers for a new job, but not for one brought forward.
         db.execute(_WAKE_WORKERS)

@@ -50,7 +50,7 @@ def add(db: Connection, code: int, elements: Elements) -> tuple[Orbit, bool]:
     if (same := rows.first(db, Orbit, _AT_EPOCH, code=code, time=epoch)) and same.text == elements.text:
         return same, False
     values = {"spacecraft": code, "kind": elements.kind, "norad_id": elements.norad_id, "text": elements.text}
-    return rows.every(db, Orbit, orbits.insert().returning(orbits), epoch=epoch, **values)[0], True
+    return rows.one(db, Orbit, orbits.insert().returning(orbits), epoch=epoch, **values), True
 
 
 def get(db: Connection, orbit_id: int) -> Orbit:

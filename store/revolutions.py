@@ -81,9 +81,8 @@ _DESCRIBED = select(revolutions, attitudes.c.id.label("attitude_id")).outerjoin(
 def find_or_add(db: Connection, code: int, rev: int, time: datetime) -> RevolutionRow:
     """The number wraps, so it names a revolution only near the time of its data."""
     found = rows.first(db, RevolutionRow, _NEAR, code=code, rev=rev, first=time)
-    return (
-        found
-        or rows.every(db, RevolutionRow, _ADD, spacecraft=code, rev=rev, first_time=time, last_time=time)[0]
+    return found or rows.one(
+        db, RevolutionRow, _ADD, spacecraft=code, rev=rev, first_time=time, last_time=time
     )
 
 

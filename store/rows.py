@@ -26,6 +26,10 @@ def first(db: Connection, model: type[Model], statement: Executable, /, **values
     return None if row is None else model.model_validate(row._asdict())
 
 
+def one(db: Connection, model: type[Model], statement: Executable, /, **values: object) -> Model:
+    return model.model_validate(db.execute(statement, values).one()._asdict())
+
+
 def required(found: Found | None, what: str) -> Found:
     if found is None:
         raise NotFound(f"there is no {what}")

@@ -5,6 +5,7 @@ from functools import lru_cache
 from sqlalchemy import Connection, bindparam, select
 from sqlalchemy.dialects.postgresql import insert
 
+import solver  # noqa: F401 (a profile may name any sensor that the solver registers)
 from decoder.profile import Profile, parse_profile, profile_text
 from store.errors import NotFound
 from store.tables import spacecraft

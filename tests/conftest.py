@@ -8,6 +8,8 @@ import pytest
 
 # Set before NumPy loads: BLAS threads only fight the stations under test for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start hundreds of processes, and each would otherwise compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 from station.embedded import EmbeddedPostgres
 from store import schema

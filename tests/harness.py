@@ -205,9 +205,9 @@ class Station:
         self.process = None
         self._clients = {}
 
-    def start(self, *args, wait=True):
+    def start(self, *args, wait=True, **environment):
         log_path = self.data_dir.with_name(self.data_dir.name + ".log")
-        self.process = Process(log_path, "serve", *self.where, "--port", self.port, *args)
+        self.process = Process(log_path, "serve", *self.where, "--port", self.port, *args, **environment)
         return self.await_health() if wait else self
 
     def health(self):

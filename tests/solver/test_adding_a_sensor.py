@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shutil
 import subprocess
 import sys
 
@@ -11,19 +10,10 @@ import pytest
 
 from decoder.profile import profile_text
 from solver.environment.frames import angle_deg, unit_vector
+from tests.seams import STAR_PROFILE, add_sensor
 from tests.support import ROOT, TAPES, taiyo
 
 ORBIT = ("--orbit", TAPES / "rough-wheel/orbit.tle")
-STAR = """
-[sensors.star]
-ra_deg = 279.235
-dec_deg = 38.784
-
-[telemetry.channels.star_angle_deg]
-words = [12, 13]
-scale = 0.01
-none = [0]
-"""
 PLOT = """
 from pathlib import Path
 from api.plots import Picture, Reviewed
@@ -47,13 +37,8 @@ print(render(Picture("sensors", profile, "", reviewed), "svg").decode())
 def folder(tmp_path_factory):
     """Python looks in the working directory first, so a command run here has the sensor."""
     folder = tmp_path_factory.mktemp("star")
-    sensors = shutil.copytree(ROOT / "solver", folder / "solver") / "sensors"
-    shutil.copy(ROOT / "tests/data/seams/invented_sensor.py", sensors)
-    registry = (sensors / "registry.py").read_text()
-    (sensors / "registry.py").write_text(
-        registry.replace('"horizon",\n', '"horizon",\n    "invented_sensor",\n')
-    )
-    (folder / "star.toml").write_text(profile_text("taiyo") + STAR)
+    add_sensor(folder)
+    (folder / "star.toml").write_text(profile_text("taiyo") + STAR_PROFILE)
     run(folder, "simulate", "punch", "star.tape", *ORBIT, "--axis", "160,60", "--minutes", 30)
     return folder
 
@@ -100,7 +85,7 @@ def test_it_is_predicted_and_plotted(folder):
     ],
 )
 def test_its_keys_are_checked_like_any_other(folder, old, new, message):
-    (folder / "bad.toml").write_text(profile_text("taiyo") + STAR.replace(old, new))
+    (folder / "bad.toml").write_text(profile_text("taiyo") + STAR_PROFILE.replace(old, new))
     assert message in taiyo("decode", "star.tape", "--profile", "bad.toml", cwd=folder).stderr
 
 

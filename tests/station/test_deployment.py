@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import httpx
@@ -178,3 +179,19 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert "Plan 1: verified" in told and "COMMAND 0001" in told
     assert max(map(float, re.findall(r"error ([\d.]+) deg", told))) < 0.3
     assert not list(tmp_path.glob("taiyo-demo-*"))
+
+
+def test_a_wheel_holds_the_tracked_files_and_no_data_folder_made_in_a_package(tmp_path):
+    uv = shutil.which("uv", path=f"{ROOT / '.tools/bin'}:{os.environ['PATH']}") or missing_tool("needs uv")
+    packages = ("api", "decoder", "ingest", "migrations", "operations", "solver", "station", "store")
+    for name in packages:
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    source = {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    for name in ("database-url", "postgres.log", "postgres/postgresql.conf", "spool/line/spool.json"):
+        (tmp_path / "station" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "station" / name).write_text("postgresql://taiyo:secret@host/taiyo")
+    subprocess.run([uv, "build", "--quiet", "--wheel"], cwd=tmp_path, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == source

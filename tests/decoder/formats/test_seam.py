@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -15,9 +14,9 @@ from decoder.gathering import years_of
 from decoder.profile import parse_profile, profile_text
 from tests.data.seams.invented_format import write_frames
 from tests.decoder.tapes import PROFILES, read, sample
-from tests.support import ROOT, TAPES, taiyo, taiyo_json
+from tests.seams import add_format
+from tests.support import TAPES, taiyo, taiyo_json
 
-LINE = '    "invented": "decoder.formats.invented_format:InventedFormat",\n'
 WHEEL = TAPES / "rough-wheel"
 SHIFT = 30  # puts Taiyo's words 2 to 9 in bytes 32 to 39, which no tape has
 
@@ -31,10 +30,7 @@ def with_format(name, options=""):
 def folder(tmp_path_factory):
     """A copy of the decoder with the format added, which a command run there imports."""
     folder = tmp_path_factory.mktemp("invented")
-    shutil.copytree(ROOT / "decoder", folder / "decoder")
-    shutil.copy(ROOT / "tests/data/seams/invented_format.py", folder / "decoder/formats")
-    registry = folder / "decoder/formats/__init__.py"
-    registry.write_text(registry.read_text().replace("FORMATS = {\n", "FORMATS = {\n" + LINE))
+    add_format(folder)
 
     def shifted(words):
         return re.sub(r"\d+", lambda word: str(int(word[0]) + SHIFT), words[0])
