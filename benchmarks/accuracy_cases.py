@@ -15,7 +15,7 @@ from decoder.profile import load_profile
 from decoder.times import format_time, parse_time
 from solver.determine import Attitude, determine
 from solver.dynamics import CoilState, SpinState, Step
-from solver.environment.frames import angle_deg, direction_deg, normalised, unit_vector
+from solver.environment.frames import angle_deg, direction_deg, interpolated, unit_vector
 from solver.orbit_files import read_orbits
 from solver.orbits.orbit import Orbit
 from solver.simulation import simulate_tape
@@ -39,9 +39,7 @@ class Case:
         return determine(self.measurements, self.orbit, PROFILE, **options)
 
     def truth(self, time_s: float) -> Floats:
-        return normalised(
-            np.array([np.interp(time_s, self.truth_time_s, part) for part in self.truth_axis.T])
-        )
+        return interpolated(time_s, self.truth_time_s, self.truth_axis)
 
     def error_deg(self, attitude: Attitude) -> float:
         return float(angle_deg(unit_vector(attitude.ra_deg, attitude.dec_deg), self.truth(attitude.epoch_s)))

@@ -1,7 +1,7 @@
 """The attitude of one arc, by any method."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 from decoder.times import to_datetime
-from solver.attitude import Attitude, Candidate, Guidance, Neighbour, NoSolution
+from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
 from solver.coils import CoilState
 from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
@@ -18,13 +18,13 @@ from solver.fit.solve import fit_candidates
 from solver.orbits.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
-from solver.paper.points import PointSolutions, point_solutions
+from solver.paper.points import point_solutions
 from solver.readings import usable_readings
 from solver.records.attitudes import Direction, Unsettled
 from solver.sensors.horizon import CHORDS
 from solver.sensors.registry import ATTITUDE_CHANNELS
 from solver.sensors.scene import Scene
-from solver.spin import Spin, measure_spin
+from solver.spin import measure_spin
 
 __all__ = ["METHODS", "Attitude", "Guidance", "Neighbour", "NoSolution", "determine"]
 
@@ -53,45 +53,33 @@ def determine(
     `coils` is the state to assume for any coil whose monitor the measurements do not show. While a
     tape is still arriving, `provisional` also calls the result ambiguous if it could be a degree off.
     """
-    arc = fit_arc(rev, measurements, orbit, profile, method, guidance, coils)
+    arc = FittedArc(rev, measurements, orbit, profile, method, guidance, coils)
     return arc.attitude(neighbours, provisional)
 
 
-def fit_arc(
-    rev: int | None,
-    measurements: Measurements,
-    orbit: Orbit,
-    profile: Profile,
-    method: str,
-    guidance: Guidance,
-    coils: CoilState | None = None,
-) -> "FittedArc":
-    """The costly part of `determine`, which does not depend on other revolutions."""
-    require_method(method)
-    usable = usable_readings(measurements, guidance.exclude)
-    _require_an_arc(usable)
-    scene, spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
-    solutions = point_solutions(usable, scene, profile, spin)
-    by_paper = [] if method == "fit" else paper_candidates(method, solutions)
-    fitted = fit_candidates(usable, scene, orbit, profile, spin, asdict(coils) if coils else {})
-    candidates = audited(by_paper, fitted) if by_paper else fitted
-    return FittedArc(rev, measurements, usable, orbit, profile, method, guidance, spin, solutions, candidates)
-
-
-@dataclass(frozen=True)
 class FittedArc:
-    """Every axis that an arc's data allow, before one is chosen."""
+    """Every axis that an arc's data allow. This is the costly part, and needs no other revolution."""
 
-    rev: int | None
-    measurements: Measurements
-    usable: Measurements
-    orbit: Orbit
-    profile: Profile
-    method: str
-    guidance: Guidance
-    spin: Spin
-    solutions: dict[str, PointSolutions]
-    candidates: Sequence[Candidate]
+    def __init__(
+        self,
+        rev: int | None,
+        measurements: Measurements,
+        orbit: Orbit,
+        profile: Profile,
+        method: str,
+        guidance: Guidance,
+        coils: CoilState | None = None,
+    ) -> None:
+        require_method(method)
+        self.rev, self.measurements, self.orbit, self.profile = rev, measurements, orbit, profile
+        self.method, self.guidance = method, guidance
+        self.usable = usable = usable_readings(measurements, guidance.exclude)
+        _require_an_arc(usable)
+        scene, self.spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
+        self.solutions = point_solutions(usable, scene, profile, self.spin)
+        by_paper = [] if method == "fit" else paper_candidates(method, self.solutions)
+        fitted = fit_candidates(usable, scene, orbit, profile, self.spin, asdict(coils) if coils else {})
+        self.candidates = audited(by_paper, fitted) if by_paper else fitted
 
     def choice(self, neighbours: Sequence[Neighbour]) -> Choice:
         return choose(self.candidates, self.guidance, neighbours, self.profile, self.orbit)

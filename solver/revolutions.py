@@ -11,20 +11,12 @@ from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
-from solver.branches import MOST_NEIGHBOURS, NEIGHBOURHOOD_S, neighbours_of
-from solver.determine import FittedArc, fit_arc
+from solver.branches import MOST_NEIGHBOURS as MOST_NEIGHBOURS
+from solver.branches import NEIGHBOURHOOD_S as NEIGHBOURHOOD_S
+from solver.branches import neighbours_of as neighbours_of
+from solver.determine import FittedArc
 from solver.orbits.orbit import Orbit, nearest_orbit
 from solver.records import Summary
-
-__all__ = [
-    "MOST_NEIGHBOURS",
-    "NEIGHBOURHOOD_S",
-    "determine_each",
-    "evidence",
-    "middle_s",
-    "neighbours_of",
-    "solve_arc",
-]
 
 _NO_FRAMES = "too little data: there are no sound frames"
 
@@ -67,7 +59,7 @@ def solve_arc(
     if not len(measurements):
         return NoSolution(_NO_FRAMES)
     try:
-        arc = fit_arc(rev, measurements, orbit, profile, method, guidance)
+        arc = FittedArc(rev, measurements, orbit, profile, method, guidance)
         alone = arc.attitude(provisional=provisional)
         return _settled(arc, list(neighbours), provisional) if alone.alternate else alone
     except InputError as reason:
@@ -90,7 +82,7 @@ def determine_each(
             if not len(measurements):
                 raise NoSolution(_NO_FRAMES)
             orbit = nearest_orbit(orbits, middle_s(measurements))
-            arc = fit_arc(rev, measurements, orbit, profile, method, guidance)
+            arc = FittedArc(rev, measurements, orbit, profile, method, guidance)
             results.append(attitude := arc.attitude())
         except InputError as reason:
             results.append(reason.with_traceback(None))

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, replace
 from math import hypot
-from typing import Protocol
 
 import numpy as np
 
 from decoder.measurements import Floats
-from solver.control.laws import Law, Rest, Spin, Steer, holding_level, kp_level
+from solver.control.laws import Law, Spin, Steer, holding_level, kp_level
 from solver.control.model import Model, Vector
 from solver.dynamics import CoilState, Track
 from solver.environment.frames import angle_deg, normalised, unit_vector
@@ -17,14 +16,6 @@ REACHED_DEG = 1.5
 REACHED_RPM = 0.05
 
 _STEPS_TO_BOOST = 10  # two coils through the four reversals of an orbit, and back to rest
-
-
-class Goal(Protocol):
-    def laws(self, model: Model, momentum: Vector, coils: CoilState) -> list[Law]: ...
-
-    def shortfall(self, track: Track, normals: Floats) -> str | None:
-        """How the end of the track misses the goal, or None if it does not."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -41,13 +32,14 @@ class Point:
             aims, level = [unit_vector(*self.target).tolist()] * len(model), kp_level(model, 0.0)
         fitted, safe = model.profile.coils, CoilState(kp=level)
         if not fitted.mac_a_m2:
-            return [Rest(safe)]
-        steer = Steer(model, aims, safe)
+            return [Law(model, safe)]
+        steer = Steer(model, safe, aims)
         if not fitted.kp_a_m2_per_level or fitted.timer_steps < _STEPS_TO_BOOST:
             return [steer]
         return [steer, replace(steer, boost=fitted.kp_max_level)]
 
     def shortfall(self, track: Track, normals: Floats) -> str | None:
+        """How the end of the track misses the goal, or None if it does not."""
         aims = normals[[0, -1]] if self.target is None else unit_vector(*self.target)
         first_deg, last_deg = angle_deg(track.axis[[0, -1]], aims)
         if last_deg <= self.within_deg:
@@ -64,10 +56,13 @@ class Rate:
         safe = CoilState(kp=coils.kp)
         # Where the axis would go if MSC stayed off.
         undisturbed = normalised(np.array([*model.coast(momentum, 0, safe)])).tolist()
-        return [Spin(model, self.target_rpm, safe, undisturbed), Spin(model, self.target_rpm, safe)]
+        return [Spin(model, safe, self.target_rpm, undisturbed), Spin(model, safe, self.target_rpm)]
 
     def shortfall(self, track: Track, normals: Floats) -> str | None:
         first_rpm, last_rpm = track.spin_rpm[[0, -1]]
         if abs(last_rpm - self.target_rpm) <= REACHED_RPM:
             return None
         return f"the spin would go from {first_rpm:.2f} to {last_rpm:.2f} rpm, not {self.target_rpm:g}"
+
+
+Goal = Point | Rate

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from math import acos, copysign, degrees, hypot
-from typing import Protocol
 
 import numpy as np
 
@@ -22,40 +21,26 @@ _ALIGNED = 0.5  # a torque within 60 degrees of the way that the axis should go
 _MIN_HOLD_TICKS = 3  # keeps a coil from chattering where its torque changes sign
 
 
-class Law(Protocol):
-    @property
-    def safe(self) -> CoilState:
-        """What every load ends with."""
-        ...
+@dataclass
+class Law:
+    """This one sets the coils once and leaves them: all that a spacecraft without MAC can do for its axis."""
+
+    model: Model
+    safe: CoilState  # what every load ends with
 
     def restart(self, tick: int, momentum: Vector) -> None:
         """Called as each load begins, which may be before ticks that the law has already seen."""
 
     def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
         """The settings for this tick, given those that have held for the last `held_ticks`."""
-        ...
-
-
-@dataclass
-class Rest:
-    """Sets the coils once and leaves them: all that a spacecraft without MAC can do for its axis."""
-
-    safe: CoilState
-
-    def restart(self, tick: int, momentum: Vector) -> None:
-        pass
-
-    def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
         return self.safe
 
 
 @dataclass
-class Steer:
+class Steer(Law):
     """Turns the axis to an aim and holds it there. A `boost` of KP levels switches in step with MAC."""
 
-    model: Model
     aims: list[Vector]
-    safe: CoilState
     boost: int = 0
     _turning: bool = field(default=False, init=False)
 
@@ -78,12 +63,10 @@ class Steer:
 
 
 @dataclass
-class Spin:
+class Spin(Law):
     """Runs MSC until the target rate. With `aims`, it pauses while it would push the axis away from them."""
 
-    model: Model
     target_rpm: float
-    safe: CoilState
     aims: list[Vector] | None = None
     _sign: int = field(default=0, init=False)
 

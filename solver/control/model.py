@@ -12,7 +12,7 @@ from decoder.profile import Profile
 from solver.coils import CoilState
 from solver.dynamics.flight import OrbitField
 from solver.dynamics.torque import moments_a_m2, momentum_per_rpm, propagate
-from solver.environment.frames import normalised
+from solver.environment.frames import interpolated
 from solver.orbits.orbit import Orbit
 
 Vector = list[float]  # the laws use plain floats, because NumPy is slow on three numbers
@@ -53,8 +53,7 @@ class Model:
     def normals(self) -> Floats:
         """The orbit normal at each of `time_s`. It moves slowly, so it is sampled sparsely."""
         sparse_s = np.linspace(self.time_s[0], self.time_s[-1], len(self) * self.tick_s // 600 + 2)
-        columns = [np.interp(self.time_s, sparse_s, column) for column in self.orbit.normal(sparse_s).T]
-        return normalised(np.column_stack(columns))
+        return interpolated(self.time_s, sparse_s, self.orbit.normal(sparse_s))
 
     def coast(self, momentum: Vector, tick: int, coils: CoilState) -> Iterator[Vector]:
         """The angular momentum at this tick and each later one, while the coils stay as they are."""

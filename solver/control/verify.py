@@ -8,7 +8,7 @@ import numpy as np
 from decoder.measurements import MONITORS, Measurements
 from decoder.times import format_time
 from solver.coils import COILS, Step
-from solver.environment.frames import angle_deg, unit_vector
+from solver.environment.frames import angle_deg, interpolated, unit_vector
 from solver.records import TrackPoint
 
 # Readings this near a switch may show either setting: the timer's clock and the time tags both err.
@@ -63,5 +63,4 @@ def axis_miss_deg(track: Sequence[TrackPoint], epoch_s: float, ra_deg: float, de
     if not times_s or not times_s[0] <= epoch_s <= times_s[-1]:
         return None
     axes = unit_vector([point.ra_deg for point in track], [point.dec_deg for point in track])
-    predicted = [np.interp(epoch_s, times_s, column) for column in axes.T]
-    return float(angle_deg(predicted, unit_vector(ra_deg, dec_deg)))
+    return float(angle_deg(interpolated(epoch_s, times_s, axes), unit_vector(ra_deg, dec_deg)))

@@ -64,6 +64,12 @@ def normalised(vector: Floats) -> Floats:
     return vector / np.maximum(length(vector), 1e-300)[..., None]
 
 
+def interpolated(time_s: ArrayLike, known_s: ArrayLike, vectors: Floats) -> Floats:
+    """Unit vectors between those known at other times. Beyond them, the first or the last."""
+    times, known = np.asarray(time_s, dtype=np.float64), np.asarray(known_s, dtype=np.float64)
+    return normalised(np.stack([np.interp(times, known, part) for part in vectors.T], axis=-1))
+
+
 def tangent_basis(axis: Floats) -> Floats:
     """Two unit vectors, shape (2, 3), that make a right-handed set with the unit vector `axis`."""
     first = normalised(cross(np.eye(3)[np.argmin(np.abs(axis))], axis))

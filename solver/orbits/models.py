@@ -1,4 +1,8 @@
-"""The two propagators: SGP4 for a TLE or an OMM, and Kozai's theory for the paper's mean elements."""
+"""The two propagators: SGP4 for a TLE or an OMM, and Kozai's theory for the paper's mean elements.
+
+Both work in the true-equator, mean-equinox frame of date (TEME), by seconds since the epoch. The mean
+argument of latitude is not wrapped, and is good to well within half a turn.
+"""
 
 from dataclasses import dataclass
 from math import tau

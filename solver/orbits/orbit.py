@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import floor, pi, radians, tau
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,27 +12,13 @@ from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.times import parse_time
 from solver.environment.frames import DAY_S, cross, normalised, rotate, teme_to_j2000
+from solver.orbits.models import MeanElements, Sgp4
 
 # Element sets are usually dated at the ascending node, give or take a rounding, and count the
 # revolution that begins there.
 _AT_NODE_RAD = radians(0.5)
 # From the first satellite until far ahead. A time outside is a slip of the pen.
 YEARS_S = parse_time("1957-01-01"), parse_time("2200-01-01")
-
-
-class Propagator(Protocol):
-    """Motion in the true-equator, mean-equinox frame of date (TEME), by seconds since the epoch."""
-
-    @property
-    def period_s(self) -> float: ...
-
-    def position_km(self, since_s: Floats) -> Floats: ...
-
-    def state(self, since_s: Floats) -> tuple[Floats, Floats]: ...
-
-    def mean_latitude_rad(self, since_s: float) -> float:
-        """The mean argument of latitude, not wrapped: good to well within half a turn."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -49,7 +35,7 @@ class Orbit:
     name: str | None
     text: str = field(repr=False)
     revolution_at_epoch: int | None
-    propagator: Propagator = field(repr=False, compare=False)
+    propagator: Sgp4 | MeanElements = field(repr=False, compare=False)
 
     @property
     def period_s(self) -> float:

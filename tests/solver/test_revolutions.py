@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy_cases import PROFILE, elfin_cases, read_truth
-from solver.determine import Guidance, Neighbour, NoSolution, fit_arc
+from solver.determine import FittedArc, Guidance, Neighbour, NoSolution
 from solver.environment.frames import angle_deg, unit_vector
 from solver.records import Solution
 from solver.revolutions import (
@@ -73,7 +73,7 @@ def together(cases):
 )
 def test_no_subset_settles_on_a_mirror(load):
     cases = load()
-    arcs = [fit_arc(None, case.measurements, case.orbit, PROFILE, "fit", Guidance()) for case in cases]
+    arcs = [FittedArc(None, case.measurements, case.orbit, PROFILE, "fit", Guidance()) for case in cases]
     alone = [evidence(arc.attitude().record()) for arc in arcs]
     assert sum(own.alternate is not None for own in alone) >= 5
     for case, arc, own in zip(cases, arcs, alone, strict=True):
