@@ -1,8 +1,8 @@
 """Measurements in physical units, as columns, and the one table of what each column is."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,43 +24,25 @@ class Column:
     zero_is_no_reading: bool = False
 
 
-# These are the attributes of `Measurements`, which the decoder must know with no solver imported.
-_STANDARD = (
-    Column("sun_angle_deg", "Sun angle", "deg", 0, 180, 2),
-    Column("b_axial_nt", "Axial field", "nT", -1e6, 1e6, 0),
-    Column("b_transverse_nt", "Transverse field", "nT", -1e4, 1e6, 0),  # an offset can take it below 0
-    Column("chord1_s", "Chord 1", "s", 0, 1e5, 3, zero_is_no_reading=True),
-    Column("chord2_s", "Chord 2", "s", 0, 1e5, 3, zero_is_no_reading=True),
-    Column("spin_period_s", "Spin period", "s", 0, 1e5, 3),
-    Column("coarse_spin_period_s", "Coarse spin period", "s", 0, 1e5, 2),
-    Column("dihedral_deg", "Dihedral angle", "deg", -720, 720, 2),
-    Column("mac_setting", "MAC", "", -1, 1, 0),
-    Column("msc_setting", "MSC", "", -1, 1, 0),
-    Column("kp_level", "KP", "", -999, 999, 0),
-)
-CHANNELS = tuple(column.name for column in _STANDARD)
-# Every column by name, in the order served. `solver.sensors` adds those of any further sensor.
-COLUMNS = {column.name: column for column in _STANDARD}
-# The column that shows each coil's setting.
-MONITORS = {"MAC": "mac_setting", "KP": "kp_level", "MSC": "msc_setting"}
-
-
 @dataclass(frozen=True)
 class Measurements:
     """One row a frame, in time order. NaN means that the frame has no such reading."""
 
     time_s: Floats
-    sun_angle_deg: Floats
-    b_axial_nt: Floats
-    b_transverse_nt: Floats
-    chord1_s: Floats
-    chord2_s: Floats
-    spin_period_s: Floats
-    coarse_spin_period_s: Floats
-    dihedral_deg: Floats
-    mac_setting: Floats
-    msc_setting: Floats
-    kp_level: Floats
+    sun_angle_deg: Annotated[Floats, Column("sun_angle_deg", "Sun angle", "deg", 0, 180, 2)]
+    b_axial_nt: Annotated[Floats, Column("b_axial_nt", "Axial field", "nT", -1e6, 1e6, 0)]
+    # An offset can take it below 0.
+    b_transverse_nt: Annotated[Floats, Column("b_transverse_nt", "Transverse field", "nT", -1e4, 1e6, 0)]
+    chord1_s: Annotated[Floats, Column("chord1_s", "Chord 1", "s", 0, 1e5, 3, zero_is_no_reading=True)]
+    chord2_s: Annotated[Floats, Column("chord2_s", "Chord 2", "s", 0, 1e5, 3, zero_is_no_reading=True)]
+    spin_period_s: Annotated[Floats, Column("spin_period_s", "Spin period", "s", 0, 1e5, 3)]
+    coarse_spin_period_s: Annotated[
+        Floats, Column("coarse_spin_period_s", "Coarse spin period", "s", 0, 1e5, 2)
+    ]
+    dihedral_deg: Annotated[Floats, Column("dihedral_deg", "Dihedral angle", "deg", -720, 720, 2)]
+    mac_setting: Annotated[Floats, Column("mac_setting", "MAC", "", -1, 1, 0)]
+    msc_setting: Annotated[Floats, Column("msc_setting", "MSC", "", -1, 1, 0)]
+    kp_level: Annotated[Floats, Column("kp_level", "KP", "", -999, 999, 0)]
     others: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)  # further sensors' columns
 
     @classmethod
@@ -93,3 +75,12 @@ class Measurements:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+
+# The decoder must know these columns with no solver imported.
+_STANDARD: list[Column] = [get_args(each.type)[1] for each in fields(Measurements)[1:-1]]
+CHANNELS = tuple(column.name for column in _STANDARD)
+# Every column by name, in the order served. `solver.sensors` adds those of any further sensor.
+COLUMNS = {column.name: column for column in _STANDARD}
+# The column that shows each coil's setting.
+MONITORS = {"MAC": "mac_setting", "KP": "kp_level", "MSC": "msc_setting"}

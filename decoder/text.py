@@ -1,26 +1,21 @@
 """Text files as people save them: any common encoding, any line end."""
 
-import codecs
 import re
+from contextlib import suppress
 
 from decoder.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_LINE_END = re.compile("\r+\n?|[\x85\u2028\u2029]")
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+# CR CR LF is one line end, but bare CRs are one each. Looking behind keeps a long run of them linear.
+_LINE_END = re.compile("(?<!\r)\r+\n|[\r\x85\u2028\u2029]")
 _SAMPLE_BYTES = 4096
 
 
 def marked_encoding(data: bytes) -> tuple[str | None, int]:
     """The encoding that a byte-order mark or the pattern of zero bytes shows, and the mark's length."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding in _MARKED:
+        if data.startswith(mark := "\ufeff".encode(encoding)):
             return encoding, len(mark)
     sample = data[:_SAMPLE_BYTES]
     pairs = len(sample) // 2
@@ -56,18 +51,11 @@ def decode_text(data: bytes, what: str) -> str:
         text = text[:end] + text[end:].replace("\0", "").partition("\x1a")[0]
     if "\0" in text:
         raise InputError(f"{what} is not a text file; save it as plain text in UTF-8")
-    return _LINE_END.sub(_line_feeds, text) if "\r" in text or not text.isascii() else text
+    return _LINE_END.sub("\n", text) if "\r" in text or not text.isascii() else text
 
 
 def _decode(data: bytes, encodings: list[str]) -> str | None:
     for encoding in encodings:
-        try:
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
     return None
-
-
-def _line_feeds(match: re.Match[str]) -> str:
-    """CR CR LF is one line end, but bare CRs are one each."""
-    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])

@@ -85,9 +85,7 @@ def unsolved(measurements: Measurements) -> Detail:
 
 def _axes(solution: Solution, time_s: Floats) -> Floats:
     track_s = [point.time.timestamp() for point in solution.track]
-    axes = unit_vector(
-        [point.ra_deg for point in solution.track], [point.dec_deg for point in solution.track]
-    )
+    axes = np.array([unit_vector(point.ra_deg, point.dec_deg) for point in solution.track])
     return normalised(np.column_stack([np.interp(time_s, track_s, part) for part in axes.T]))
 
 
@@ -100,9 +98,9 @@ def _used(channel: Channel, solution: Solution, biases: Biases) -> Flags:
     if channel.name in solution.set_aside or used.sum() < noise.FEWEST_READINGS:
         return np.zeros_like(used)
     rows = np.flatnonzero(used)
-    taken, bins = channel.select(rows), noise.Bins.of(time_s[rows])
+    taken = channel.select(rows)
     residuals = channel.sensor.residuals(taken, _axes(solution, time_s[rows]), biases)
-    used[rows] = noise.screen(residuals, bins, bins.mean(channel.sensor.wander(taken)[0])).used
+    used[rows] = noise.NormalPoints(residuals, noise.Bins(taken)).used
     return used
 
 

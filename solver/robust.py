@@ -27,7 +27,7 @@ def outliers(deviations: Floats, sigmas: float, floor: float) -> Flags:
 def running_median(values: Floats, half_width: int = 5) -> Floats:
     """The ends repeat the first and last full window, so that an outlier at an end is still seen."""
     if len(values) <= 2 * half_width:
-        return np.full(len(values), median(values))
+        return np.full(len(values), median(values)) if len(values) else values
     middle = np.sort(sliding_window_view(values, 2 * half_width + 1), axis=1)[:, half_width]
     return np.concatenate([np.full(half_width, middle[0]), middle, np.full(half_width, middle[-1])])
 

@@ -163,12 +163,8 @@ def _with_date(cell: Cell, text: str, clock: timedelta) -> _Written:
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     numbers = [part for part in parts if part.isdigit()]
-    named = [
-        at + 1
-        for part in parts
-        for at, month in enumerate(_MONTHS)
-        if len(part) > 2 and month.startswith(part)
-    ]
+    words = [part for part in parts if len(part) > 2]
+    named = [at for word in words for at, month in enumerate(_MONTHS, start=1) if month.startswith(word)]
     sizes = [len(number) if len(number) > 2 else 2 for number in numbers]
     values = [int(number[:4]) for number in numbers]
     if len(parts) == 2 and sizes == [4, 3]:

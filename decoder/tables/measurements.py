@@ -30,7 +30,9 @@ def read_measurements_csv(data: bytes, warn: Callable[[str], None] = lambda _: N
     time_cells = with_dates(cells.pop("time"), cells.pop("date", None))
     time_s = _times(time_cells)
     columns = _numbers(cells)
-    revs = _revs(columns.pop("rev"), cells["rev"]) if "rev" in columns else np.full(len(time_s), -1.0)
+    revs = np.nan_to_num(columns.pop("rev", np.full(len(time_s), np.nan)), nan=-1.0)  # -1 where there is none
+    if len(broken := np.flatnonzero(revs % 1 > 0)):
+        raise cells["rev"][broken[0]].error("is not a whole number")
     rows = Measurements.of(time_s, **columns)
     groups = [
         (int(rev) if rev >= 0 else None, _in_order(rows, np.flatnonzero(revs == rev), time_cells))
@@ -107,13 +109,6 @@ def _numbers(cells: dict[str, list[Cell]]) -> dict[str, Floats]:
                 f"is not within {low:.10g} to {high:.10g}; leave a missing reading empty"
             )
     return columns
-
-
-def _revs(revs: Floats, cells: list[Cell]) -> Floats:
-    """-1 where there is none."""
-    if len(broken := np.flatnonzero(revs % 1 > 0)):
-        raise cells[broken[0]].error("is not a whole number")
-    return np.nan_to_num(revs, nan=-1.0)
 
 
 def _in_order(table: Measurements, rows: NDArray[np.intp], time_cells: list[Cell]) -> Measurements:

@@ -70,9 +70,8 @@ def _rows(text: str, known: Mapping[str, str]) -> Iterator[_Row]:
     """The header and every row below it, with their line numbers."""
     lines = unicodedata.normalize("NFKC", re.sub("[\u200b\ufeff]", "", text)).split("\n")
     start, delimiter = _find_header(lines, known)
-    body = "\n".join(
-        [lines[start].lstrip("# ").rstrip(" "), *(line.strip(" ") for line in lines[start + 1 :])]
-    )
+    below = [line.strip(" ") for line in lines[start + 1 :]]
+    body = "\n".join([lines[start].lstrip("# ").rstrip(" "), *below])
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
     line = start + 1
     try:

@@ -1,6 +1,6 @@
 """What an estimate says about the health of the sensors and the orbit, and its report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import hypot
 
@@ -10,7 +10,7 @@ from decoder.measurements import COLUMNS
 from solver.attitude import Candidate
 from solver.environment.frames import normalised
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, TIMING, bias_source
-from solver.fit.problem import NormalPoints
+from solver.fit.grid import Sampler
 from solver.fit.refine import Estimate
 from solver.records.attitudes import Bias, Residuals
 from solver.robust import rms
@@ -37,15 +37,15 @@ class Symptom:
 
 def symptoms(estimate: Estimate) -> list[Symptom]:
     """The worst sign of trouble in each channel, worst first."""
-    return sorted((_symptom(estimate, points) for points in estimate.points), key=lambda c: -c.severity)
+    return sorted((_symptom(estimate, name) for name in estimate.points), key=lambda c: -c.severity)
 
 
-def _symptom(estimate: Estimate, points: NormalPoints) -> Symptom:
-    name, problem, noisy = points.name, estimate.problem, points.screening.noise_ratio
-    if noisy >= _FAILED_NOISE_RATIO:
+def _symptom(estimate: Estimate, name: str) -> Symptom:
+    problem, points = estimate.problem, estimate.points[name]
+    if (noisy := points.noise_ratio) >= _FAILED_NOISE_RATIO:
         return Symptom(name, noisy / _FAILED_NOISE_RATIO, f"it is {noisy:.0f} times too noisy", smooth=False)
-    level, rejected = estimate.level(name), 1 - float(points.screening.used.mean())
-    sigmas = {bias: float(estimate.unknowns[problem.bias_index(bias)]) for bias in points.biases}
+    level, rejected = estimate.level(name), 1 - float(points.used.mean())
+    sigmas = {bias: float(estimate.unknowns[problem.bias_index[bias]]) for bias in points.residuals.by_bias}
     bias = max(sigmas, key=lambda bias: abs(sigmas[bias]))
     value = sigmas[bias] * problem.bias_sigmas[bias]
     severity, reason = max(
@@ -74,19 +74,16 @@ def model_doubts(estimate: Estimate) -> list[str]:
 def channel_doubts(estimate: Estimate) -> list[str]:
     """Signs of trouble in a channel, short of failure."""
     found = []
-    for points in estimate.points:
-        label = f"{PHRASES[points.name]} ({points.name})"
-        if max(estimate.level(points.name), estimate.level(bias_source(points.name))) >= _STRAINED_LEVEL:
+    for name, points in estimate.points.items():
+        label = f"{PHRASES[name]} ({name})"
+        if max(estimate.level(name), estimate.level(bias_source(name))) >= _STRAINED_LEVEL:
             found.append(f"{label} fits poorly")
-        if (share := points.screening.outlying.mean()) >= _OUTLYING_SHARE:
+        if (share := points.outlying.mean()) >= _OUTLYING_SHARE:
             found.append(f"{share:.0%} of {label} does not fit, and was left out; check the times")
     return found
 
 
-def to_candidate(
-    estimate: Estimate, failed: Sequence[Symptom], counts: Mapping[str, int], any_cause_sigma_deg: float
-) -> Candidate:
-    """`counts` has every channel's number of readings."""
+def to_candidate(estimate: Estimate, failed: Sequence[Symptom], any_cause_sigma_deg: float) -> Candidate:
     problem, own = estimate.problem, [*channel_doubts(estimate), *model_doubts(estimate)]
     failures = [
         f"{PHRASES[each.channel]} ({each.channel}) disagrees with the rest and was set aside: {each.reason}"
@@ -95,7 +92,7 @@ def to_candidate(
     time_s = np.concatenate([series.channel.scene.time_s[[0, -1]] for series in problem.series])
     track_s = np.linspace(time_s.min(), time_s.max(), _TRACK_POINTS)
     path = problem.motion.rotations(estimate.unknowns[problem.motion_terms], estimate.axis) @ estimate.axis
-    used = {points.name: int(points.screening.used.sum()) for points in estimate.points}
+    used = {name: int(points.used.sum()) for name, points in estimate.points.items()}
     return Candidate(
         epoch_s=problem.motion.grid.epoch_s,
         axis=estimate.axis,
@@ -105,37 +102,34 @@ def to_candidate(
         cost=estimate.step.cost,
         points=sum(used.values()),
         track_time_s=track_s,
-        track_axis=normalised(problem.motion.grid.sampler(track_s)(path)),
+        track_axis=normalised(Sampler(problem.motion.grid, track_s)(path)),
         doubts=(*failures, *own),
         set_aside=tuple(symptom.channel for symptom in failed),
         biases=_biases(estimate),
-        residuals={points.name: _residuals(estimate, points) for points in estimate.points},
-        rejected={name: count - used.get(name, 0) for name, count in counts.items()},
+        residuals={name: _residuals(estimate, name) for name in estimate.points},
+        rejected={name: count - used.get(name, 0) for name, count in problem.counts.items()},
     )
 
 
 def _biases(estimate: Estimate) -> dict[str, Bias]:
     problem = estimate.problem
-    active = {bias for points in estimate.points for bias in points.biases}
-    terms = {
-        name: (problem.bias_index(name), unit) for name, unit in problem.bias_sigmas.items() if name in active
-    }
+    active = {bias for points in estimate.points.values() for bias in points.residuals.by_bias}
+    terms = {name: (k, problem.bias_sigmas[name]) for name, k in problem.bias_index.items() if name in active}
     terms["ahead_of_orbit_s"] = (problem.orbit_terms.start, problem.orbit_errors.ahead_sigma_s)
+    values, sigmas = estimate.unknowns, np.sqrt(estimate.step.covariance.diagonal())
     return {
-        name: {
-            "value": _short(estimate.unknowns[k] * unit),
-            "sigma": _short(np.sqrt(estimate.step.covariance[k, k]) * unit),
-        }
+        name: {"value": _short(values[k] * unit), "sigma": _short(sigmas[k] * unit)}
         for name, (k, unit) in terms.items()
     }
 
 
-def _residuals(estimate: Estimate, points: NormalPoints) -> Residuals:
+def _residuals(estimate: Estimate, name: str) -> Residuals:
+    points = estimate.points[name]
     return {
-        "count": int(points.screening.used.sum()),
-        "rms": _short(rms(points.residual[points.screening.used])),
-        "unit": ATTITUDE_CHANNELS[points.name].residual_unit or COLUMNS[points.name].unit,
-        "level": estimate.level(points.name),
+        "count": int(points.used.sum()),
+        "rms": _short(rms(points.residuals.values[points.used])),
+        "unit": ATTITUDE_CHANNELS[name].residual_unit or COLUMNS[name].unit,
+        "level": estimate.level(name),
     }
 
 

@@ -5,14 +5,15 @@ has a level: a factor of at least 1 on its expected size. The levels are those o
 likelihood, so a poor fit widens the covariance through whichever source explains it best.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from decoder.measurements import Floats
-from solver.fit.problem import NormalPoints, Problem
+from solver.fit.noise import NormalPoints
+from solver.fit.problem import Problem
 from solver.sensors.registry import ATTITUDE_CHANNELS
 
 LEVELS = np.array([1, 1.5, 2.2, 3.3, 5, 8, 14, 30, 100, 500])
@@ -47,9 +48,8 @@ class Step:
     def faults(self) -> int:
         """How many separate things these levels say are wrong. The orbit is one, and so is the motion."""
         parts = {SHAPE: TIMING, PLANE: TIMING, DRIFT: MOMENT}
-        return len(
-            {parts.get(name, name.split()[0]) for name, level in self.levels.items() if level >= RAISED}
-        )
+        raised = [name for name, level in self.levels.items() if level >= RAISED]
+        return len({parts.get(name, name.split()[0]) for name in raised})
 
 
 def bias_source(channel: str) -> str:
@@ -59,8 +59,9 @@ def bias_source(channel: str) -> str:
 class Evidence:
     """The problem linearised about one estimate, at any levels."""
 
-    def __init__(self, problem: Problem, points: Sequence[NormalPoints], unknowns: Floats) -> None:
-        index = np.arange(problem.size)
+    def __init__(self, problem: Problem, axis: Floats, unknowns: Floats) -> None:
+        self.points, rows = problem.linearise(axis, unknowns)
+        index = np.arange(len(unknowns))
         motion, orbit = index[problem.motion_terms], index[problem.orbit_terms]
         groups = {
             TIMING: (orbit[:1], _LEVEL_COST),
@@ -69,18 +70,16 @@ class Evidence:
             MOMENT: (motion[problem.motion.changing_moment], _LEVEL_COST),
             DRIFT: (motion[problem.motion.changing_drift], _LEVEL_COST),
         }
-        for channel in points:
-            shared = ATTITUDE_CHANNELS[channel.name].shared_biases
-            own = [problem.bias_index(name) for name in channel.biases if name not in shared]
-            groups[bias_source(channel.name)] = (np.array(own, dtype=np.intp), _BIAS_LEVEL_COST)
-        self._channels = [channel.name for channel in points]
-        self._sources = {channel.name: _channel_source(channel) for channel in points}
+        for channel, points in self.points.items():
+            shared = ATTITUDE_CHANNELS[channel].shared_biases
+            own = [problem.bias_index[name] for name in points.residuals.by_bias if name not in shared]
+            groups[bias_source(channel)] = (np.array(own, dtype=np.intp), _BIAS_LEVEL_COST)
+        self._sources = {name: _channel_source(points, rows[name]) for name, points in self.points.items()}
         for name, (members, level_cost) in groups.items():
             normal = _prior(np.isin(index, members), unknowns) / LEVELS[:, None, None] ** 2
             self._sources[name] = ErrorSource(normal, 2 * len(members) * np.log(LEVELS) + level_cost)
-        self._base = _prior(
-            ~np.isin(index, np.concatenate([members for members, _ in groups.values()])), unknowns
-        )
+        grouped = np.concatenate([members for members, _ in groups.values()])
+        self._base = _prior(~np.isin(index, grouped), unknowns)
 
     def step(self, levels: Mapping[str, int]) -> Step:
         chosen = self._complete(levels)
@@ -101,7 +100,7 @@ class Evidence:
 
     def explanations(self) -> list[Step]:
         """The best levels from each start at which one suspect takes all the blame, without repeats."""
-        suspects = [(name, bias_source(name)) for name in self._channels]
+        suspects = [(name, bias_source(name)) for name in self.points]
         found = {}
         for suspect in (*suspects, (TIMING, SHAPE), (PLANE, TIMING), (MOMENT, DRIFT)):
             chosen = self._complete(dict.fromkeys(suspect, len(LEVELS) - 2))
@@ -133,14 +132,16 @@ def _cost(normal: Floats) -> Floats:
     return cost
 
 
-def _channel_source(points: NormalPoints) -> ErrorSource:
+def _channel_source(points: NormalPoints, rows: Floats) -> ErrorSource:
+    # An outlying point is given so large a variance that it pulls on nothing.
+    variance = points.variance + points.outlying * (3 * points.mean) ** 2
     # In the eigenvectors of the wander over the noise, the covariance is diagonal at every level.
-    sigma = np.sqrt(points.variance)
-    strengths, modes = np.linalg.eigh(points.wander_covariance / np.outer(sigma, sigma))
-    rows = modes.T @ (points.rows / sigma[:, None])
+    sigma = np.sqrt(variance)
+    strengths, modes = np.linalg.eigh(points.bins.wander_covariance / np.outer(sigma, sigma))
+    rows = modes.T @ (rows / sigma[:, None])
     variances = 1 + np.outer(LEVELS**2, np.maximum(strengths, 0))
-    cost = np.log(variances).sum(axis=1) + np.log(points.variance).sum()
-    cost += _OUTLIER_COST * points.screening.outlying.sum()
+    cost = np.log(variances).sum(axis=1) + np.log(variance).sum()
+    cost += _OUTLIER_COST * points.outlying.sum()
     return ErrorSource((rows.T / variances[:, None, :]) @ rows, cost + _LEVEL_COST)
 
 

@@ -4,14 +4,11 @@ Errors that last minutes are what limit the axis, and a few dozen normal points 
 says about those. Their covariance is then small enough to treat in full, however long the tape.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder.measurements import Flags, Floats
 from solver.robust import outliers, rms, running_median
-from solver.sensors.base import Residuals
+from solver.sensors.base import Channel, Residuals
 
 FEWEST_READINGS = 5  # of a channel: among fewer, an outlier cannot be told
 _READING_SIGMAS = 4.0  # Gaussian noise goes beyond this once in 16,000 readings
@@ -22,59 +19,52 @@ _WIDEST_S = 600.0  # about as long as a wander lasts
 _LONGEST_STEP_S = 120.0  # a longer one between readings is a gap in the data
 
 
-@dataclass(frozen=True)
 class Bins:
-    first: NDArray[np.intp]  # each bin's first reading
-    count: Floats
+    """The bins of one channel, and its wander in them."""
 
-    @classmethod
-    def of(cls, time_s: Floats) -> "Bins":
+    def __init__(self, channel: Channel) -> None:
+        time_s = channel.scene.time_s
         covered_s = float(np.minimum(np.diff(time_s), _LONGEST_STEP_S).sum())
         # Half a minute at least, unless that would leave a short arc under six points.
         width_s = min(max(covered_s / _USUAL_POINTS, min(30, covered_s / 6), 1), _WIDEST_S)
-        while True:
-            first = np.unique((time_s - time_s[0]) // width_s, return_index=True)[1]
-            if len(first) <= _MOST_POINTS:
-                return cls(first, np.diff(first, append=len(time_s)).astype(np.float64))
+        while len(first := np.unique((time_s - time_s[0]) // width_s, return_index=True)[1]) > _MOST_POINTS:
             width_s *= 1.3
+        self.first = first  # each bin's first reading
+        self.count = np.diff(first, append=len(time_s))
+        self.time_s = self.total(time_s) / self.count
+        size, lifetime_s = channel.sensor.wander(channel)
+        self.wander = self.total(size) / self.count
+        # The wander is a first-order Gauss-Markov process.
+        correlation = np.exp(-np.abs(self.time_s[:, None] - self.time_s) / lifetime_s)
+        self.wander_covariance = np.outer(self.wander, self.wander) * correlation
 
     def total(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first, axis=0)
 
-    def mean(self, values: Floats) -> Floats:
-        return self.total(values) / self.count
 
+class NormalPoints:
+    """A channel's residuals averaged in each bin, with the outliers weighted down.
 
-@dataclass(frozen=True)
-class Screening:
-    """A channel's residuals with the outliers weighted down."""
-
-    weight: Floats  # of each reading
-    used: Flags
-    mean: Floats  # of each bin
-    variance: Floats
-    outlying: Flags  # bins far beyond the rest: a burst of interference, or of wrong times
-    noise_ratio: float  # the scatter, over what the profile expects; at least 1
-
-
-def screen(residuals: Residuals, bins: Bins, wander: Floats) -> Screening:
-    """Find the readings that jump away from their neighbours, and then the bins that lie far from the rest.
-
-    A wrong attitude changes the residuals smoothly, so it hides no jump. `wander` is one size a bin.
+    Those are the readings that jump away from their neighbours, and then the bins that lie far from the
+    rest. A wrong attitude changes the residuals smoothly, so it hides no jump.
     """
-    jump = (residuals.values - running_median(residuals.values)) / residuals.noise
-    ratio = max(rms(jump[~outliers(jump, _READING_SIGMAS, floor=_READING_SIGMAS)]), 1.0)
-    wild = np.abs(jump) > _READING_SIGMAS * ratio
-    # An outlier keeps a trace of weight, so that a bin of nothing else still has a variance.
-    weight = 1 / (residuals.noise * np.where(wild, 3 * jump, ratio)) ** 2
-    variance = 1 / bins.total(weight)
-    mean = bins.total(weight * residuals.values) * variance
-    outlying = outliers(mean / np.sqrt(variance + wander**2), _POINT_SIGMAS, floor=_POINT_SIGMAS)
-    used = ~(wild | np.repeat(outlying, bins.count.astype(np.intp)))
-    return Screening(weight, used, mean, variance, outlying, ratio)
 
+    def __init__(self, residuals: Residuals, bins: Bins) -> None:
+        self.residuals, self.bins = residuals, bins
+        jump = (residuals.values - running_median(residuals.values)) / residuals.noise
+        # The scatter, over what the profile expects.
+        self.noise_ratio = max(rms(jump[~outliers(jump, _READING_SIGMAS, floor=_READING_SIGMAS)]), 1.0)
+        wild = np.abs(jump) > _READING_SIGMAS * self.noise_ratio
+        # An outlier keeps a trace of weight, so that a bin of nothing else still has a variance.
+        self._weight = 1 / (residuals.noise * np.where(wild, 3 * jump, self.noise_ratio)) ** 2
+        self.variance = 1 / bins.total(self._weight)
+        self.mean = self.averaged(residuals.values)[:, 0]
+        # A burst of interference, or of wrong times, puts whole bins far out.
+        sigmas = self.mean / np.sqrt(self.variance + bins.wander**2)
+        self.outlying = outliers(sigmas, _POINT_SIGMAS, floor=_POINT_SIGMAS)
+        self.used: Flags = ~(wild | np.repeat(self.outlying, bins.count))
 
-def correlated_covariance(time_s: Floats, size: Floats, lifetime_s: float) -> Floats:
-    """Of a first-order Gauss-Markov process."""
-    covariance: Floats = np.outer(size, size) * np.exp(-np.abs(time_s[:, None] - time_s) / lifetime_s)
-    return covariance
+    def averaged(self, values: Floats) -> Floats:
+        """From a row a reading to a row a bin."""
+        weighted = values.reshape(len(values), -1) * self._weight[:, None]
+        return self.bins.total(weighted) * self.variance[:, None]

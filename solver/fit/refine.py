@@ -8,7 +8,8 @@ import numpy as np
 from decoder.measurements import Floats
 from solver.environment.frames import angle_deg, cross, normalised, tangent_basis
 from solver.fit.evidence import LEVELS, PLANE, RAISED, SHAPE, TIMING, Evidence, Levels, Step
-from solver.fit.problem import AXIS_UNIT_RAD, NormalPoints, Problem
+from solver.fit.noise import NormalPoints
+from solver.fit.problem import AXIS_UNIT_RAD, Problem
 
 _MOST_ITERATIONS = 16  # bounds the time; a fit that has not settled by then says so
 _LONGEST_STEP_DEG = 12.0  # the linearisation is 2 % out at this angle
@@ -25,7 +26,7 @@ class Estimate:
     axis: Floats
     unknowns: Floats
     step: Step
-    points: Sequence[NormalPoints]
+    points: dict[str, NormalPoints]
     converged: bool
     any_cause_sigma_deg: float = 0.0  # the rms error if every likely cause of a poor fit is allowed for
 
@@ -51,7 +52,7 @@ class Estimate:
 
 def refine(problem: Problem, axis: Floats, found: Sequence[Estimate] = ()) -> Estimate | None:
     """The nearest best fit, or None if the start leads to one already found or to nothing as good."""
-    for count, estimate in enumerate(_iterate(problem, axis, problem.start(), {})):
+    for count, estimate in enumerate(_iterate(problem, axis, problem.start, {})):
         for other in found:
             excess = estimate.step.cost - other.step.cost
             # Within half a sigma of another fit and no better, or far worse after three steps.
@@ -67,12 +68,10 @@ def reconsider(estimate: Estimate) -> Estimate:
     """When the fit needs raised levels, see whether another cause explains the data as well, or better."""
     if max(estimate.step.levels.values()) < RAISED:
         return estimate
-    problem = estimate.problem
-    evidence = Evidence(problem, problem.linearise(estimate.axis, estimate.unknowns), estimate.unknowns)
+    evidence = Evidence(estimate.problem, estimate.axis, estimate.unknowns)
     own = evidence.step(estimate.step.levels)
-    steps = sorted(
-        [own, *(s for s in evidence.explanations() if s.levels != own.levels)], key=lambda step: step.cost
-    )
+    others = [step for step in evidence.explanations() if step.levels != own.levels]
+    steps = sorted([own, *others], key=lambda step: step.cost)
     # The square root of the odds, because the errors of a broken system follow no model closely.
     costs = np.array([step.cost + _COINCIDENCE * step.faults for step in steps])
     weights = np.exp((costs.min() - costs) / 4)
@@ -82,7 +81,7 @@ def reconsider(estimate: Estimate) -> Estimate:
         tilted = evidence.step({**steps[0].levels, PLANE: len(LEVELS) - 1})
         mixed = max(mixed, _square_error(tilted, steps[0]))
     if steps[0].cost < own.cost - 1:
-        *_, estimate = _iterate(problem, estimate.axis, estimate.unknowns, steps[0].levels)
+        *_, estimate = _iterate(estimate.problem, estimate.axis, estimate.unknowns, steps[0].levels)
     return replace(estimate, any_cause_sigma_deg=float(np.degrees(AXIS_UNIT_RAD * np.sqrt(mixed))))
 
 
@@ -94,8 +93,7 @@ def _square_error(truth: Step, adopted: Step) -> float:
 def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -> Iterator[Estimate]:
     damping, last_move, retune = 1.0, np.zeros(3), True
     for _ in range(_MOST_ITERATIONS):
-        points = problem.linearise(axis, unknowns)
-        evidence = Evidence(problem, points, unknowns)
+        evidence = Evidence(problem, axis, unknowns)
         step = evidence.tuned(levels) if retune else evidence.step(levels)
         move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)
         sigmas = float(np.max(np.abs(step.change) / np.sqrt(step.covariance.diagonal())))
@@ -105,7 +103,7 @@ def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -
         axis, last_move, levels = normalised(axis + share * move), move, step.levels
         unknowns = unknowns + share * step.change
         unknowns[:2] = 0
-        yield Estimate(problem, axis, unknowns, step, points, converged=sigmas < _CONVERGED_SIGMAS)
+        yield Estimate(problem, axis, unknowns, step, evidence.points, converged=sigmas < _CONVERGED_SIGMAS)
         settled = sigmas * damping < _NEGLIGIBLE_SIGMAS
         if settled and retune:
             return

@@ -23,7 +23,7 @@ _POOR_COST = 0.5  # as if a channel's readings missed by 1.6 degrees
 
 class Search:
     def __init__(self, problem: Problem) -> None:
-        rotations = problem.motion.rotations(problem.start()[problem.motion_terms], np.zeros(3))
+        rotations = problem.motion.rotations(problem.start[problem.motion_terms], np.zeros(3))
         self._loci = [_locus(series, rotations) for series in problem.series]
 
     def starts(self) -> list[Floats]:
@@ -53,9 +53,8 @@ def _locus(series: Series, rotations: Floats) -> Locus:
     """Of a few of a channel's readings, spread over the arc."""
     channel = series.channel
     rows = np.unique(np.linspace(0, len(channel.values) - 1, _READINGS).astype(np.intp))
-    return channel.sensor.locus(
-        channel.select(rows), partial(rotate_back, rotations[series.at_readings.index[rows]])
-    )
+    to_epoch = partial(rotate_back, rotations[series.at_readings.index[rows]])
+    return channel.sensor.locus(channel.select(rows), to_epoch)
 
 
 def _cost(loci: Sequence[Locus], axes: Floats) -> Floats:
@@ -82,9 +81,8 @@ def _valleys(loci: Sequence[Locus], sky_cost: Floats) -> list[Floats]:
         costs = _cost(loci, trials.reshape(-1, 3)).reshape(_VALLEYS, -1)
         axes = trials[each, costs.argmin(axis=1)]
     floor = costs.min(axis=1)
-    return _distinct([axes[k] for k in np.argsort(floor) if floor[k] < floor.min() + _COST_MARGIN])[
-        :_MOST_STARTS
-    ]
+    plausible = [axes[k] for k in np.argsort(floor) if floor[k] < floor.min() + _COST_MARGIN]
+    return _distinct(plausible)[:_MOST_STARTS]
 
 
 def _distinct(axes: Sequence[Floats]) -> list[Floats]:

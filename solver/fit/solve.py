@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from decoder.profile import Profile
 from solver.attitude import Candidate, NoSolution
 from solver.fit.diagnosis import Symptom, channel_doubts, model_doubts, symptoms, to_candidate
 from solver.fit.noise import FEWEST_READINGS
-from solver.fit.problem import Problem, build_problem
+from solver.fit.problem import Problem
 from solver.fit.refine import HOPELESS, Estimate, reconsider, refine
 from solver.fit.search import Search
 from solver.orbits.orbit import Orbit
-from solver.sensors.registry import ATTITUDE_CHANNELS, PHRASES
+from solver.sensors.registry import PHRASES
 from solver.sensors.scene import Scene
 from solver.spin import Spin
 
@@ -39,7 +40,7 @@ def fit_candidates(
     @cache
     def whole(ahead_s: float) -> Problem:
         moved = Scene.of(orbit, measurements.time_s, ahead_s) if ahead_s else scene
-        return build_problem(measurements, moved, orbit, profile, spin, assumed_coils, ahead_s)
+        return Problem(measurements, moved, orbit, profile, spin, assumed_coils, ahead_s)
 
     @cache
     def fit_without(*names: str) -> list[Estimate]:
@@ -60,10 +61,7 @@ def fit_candidates(
     # If the other channels also fit only with a bad orbit, the orbit is a likelier fault than the sensor.
     if any(symptom.smooth for symptom in failed) and model_doubts(estimates[0]):
         raise NoSolution(_MISFIT)
-
-    counts = {name: int(np.isfinite(measurements.column(name)).sum()) for name in ATTITUDE_CHANNELS}
-    present = {name: count for name, count in counts.items() if count}
-    return [to_candidate(estimate, failed, present, any_cause_sigma_deg) for estimate in estimates]
+    return [to_candidate(estimate, failed, any_cause_sigma_deg) for estimate in estimates]
 
 
 def _require_enough(problem: Problem) -> None:
@@ -72,7 +70,8 @@ def _require_enough(problem: Problem) -> None:
             f"too little data: a fit needs {_FEWEST_IN_ALL} readings, {FEWEST_READINGS} or more to a channel"
         )
     if problem.gives_only_a_cone:
-        raise NoSolution(f"too little data: {PHRASES[problem.names[0]]} alone gives a cone, not an axis")
+        sensor = PHRASES[problem.series[0].channel.name]
+        raise NoSolution(f"too little data: {sensor} alone gives a cone, not an axis")
 
 
 def _failed_channel(best: Estimate, fit_without: Callable[[str], list[Estimate]]) -> Symptom | None:
@@ -116,10 +115,7 @@ def _retimed(problem_at: Callable[[float], Problem], orbit: Orbit) -> list[Estim
 
 def _explore(problem: Problem, starts: Sequence[Floats] = ()) -> list[Estimate]:
     search, found = Search(problem), list[Estimate]()
-
-    def cost(estimate: Estimate) -> float:
-        return estimate.step.cost
-
+    cost = attrgetter("step.cost")
     try:
         for start in starts or search.starts():
             if estimate := refine(problem, start, found):

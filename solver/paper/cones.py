@@ -36,6 +36,13 @@ def sun_cones(measurements: Measurements, scene: Scene, profile: Profile) -> Con
     return cones.select(np.isfinite(cones.angle_deg))
 
 
+def dihedral_cones(measurements: Measurements, profile: Profile) -> Cones:
+    """The angle is about the axis itself, so there is no reference."""
+    sigma_deg = np.full(len(measurements), profile.sensors.dihedral.offset_sigma_deg)
+    cones = Cones(measurements.time_s, np.zeros((len(measurements), 3)), measurements.dihedral_deg, sigma_deg)
+    return cones.select(np.isfinite(cones.angle_deg))
+
+
 def field_cones(measurements: Measurements, scene: Scene, profile: Profile) -> Cones:
     magnetometer = profile.sensors.magnetometer
     rows = np.isfinite(measurements.b_axial_nt + measurements.b_transverse_nt)
@@ -43,7 +50,7 @@ def field_cones(measurements: Measurements, scene: Scene, profile: Profile) -> C
     transverse_nt = np.maximum(measurements.b_transverse_nt[rows] - magnetometer.transverse_offset_nt, 0)
     size_nt, angle = length(scene.field_nt[rows]), np.arctan2(transverse_nt, axial_nt)
     # A magnitude that disagrees with the model shows an error in one channel, and the angle has it too.
-    misfit = _smoothed(np.hypot(axial_nt, transverse_nt) / size_nt - 1)
+    misfit = running_median(np.hypot(axial_nt, transverse_nt) / size_nt - 1)
     gains = magnetometer.gain_sigma * np.sin(2 * angle) / np.sqrt(2)
     sigma = np.sqrt((magnetometer.offset_sigma_nt / size_nt) ** 2 + gains**2 + misfit**2)
     return Cones(scene.time_s[rows], normalised(scene.field_nt[rows]), np.degrees(angle), np.degrees(sigma))
@@ -56,20 +63,15 @@ def horizon_cones(measurements: Measurements, scene: Scene, profile: Profile, sp
     """
     rows = np.isfinite(measurements.chord1_s) | np.isfinite(measurements.chord2_s)
     horizon, scene = profile.sensors.horizon, scene.select(rows)
-    per_second = 360 / spin.period_s(scene.time_s)
-    widths = [
-        np.nan_to_num(chord_s[rows]) * per_second
-        for chord_s in (measurements.chord1_s, measurements.chord2_s)
-    ]
+    chords_s = np.nan_to_num([measurements.chord1_s[rows], measurements.chord2_s[rows]])
+    widths_deg = chords_s * (360 / spin.period_s(scene.time_s))
     radius_km = EQUATOR_KM * (1 - FLATTENING / 3) + horizon.height_km
     distance_km = np.maximum(length(scene.position_km), radius_km + 50)
-    mounts = (horizon.mount1_deg, horizon.mount2_deg)
+    mounts_deg = np.array([horizon.mount1_deg, horizon.mount2_deg])
 
     def pitch_deg(height_km: float, mount_deg: float, stretch: float) -> Floats:
         earth_deg = np.degrees(np.arcsin(np.minimum((radius_km + height_km) / distance_km, 1)))
-        return _pitch_deg(
-            [stretch * width for width in widths], (mounts[0] + mount_deg, mounts[1] + mount_deg), earth_deg
-        )
+        return _pitch_deg(stretch * widths_deg, mounts_deg + mount_deg, earth_deg)
 
     angle_deg = pitch_deg(0, 0, 1)
     nudged = (
@@ -82,22 +84,15 @@ def horizon_cones(measurements: Measurements, scene: Scene, profile: Profile, sp
     return Cones(scene.time_s, -scene.nadir, angle_deg, sigma_deg).select(np.isfinite(sigma_deg))
 
 
-def _pitch_deg(widths_deg: list[Floats], mounts_deg: tuple[float, float], earth_deg: Floats) -> Floats:
+def _pitch_deg(widths_deg: Floats, mounts_deg: Floats, earth_deg: Floats) -> Floats:
     """NaN where the chords give no single answer."""
     both = pitch_from_two_chords(widths_deg[0], widths_deg[1], *mounts_deg)
     pitch_deg = np.where(both.valid, both.value, np.nan)
     for own, other in ((0, 1), (1, 0)):
         roots = pitch_from_one_chord(widths_deg[own], mounts_deg[own], earth_deg)
-        first, second = roots.first.valid, roots.second.valid
-        unseen = [
-            np.abs(180 - root.value - mounts_deg[other]) > earth_deg - 1
-            for root in (roots.first, roots.second)
-        ]
-        first, second = first & (unseen[0] | ~second), second & (unseen[1] | ~first)
+        unseen = [np.abs(180 - root.value - mounts_deg[other]) > earth_deg - 1 for root in roots]
+        first = roots.first.valid & (unseen[0] | ~roots.second.valid)
+        second = roots.second.valid & (unseen[1] | ~roots.first.valid)
         alone = (widths_deg[other] == 0) & (first != second)
         pitch_deg[alone] = np.where(first, roots.first.value, roots.second.value)[alone]
     return pitch_deg
-
-
-def _smoothed(values: Floats) -> Floats:
-    return running_median(values) if len(values) else values

@@ -3,7 +3,7 @@
 Each reports in `valid` where the geometry gives an answer. Elsewhere the values are finite and mean nothing.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,12 @@ from solver.environment.frames import cross, dot, length, normalised
 _PARALLEL = 1e-6  # a sine below which dividing by it would only magnify rounding
 
 
-@dataclass(frozen=True)
-class Solved:
+class Solved(NamedTuple):
     value: Floats
     valid: Flags
 
 
-@dataclass(frozen=True)
-class TwoRoots:
+class TwoRoots(NamedTuple):
     first: Solved
     second: Solved
 
@@ -46,10 +44,8 @@ def three_cones(a: Floats, a_deg: Floats, b: Floats, b_deg: Floats, c: Floats, c
     volume = dot(a, cross(b, c))
     parts = ((a_deg, cross(b, c)), (b_deg, cross(c, a)), (c_deg, cross(a, b)))
     axis = np.sum([np.cos(np.radians(angle))[..., None] * normal for angle, normal in parts], axis=0)
-    return Solved(
-        normalised(axis * np.sign(volume)[..., None]),
-        (np.abs(volume) > _PARALLEL) & (length(axis) > _PARALLEL),
-    )
+    valid = (np.abs(volume) > _PARALLEL) & (length(axis) > _PARALLEL)
+    return Solved(normalised(axis * np.sign(volume)[..., None]), valid)
 
 
 def cones_and_dihedral(a: Floats, a_deg: Floats, b: Floats, b_deg: Floats, dihedral_deg: Floats) -> Solved:
@@ -73,9 +69,8 @@ def pitch_from_two_chords(
     Both chords end on one limb, so its radius drops out and the height is not needed.
     """
     mount1, mount2 = np.radians(mount1_deg), np.radians(mount2_deg)
-    across = np.sin(mount1) * np.cos(np.radians(width1_deg) / 2) - np.sin(mount2) * np.cos(
-        np.radians(width2_deg) / 2
-    )
+    half1, half2 = np.radians(width1_deg) / 2, np.radians(width2_deg) / 2
+    across = np.sin(mount1) * np.cos(half1) - np.sin(mount2) * np.cos(half2)
     along = np.cos(mount1) - np.cos(mount2)
     pitch_deg = np.degrees(np.arctan2(abs(along), across * np.sign(along)))
     return Solved(pitch_deg, _is_chord(width1_deg) & _is_chord(width2_deg) & (abs(along) > _PARALLEL))

@@ -138,10 +138,8 @@ def _steadiest(pool: PointSolutions, trials: Floats) -> Floats:
 
 
 def _candidate(solutions: Mapping[str, PointSolutions], pool: PointSolutions, branch: Floats) -> Candidate:
-    arc = min(
-        (sensible_arc(name, points, branch) for name, points in solutions.items()),
-        key=lambda arc: arc.sigma_deg,
-    )
+    arcs = [sensible_arc(name, points, branch) for name, points in solutions.items()]
+    arc = min(arcs, key=lambda arc: arc.sigma_deg)
     misses = _misses(pool, branch[None])[0]
     unsteadiness = float(np.quantile(misses, 0.7))
     start_s, end_s = float(arc.points.time_s[0]), float(arc.points.time_s[-1])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from solver.environment.frames import cross, dot, length, normalised
-from solver.paper.cones import Cones, field_cones, horizon_cones, sun_cones
+from solver.paper.cones import Cones, dihedral_cones, field_cones, horizon_cones, sun_cones
 from solver.paper.geometry import Solved, cones_and_dihedral, three_cones, two_cones
 from solver.sensors.scene import Scene
 from solver.spin import Spin
@@ -38,11 +38,8 @@ class PointSolutions:
     def toward(self, axis: Floats) -> "PointSolutions":
         """With the branch nearer to `axis` first at each point."""
         swap = (self.second @ axis > self.first @ axis)[:, None]
-        return replace(
-            self,
-            first=np.where(swap, self.second, self.first),
-            second=np.where(swap, self.first, self.second),
-        )
+        nearer, farther = np.where(swap, self.second, self.first), np.where(swap, self.first, self.second)
+        return replace(self, first=nearer, second=farther)
 
 
 def point_solutions(
@@ -58,7 +55,7 @@ def point_solutions(
         FIELD_ALONE: _crossings(*_lagged(field)),
         HORIZON_ALONE: _crossings(*_lagged(horizon)),
         THREE_CONES: _triples(*_together(horizon, sun, field)),
-        DIHEDRAL: _with_dihedral(measurements, horizon, sun, profile),
+        DIHEDRAL: _with_dihedral(*_together(dihedral_cones(measurements, profile), horizon, sun)),
     }
     usable = {name: points.select(points.sigma_deg < _WORST_SIGMA_DEG) for name, points in found.items()}
     return {name: points for name, points in usable.items() if len(points.time_s)}
@@ -117,25 +114,12 @@ def _triples(a: Cones, b: Cones, c: Cones) -> PointSolutions:
     return _unique(a.time_s, solved, np.sqrt(np.sum(np.square(parts), axis=0)) / volume)
 
 
-def _with_dihedral(
-    measurements: Measurements, horizon: Cones, sun: Cones, profile: Profile
-) -> PointSolutions:
-    rows = np.isfinite(measurements.dihedral_deg)
-    time_s, count = measurements.time_s[rows], int(rows.sum())
-    sigma_deg = np.full(count, profile.sensors.dihedral.offset_sigma_deg)
-    dihedral, horizon, sun = _together(
-        Cones(time_s, np.zeros((count, 3)), measurements.dihedral_deg[rows], sigma_deg), horizon, sun
-    )
-    nadir = -horizon.reference
-    solved = cones_and_dihedral(
-        sun.reference, sun.angle_deg, nadir, 180 - horizon.angle_deg, dihedral.angle_deg
-    )
+def _with_dihedral(dihedral: Cones, horizon: Cones, sun: Cones) -> PointSolutions:
+    nadir, nadir_deg = -horizon.reference, 180 - horizon.angle_deg
+    solved = cones_and_dihedral(sun.reference, sun.angle_deg, nadir, nadir_deg, dihedral.angle_deg)
     apart = np.maximum(length(cross(sun.reference, nadir)), 1e-9)
-    return _unique(
-        dihedral.time_s,
-        solved,
-        np.sqrt(sun.sigma_deg**2 + horizon.sigma_deg**2 + dihedral.sigma_deg**2) / apart,
-    )
+    sigma_deg = np.sqrt(sun.sigma_deg**2 + horizon.sigma_deg**2 + dihedral.sigma_deg**2) / apart
+    return _unique(dihedral.time_s, solved, sigma_deg)
 
 
 def _unique(time_s: Floats, solved: Solved, sigma_deg: Floats) -> PointSolutions:

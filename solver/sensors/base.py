@@ -14,6 +14,7 @@ from solver.sensors.scene import Scene
 
 Biases = Mapping[str, float]  # how far the sensors are from the profile, by the name of each `Bias`
 Singles = NDArray[np.float32]  # in which NumPy's trigonometry is several times as fast
+ToEpoch = Callable[[Floats], Floats]  # takes the axis's motion out of one direction a reading
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,8 @@ class Channel:
     period_sigma: float  # relative
 
     def select(self, rows: NDArray[np.intp]) -> "Channel":
-        return replace(
-            self, scene=self.scene.select(rows), values=self.values[rows], period_s=self.period_s[rows]
-        )
+        scene = self.scene.select(rows)
+        return replace(self, scene=scene, values=self.values[rows], period_s=self.period_s[rows])
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,7 @@ class Sensor(ABC):
         """The least size of each residual's correlated error, and how many seconds that error lasts."""
 
     @abstractmethod
-    def locus(self, channel: Channel, to_epoch: Callable[[Floats], Floats]) -> Locus:
-        """`to_epoch` takes the axis's motion out of one direction a reading."""
+    def locus(self, channel: Channel, to_epoch: ToEpoch) -> Locus: ...
 
     @abstractmethod
     def with_noise(self, exact: Measurements, rng: np.random.Generator) -> dict[str, Floats]:

@@ -1,13 +1,11 @@
 """The dihedral angle: how far the spacecraft turns from its Sun pulse to the middle of the Earth."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile import sensors
 from solver.environment.frames import cross, dot, length
-from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles
+from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles, ToEpoch
 from solver.sensors.scene import Scene
 
 _WANDER_S = 600.0  # assumed: as for the horizon, whose crossings time it
@@ -46,7 +44,7 @@ class Dihedral(Sensor):
     def wander(self, channel: Channel) -> tuple[Floats, float]:
         return np.full(len(channel.values), self.settings.offset_sigma_deg / 3), _WANDER_S
 
-    def locus(self, channel: Channel, to_epoch: Callable[[Floats], Floats]) -> Locus:
+    def locus(self, channel: Channel, to_epoch: ToEpoch) -> Locus:
         sun, nadir = to_epoch(channel.scene.sun), to_epoch(channel.scene.nadir)
 
         def miss_rad(axes: Singles, cosine: Singles) -> Singles:

@@ -1,13 +1,11 @@
 """Two horizon scanners: the time that each spends on the Earth in a spin (its chord), and the spin period."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile.sensors import HorizonSensors
 from solver.environment.frames import dot, length
-from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles
+from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles, ToEpoch
 from solver.sensors.scene import EQUATOR_KM, FLATTENING, Scene
 
 CHORDS = ("chord1_s", "chord2_s")
@@ -82,7 +80,7 @@ class Horizon(Sensor):
         to_limb_km = np.sqrt(np.maximum(length(channel.scene.position_km) ** 2 - EQUATOR_KM**2, 1e6))
         return np.degrees(self.settings.height_wander_km / to_limb_km), _WANDER_S
 
-    def locus(self, channel: Channel, to_epoch: Callable[[Floats], Floats]) -> Locus:
+    def locus(self, channel: Channel, to_epoch: ToEpoch) -> Locus:
         """On a round Earth."""
         mount, height_km = self._scanner(channel.name, {})
         half = np.minimum(np.pi * channel.values / channel.period_s, np.pi)

@@ -1,13 +1,11 @@
 """A spinning magnetometer: the geomagnetic field along the axis, and its size across the axis."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile import sensors
 from solver.environment.frames import cross, dot, length, normalised
-from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles
+from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles, ToEpoch
 from solver.sensors.scene import Scene
 
 AXIAL, TRANSVERSE = "b_axial_nt", "b_transverse_nt"
@@ -31,8 +29,8 @@ class Magnetometer(Sensor):
 
     def predict(self, scene: Scene, axis: Floats, period_s: Floats, biases: Biases) -> dict[str, Floats]:
         return {
-            AXIAL: self._axial_nt(dot(axis, scene.field_nt), biases),
-            TRANSVERSE: self._transverse_nt(length(cross(axis, scene.field_nt)), biases),
+            AXIAL: self._reading_nt("axial", dot(axis, scene.field_nt), biases),
+            TRANSVERSE: self._reading_nt("transverse", length(cross(axis, scene.field_nt)), biases),
         }
 
     def residuals(self, channel: Channel, axis: Floats, biases: Biases) -> Residuals:
@@ -41,7 +39,7 @@ class Magnetometer(Sensor):
         if channel.name == AXIAL:
             gain = 1 + biases["axial_gain"]
             return Residuals(
-                values=channel.values - self._axial_nt(along_nt, biases),
+                values=channel.values - self._reading_nt("axial", along_nt, biases),
                 noise=noise_nt,
                 by_axis=gain * field_nt,
                 by_bias={"axial_offset_nt": ones, "axial_gain": along_nt},
@@ -51,7 +49,7 @@ class Magnetometer(Sensor):
         across_nt = np.maximum(length(across), 1.0)
         by_field = ((1 + biases["transverse_gain"]) / across_nt)[:, None] * across
         return Residuals(
-            values=channel.values - self._transverse_nt(across_nt, biases),
+            values=channel.values - self._reading_nt("transverse", across_nt, biases),
             noise=noise_nt,
             by_axis=-along_nt[:, None] * by_field,
             by_bias={"transverse_offset_nt": ones, "transverse_gain": across_nt},
@@ -63,7 +61,7 @@ class Magnetometer(Sensor):
         variance = self.settings.wander_nt**2 + relative_nt**2 + _rounding_variance(channel.values)
         return np.sqrt(variance), _WANDER_S
 
-    def locus(self, channel: Channel, to_epoch: Callable[[Floats], Floats]) -> Locus:
+    def locus(self, channel: Channel, to_epoch: ToEpoch) -> Locus:
         axial, size_nt = channel.name == AXIAL, length(channel.scene.field_nt)
         offset_nt = self.settings.axial_offset_nt if axial else self.settings.transverse_offset_nt
         share = ((channel.values - offset_nt) / size_nt).astype(np.float32)
@@ -77,13 +75,10 @@ class Magnetometer(Sensor):
     def with_noise(self, exact: Measurements, rng: np.random.Generator) -> dict[str, Floats]:
         return {name: rng.normal(exact.column(name), self.settings.noise_nt) for name in (AXIAL, TRANSVERSE)}
 
-    def _axial_nt(self, true_nt: Floats, biases: Biases) -> Floats:
-        offset_nt = self.settings.axial_offset_nt + biases["axial_offset_nt"]
-        return (1 + biases["axial_gain"]) * true_nt + offset_nt
-
-    def _transverse_nt(self, true_nt: Floats, biases: Biases) -> Floats:
-        offset_nt = self.settings.transverse_offset_nt + biases["transverse_offset_nt"]
-        return (1 + biases["transverse_gain"]) * true_nt + offset_nt
+    def _reading_nt(self, part: str, true_nt: Floats, biases: Biases) -> Floats:
+        """`part` is "axial" or "transverse"."""
+        offset_nt: float = getattr(self.settings, f"{part}_offset_nt") + biases[f"{part}_offset_nt"]
+        return (1 + biases[f"{part}_gain"]) * true_nt + offset_nt
 
 
 def _rounding_variance(values: Floats) -> float:

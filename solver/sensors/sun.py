@@ -1,13 +1,11 @@
 """A digital Sun sensor: the angle from the axis to the Sun, and a coarse spin period from its pulse."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile.sensors import SunSensor
 from solver.environment.frames import angle_deg, dot
-from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor
+from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, ToEpoch
 from solver.sensors.scene import Scene
 
 ROUNDING = 0.29  # the rms error of rounding, in steps: 1 / sqrt(12)
@@ -47,7 +45,7 @@ class Sun(Sensor):
         size_deg = np.hypot(self.settings.offset_sigma_deg / 3, _SLOW_ROUNDING * self.settings.step_deg)
         return np.full(len(channel.values), size_deg), _WANDER_S
 
-    def locus(self, channel: Channel, to_epoch: Callable[[Floats], Floats]) -> Locus:
+    def locus(self, channel: Channel, to_epoch: ToEpoch) -> Locus:
         return Locus.cone(to_epoch(channel.scene.sun), channel.values - self.settings.offset_deg)
 
     def with_noise(self, exact: Measurements, rng: np.random.Generator) -> dict[str, Floats]:
