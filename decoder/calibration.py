@@ -1,6 +1,5 @@
 """Words to physical units and back, as the profile's channels lay them out."""
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -84,10 +83,14 @@ class _Frames:
         """Make these rows give no reading or, if the layout has no way to say that, a reading of 0."""
         if channel.when:
             self._adopt(self._selected(channel), rows)
-        for trial in self._blanks(channel):
+        blanks: list[tuple[BitField, int]] = [(channel, raw) for raw in (*channel.none, channel.size - 1)]
+        blanks += [(condition, condition.equals) for condition in channel.unless]
+        blanks += [(condition, condition.equals ^ 1) for condition in channel.when]
+        for field, raw in blanks:
             reads = rows & np.isfinite(_reading(channel, self.counter, self.words))
             if not reads.any():
                 break
+            trial = _written(self.words, field, raw)
             self._adopt(trial, reads & np.isnan(_reading(channel, self.counter, trial)))
         reads = rows & np.isfinite(_reading(channel, self.counter, self.words))
         self._adopt(_written(self.words, channel, _raw_counts(channel, np.zeros(1))), reads)
@@ -98,14 +101,6 @@ class _Frames:
         for condition in channel.when:
             words = _written(words, condition, condition.equals)
         return words
-
-    def _blanks(self, channel: Channel) -> Iterator[Words]:
-        for raw in (*channel.none, channel.size - 1):
-            yield _written(self.words, channel, raw)
-        for condition in channel.unless:
-            yield _written(self.words, condition, condition.equals)
-        for condition in channel.when:
-            yield _written(self.words, condition, condition.equals ^ 1)
 
     def _adopt(self, trial: Words, rows: Rows) -> Rows:
         """Take the trial's words in those of `rows` where they break no promise."""
@@ -118,8 +113,12 @@ class _Frames:
 
 
 def _reading(channel: Channel, counter: Counter | None, words: Words) -> Floats:
-    raw = _field(channel, words)
-    counts = _decoded(channel, raw)
+    counts = raw = _field(channel, words)
+    if channel.coding == "signed":
+        counts = np.where(raw >= channel.size // 2, raw - channel.size, raw)
+    elif channel.coding == "gray":
+        for shift in (1, 2, 4, 8, 16):
+            counts = counts ^ (counts >> shift)
     if channel.values:
         values = np.array([*channel.values, np.nan])[np.minimum(counts, len(channel.values))]
     else:
@@ -139,15 +138,6 @@ def _reading(channel: Channel, counter: Counter | None, words: Words) -> Floats:
         carries[list(channel.frames)] = True
         present &= carries[counter_table(counter) % counter.frames][words[:, counter.word]]
     return np.where(present, values, np.nan)
-
-
-def _decoded(channel: Channel, raw: Counts) -> Counts:
-    if channel.coding == "signed":
-        return np.where(raw >= channel.size // 2, raw - channel.size, raw)
-    if channel.coding == "gray":
-        for shift in (1, 2, 4, 8, 16):
-            raw = raw ^ (raw >> shift)
-    return raw
 
 
 def _raw_counts(channel: Channel, values: Floats) -> Counts:

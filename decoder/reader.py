@@ -1,5 +1,5 @@
 """The public name of the tape reader."""
 
-from decoder.formats.tape.reader import TapeReader
+from decoder.formats.tape.tapes import TapeReader
 
 __all__ = ["TapeReader"]

@@ -6,14 +6,14 @@ from pkgutil import resolve_name
 from decoder.errors import InputError
 from decoder.formats.base import Reader, WireFormat
 from decoder.profile import Profile
+from decoder.profile.base import suggestion
 from decoder.profile.telemetry import TAPE
-from decoder.profile.validation import suggestion
 
 __all__ = ["FORMATS", "Reader", "WireFormat", "check_format", "format_for"]
 
 # One line registers a format. Each is imported at first use, so its libraries cost the others nothing.
 FORMATS = {
-    TAPE: "decoder.formats.tape.reader:TapeFormat",
+    TAPE: "decoder.formats.tape.wire:TapeFormat",
 }
 
 

@@ -1,19 +1,17 @@
 """A spacecraft profile: everything that differs from one spinner to the next, read from TOML."""
 
 import tomllib
-from importlib.resources import files
 from pathlib import Path
 from typing import Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from decoder.errors import InputError
-from decoder.profile.base import Section
+from decoder.profile.base import Section, explain, suggestion
 from decoder.profile.control import Body, Coils, GroundStation
 from decoder.profile.limits import Limits
 from decoder.profile.sensors import Sensors
 from decoder.profile.telemetry import Telemetry
-from decoder.profile.validation import explain, suggestion
 from decoder.text import decode_text, is_unicode
 
 
@@ -39,11 +37,7 @@ class Profile(Section):
 
 def profile_text(name_or_path: str | Path = "taiyo") -> str:
     """The TOML of a bundled profile or of a file."""
-    bundled = {
-        entry.name.removesuffix(".toml"): entry
-        for entry in (files("decoder.profile") / "bundled").iterdir()
-        if entry.name.endswith(".toml")
-    }
+    bundled = {path.stem: path for path in (Path(__file__).parent / "bundled").glob("*.toml")}
     name = str(name_or_path)
     if name.lower() in bundled:
         return bundled[name.lower()].read_text(encoding="utf-8")

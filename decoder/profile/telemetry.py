@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
 
 from decoder.errors import InputError
-from decoder.profile.base import OpenSection, Section
-from decoder.profile.validation import explain
+from decoder.profile.base import OpenSection, Section, explain
 
 TAPE = "tape"
 WORDS = 32  # in a frame of paper tape
@@ -37,7 +36,7 @@ class BitField(Section):
     @property
     def size(self) -> int:
         """How many counts the field can hold."""
-        return 1 << (self.bits[0] - self.bits[1] + 1 if self.bits else 8 * len(self.words))
+        return _size(self.bits) if self.bits else 256 ** len(self.words)
 
 
 class Condition(BitField):
@@ -163,18 +162,13 @@ class Telemetry(Section):
     channels: Channels = Channels()
 
     @model_validator(mode="after")
-    def _check_frames(self) -> Self:
+    def _check_channels(self) -> Self:
+        named = {"counter.word": self.counter.word} if self.counter else {}
         for name, channel in self.channels.present().items():
             if channel.frames and self.counter is None:
                 raise ValueError(f"channels.{name}.frames needs a [telemetry.counter]")
             if self.counter and any(frame >= self.counter.frames for frame in channel.frames):
                 raise ValueError(f"channels.{name}.frames must lie within 0 to {self.counter.frames - 1}")
-        return self
-
-    @model_validator(mode="after")
-    def _check_tape_words(self) -> Self:
-        named = {"counter.word": self.counter.word} if self.counter else {}
-        for name, channel in self.channels.present().items():
             named |= {f"channels.{name}.words[{at}]": word for at, word in enumerate(channel.words)}
             named[f"channels.{name}: a condition's word"] = max(channel.words_needed)
         for key, word in named.items():

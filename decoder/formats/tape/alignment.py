@@ -84,10 +84,8 @@ class Alignment:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self.cycle = layout.cycle_frames * layout.halves
-        self._first_slot = {
-            (layout.first_count + frame * layout.message.skip) % layout.modulus: slot
-            for frame, slot in enumerate(range(layout.counter_half, self.cycle, layout.halves))
-        }
+        counted_slots = range(layout.counter_half, self.cycle, layout.halves)
+        self._first_slot = {self.count_at(slot): slot for slot in counted_slots}
         self._both_halves_matter = (
             layout.halves == 2 and len({word // BLOCK_WORDS for word in layout.telemetry.words_used}) == 2
         )
@@ -105,7 +103,13 @@ class Alignment:
             # A block with no counter that holds the next counter's value may be that counter's block.
             *before, last = (waiting.data.count for waiting in self.pending[-self._layout.halves :])
             if self.is_counted(self.next_slot + len(self.pending) - 1) and last not in before:
-                return self._settle_in_step()
+                settled = [
+                    (waiting, Place(slot, 0, Kind.COUNTED if self.is_counted(slot) else Kind.UNCOUNTED))
+                    for slot, waiting in enumerate(self.pending, self.next_slot)
+                ]
+                self.pending = []
+                self.advance(len(settled))
+                return settled
             if len(self.pending) < _MAX_PENDING:
                 return []
         self._search()
@@ -165,15 +169,6 @@ class Alignment:
             for slot, received in enumerate(self.pending, self.next_slot)
         )
 
-    def _settle_in_step(self) -> Settled:
-        settled = [
-            (received, Place(slot, 0, Kind.COUNTED if self.is_counted(slot) else Kind.UNCOUNTED))
-            for slot, received in enumerate(self.pending, self.next_slot)
-        ]
-        self.pending = []
-        self.advance(len(settled))
-        return settled
-
     def _search(self) -> None:
         for received in self.pending[len(self._paths[0].places) :]:
             bits = self._first_half_bits(received.data.values)
@@ -219,11 +214,8 @@ class Alignment:
                 yield placed(gap, Kind.UNCOUNTED, _UNCOUNTED_COST)
             elif received.data.count != self.count_at(old.next_slot + gap):
                 yield placed(gap, Kind.GARBLED, self._garbled_cost(received.data, old.next_slot + gap))
-        kind, cost = (
-            (Kind.REPEAT, _REPEAT_COST * (not old.repeating))
-            if received.repeat
-            else (Kind.EXTRA, _EXTRA_COST)
-        )
+        kind = Kind.REPEAT if received.repeat else Kind.EXTRA
+        cost = _REPEAT_COST * (not old.repeating) if received.repeat else _EXTRA_COST
         yield old._replace(cost=old.cost + cost, places=(*old.places, Place(old.next_slot - 1, 0, kind)))
 
     def _gap_cost(self, gap: int, loss: Loss) -> float:
@@ -281,10 +273,8 @@ def _doubted(best: _Path, others: list[_Path]) -> _Path:
     rivals = [other.places for other in others if other.cost < best.cost + _TOSS_UP]
     if not rivals:
         return best
-    places = (
-        place._replace(
-            sure=place.sure and all((r[at].slot, r[at].kind) == (place.slot, place.kind) for r in rivals)
-        )
-        for at, place in enumerate(best.places)
-    )
+    places = list(best.places)
+    for at, place in enumerate(places):
+        if any((rival[at].slot, rival[at].kind) != (place.slot, place.kind) for rival in rivals):
+            places[at] = place._replace(sure=False)
     return best._replace(places=tuple(places))

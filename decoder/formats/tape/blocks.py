@@ -3,7 +3,14 @@
 import re
 from dataclasses import dataclass
 
-from decoder.formats.tape.characters import ETB, ETX, EVEN_PARITY, FILL, NOT_DIGITS, SEVEN_BITS, STX
+STX, ETX, ETB = b"\x02", b"\x03", b"\x17"
+LINE_END = b"\r\n"
+FILL = b"\0\x7f\xff"  # NUL and DEL, which carry nothing
+
+# Tables for `bytes.translate`. The line carries 7-bit ASCII, with bit 7 either clear or even parity.
+SEVEN_BITS = bytes(code & 0x7F for code in range(256))
+EVEN_PARITY = bytes(code | (code.bit_count() & 1) << 7 for code in SEVEN_BITS)
+NOT_DIGITS = bytes(code for code in range(256) if code not in b"0123456789")
 
 MAX_BLOCK_CHARS = 256  # four times the longest sound block, the message
 LEADER_CHARS = 10  # an inch of blank tape; fewer NULs are a teletype's padding
@@ -103,7 +110,7 @@ class Splitter:
                 if before < LEADER_CHARS <= self._blanks:
                     return position, Leader()
             elif mark and data[stop] & 0x7F == STX[0] and self._held:
-                return position, self._release("block has no ETB")
+                return position, self.release("block has no ETB")
             elif mark:
                 self._hold(mark[0], base + stop)
                 position += 1
@@ -113,11 +120,8 @@ class Splitter:
                 ):
                     return position, self._finish()
             if len(self._held) == MAX_BLOCK_CHARS:
-                return position, self._release(f"no end of block within {MAX_BLOCK_CHARS} characters")
+                return position, self.release(f"no end of block within {MAX_BLOCK_CHARS} characters")
         return position, None
-
-    def close(self) -> Damage | None:
-        return self._release("block is cut off by the end of the data")
 
     def _hold(self, characters: bytes, offset: int) -> None:
         if characters:
@@ -127,7 +131,8 @@ class Splitter:
             self._end = offset + len(characters)
             self._blanks = 0
 
-    def _release(self, reason: str) -> Damage | None:
+    def release(self, reason: str) -> Damage | None:
+        """Give up on the characters held."""
         raw, self._held = self._held, b""
         if not raw.strip(_BLANK):
             return None

@@ -1,15 +1,11 @@
 """Turning the blocks of one tape into frames."""
 
-from collections.abc import Sequence
-from typing import Protocol
-
-from decoder.formats.tape.blocks import Block, Damage, Interruption
-from decoder.formats.tape.characters import SEVEN_BITS
-from decoder.formats.tape.layout import Item, Layout, Run
+from decoder.formats.tape.blocks import SEVEN_BITS, Block, Damage, Interruption
+from decoder.formats.tape.layout import Layout
 from decoder.formats.tape.message import Message
 from decoder.formats.tape.output import Output
 from decoder.formats.tape.realtime import RealTime
-from decoder.formats.tape.stored import StoredByCounter, StoredByPosition
+from decoder.formats.tape.stored import Stored, StoredByCounter
 from decoder.profile.telemetry import Telemetry
 
 # Damage this near the last sound block (twice MAX_BLOCK_CHARS) is the tape's own, and not an idle line's.
@@ -20,43 +16,26 @@ _SHORTEST_SCAN, _LONGEST_SCAN = 64, 16_384
 _SHORTEST_CYCLE_FRAMES = 4
 
 
-class Assembler(Protocol):
-    layout: Layout
-
-    def add(self, item: Item | Interruption) -> None: ...
-
-    def finish(self, complete: bool) -> None:
-        """Give out or drop whatever is held back."""
-
-    def continues(self, items: Sequence[Item], after_leader: bool) -> bool:
-        """Whether blocks beyond what looked like the tape's end still belong to it.
-
-        Blank tape is a weaker sign of the end than ETX or a dummy block, so less is asked `after_leader`.
-        """
-
-    def steady(self) -> bool:
-        """Whether nothing is in doubt, so that `add_run` may be called."""
-
-    def add_run(self, run: Run) -> int:
-        """Do for the run's leading units exactly what `add` would, and say how many were taken."""
-
-
 class OpenTape:
     """A tape from its message block on. For an unknown spacecraft, it only follows where the blocks end."""
 
     def __init__(self, message: Message, block: Block, telemetry: Telemetry | None, output: Output) -> None:
         self.message = message
         self.end = self.sound_end = block.end
-        self._line_end = block.line_end.translate(SEVEN_BITS)
+        self.line_end = block.line_end.translate(SEVEN_BITS)
         self._output = output
-        self._assembler = _assembler(Layout(message, block, telemetry), output) if telemetry else None
         self._scan_units = _SHORTEST_SCAN
+        self.assembler: RealTime | Stored | None = None
+        if telemetry:
+            layout = Layout(message, block, telemetry)
+            stored = Stored if layout.cycle_frames < _SHORTEST_CYCLE_FRAMES else StoredByCounter
+            self.assembler = RealTime(layout, output) if message.real_time else stored(layout, output)
 
     def add(self, token: Block | Damage | Interruption) -> None:
         damage = token if isinstance(token, Damage) else None
-        if self._assembler:
-            item = self._assembler.layout.read(token) if isinstance(token, Block) else token
-            self._assembler.add(item)
+        if self.assembler:
+            item = self.assembler.layout.read(token) if isinstance(token, Block) else token
+            self.assembler.add(item)
             if isinstance(item, Damage):
                 damage = item
                 self._output.fault(item.offset, item.reason)
@@ -66,10 +45,13 @@ class OpenTape:
             self.end = self.sound_end = token.end
 
     def add_run(self, data: bytes, position: int, base: int) -> int:
-        """Take as arrays all the sound blocks that lie at `position`, and give the position after them."""
-        while self._assembler and base + position == self.sound_end and self._assembler.steady():
-            run = self._assembler.layout.scan(data, position, base, self._scan_units)
-            taken = self._assembler.add_run(run) if run else 0
+        """Take as arrays all the sound blocks that lie at `position`, and give the position after them.
+
+        A `steady` assembler has nothing in doubt. It does for a run's leading units just what `add` would.
+        """
+        while self.assembler and base + position == self.sound_end and self.assembler.steady():
+            run = self.assembler.layout.scan(data, position, base, self._scan_units)
+            taken = self.assembler.add_run(run) if run else 0
             if run and taken:
                 position += taken * run.unit_chars
                 self.end = self.sound_end = base + position
@@ -80,24 +62,13 @@ class OpenTape:
             self._scan_units = min(32 * self._scan_units, _LONGEST_SCAN)
         return position
 
-    def ends_lines_like(self, block: Block) -> bool:
-        return block.line_end.translate(SEVEN_BITS) == self._line_end
-
     def continued_by(self, tokens: list[Block | Damage], after_leader: bool) -> bool:
-        if self._assembler is None:
+        """Whether blocks beyond what looked like the tape's end still belong to it.
+
+        Blank tape is a weaker sign of the end than ETX or a dummy block, so less is asked `after_leader`.
+        """
+        if self.assembler is None:
             return after_leader
-        layout = self._assembler.layout
+        layout = self.assembler.layout
         items = [layout.read(token) if isinstance(token, Block) else token for token in tokens]
-        return self._assembler.continues(items, after_leader)
-
-    def finish(self, complete: bool) -> None:
-        if self._assembler:
-            self._assembler.finish(complete)
-
-
-def _assembler(layout: Layout, output: Output) -> Assembler:
-    if layout.message.real_time:
-        return RealTime(layout, output)
-    if layout.cycle_frames < _SHORTEST_CYCLE_FRAMES:
-        return StoredByPosition(layout, output)
-    return StoredByCounter(layout, output)
+        return self.assembler.continues(items, after_leader)

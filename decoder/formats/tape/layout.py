@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.calibration import Counts, Words, counter_table
-from decoder.formats.tape.blocks import Block, Damage
-from decoder.formats.tape.characters import ETB, EVEN_PARITY, LINE_END, SEVEN_BITS, STX
+from decoder.formats.tape.blocks import ETB, EVEN_PARITY, LINE_END, SEVEN_BITS, STX, Block, Damage
 from decoder.formats.tape.message import BLOCK_WORDS, DAY_MS, Message, parse_clock
 from decoder.profile.telemetry import Telemetry
 
@@ -71,6 +70,7 @@ class Layout:
         self.first_count = (message.first_subframe * frames + message.first_frame) % self.modulus
         self.cycle_frames = self.modulus // math.gcd(message.skip, self.modulus)
         self._first_line_end = self._line_end = message_block.line_end
+        self._digits_to_zero = bytes.maketrans(self._punched(b"123456789"), b"0" * 9)
 
     def read(self, block: Block) -> Item:
         # A program that rewrites line ends knows nothing of parity, but it treats every block alike.
@@ -79,7 +79,11 @@ class Layout:
             return block.damaged("parity error")
         self._line_end = block.line_end
         if block.text.endswith(b"@"):
-            return self._clock(block)
+            if not self.message.real_time:
+                return block.damaged("time block on a tape of stored data")
+            if len(block.text) != len(_CLOCK_TEXT) or (time_ms := parse_clock(block.text)) is None:
+                return block.damaged(f"time block {block.text.decode():.12} is not a time")
+            return TimeBlock(block.offset, block.end, time_ms)
         if len(block.text) != 3 * self.block_words:
             return block.damaged(f"block has {len(block.text)} digits, not {3 * self.block_words}")
         if self.radix == 8 and block.text.strip(b"01234567"):
@@ -87,9 +91,8 @@ class Layout:
         values = [int(block.text[start : start + 3], self.radix) for start in range(0, len(block.text), 3)]
         if (largest := max(values)) > 255:
             return block.damaged(f"a word reads {largest}, more than 8 bits hold")
-        return DataBlock(
-            block.offset, block.end, bytes(values), int(self.counts[values[self.counter_column]])
-        )
+        count = int(self.counts[values[self.counter_column]])
+        return DataBlock(block.offset, block.end, bytes(values), count)
 
     def scan(self, data: bytes, position: int, base: int, max_units: int) -> Run | None:
         """The longest run at `position` that `read` would take block by block, if it is worth the set-up."""
@@ -102,7 +105,7 @@ class Layout:
             return None
         chunk = data[position : position + units * len(unit)]
         # With every digit made 0, sound units all look the same.
-        shapes, pattern = chunk.translate(_DIGITS_TO_ZERO[self.parity]), unit * units
+        shapes, pattern = chunk.translate(self._digits_to_zero), unit * units
         if shapes != pattern:
             units = leading(_array(shapes) == _array(pattern)) // len(unit)
         if units < _SHORTEST_RUN:
@@ -110,32 +113,18 @@ class Layout:
         digits = (_array(chunk)[: units * len(unit)] & np.uint8(0x0F)).reshape(units, len(unit))
         start = len(blocks[0]) if clock else 0
         halves = digits[:, start:].reshape(units, len(texts), len(blocks[-1]))[:, :, 1 : 1 + len(texts[0])]
-        values, sound = self._values(halves)
+        high, middle, low = halves.reshape(units, -1, 3).transpose(2, 0, 1)
+        values = high.astype(np.uint16) * self.radix**2 + (middle * self.radix + low)
+        possible = values < 256
+        if self.radix == 8:
+            possible &= (middle < 8) & (low < 8)
+        sound = leading(possible.ravel()) // values.shape[1]
         times = np.empty(0, dtype=np.int64)
         if clock:
             times = digits[:, 1:8] @ _CLOCK_WEIGHTS_MS
             sound = min(sound, leading((times < DAY_MS) & (digits[:, 3] < 6) & (digits[:, 5] < 6)))
-        return Run(base + position, len(unit), values[:sound], times[:sound]) if sound else None
-
-    def _values(self, digits: Words) -> tuple[Words, int]:
-        """The words of each unit, and how many units come before the first with an impossible word."""
-        units, halves, width = digits.shape
-        triples = digits.reshape(units, halves * width // 3, 3)
-        values = triples[:, :, 0].astype(np.uint16) * self.radix**2 + (
-            triples[:, :, 1] * self.radix + triples[:, :, 2]
-        )
-        possible = values < 256
-        if self.radix == 8:
-            possible &= (triples < 8).all(axis=2)
-        return values.astype(np.uint8), leading(possible.ravel()) // values.shape[1]
-
-    def _clock(self, block: Block) -> TimeBlock | Damage:
-        if not self.message.real_time:
-            return block.damaged("time block on a tape of stored data")
-        time_ms = parse_clock(block.text) if len(block.text) == len(_CLOCK_TEXT) else None
-        if time_ms is None:
-            return block.damaged(f"time block {block.text.decode():.12} is not a time")
-        return TimeBlock(block.offset, block.end, time_ms)
+        words = values[:sound].astype(np.uint8)
+        return Run(base + position, len(unit), words, times[:sound]) if sound else None
 
     def _punched(self, text: bytes) -> bytes:
         return text.translate(EVEN_PARITY if self.parity else SEVEN_BITS)
@@ -148,9 +137,3 @@ def leading(flags: NDArray[np.bool_]) -> int:
 
 def _array(data: bytes) -> Words:
     return np.frombuffer(data, dtype=np.uint8)
-
-
-_DIGITS_TO_ZERO = {
-    False: bytes.maketrans(b"123456789", b"0" * 9),
-    True: bytes.maketrans(b"123456789".translate(EVEN_PARITY), b"0" * 9),
-}

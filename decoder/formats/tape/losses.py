@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from decoder.formats.tape.blocks import Damage
-from decoder.formats.tape.characters import ETB, STX
+from decoder.formats.tape.blocks import ETB, STX, Damage
 from decoder.formats.tape.layout import Layout
 
 

@@ -7,8 +7,7 @@ from datetime import date
 
 from decoder.errors import InputError
 from decoder.events import Header
-from decoder.formats.tape.blocks import Block, Damage
-from decoder.formats.tape.characters import EVEN_PARITY
+from decoder.formats.tape.blocks import EVEN_PARITY, Block, Damage
 from decoder.profile.telemetry import WORDS
 from decoder.times import check_year, to_datetime
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from decoder.calibration import Counts, Words, stamp_counter
 from decoder.errors import InputError
-from decoder.formats.tape.characters import ETB, ETX, EVEN_PARITY, LINE_END, STX
+from decoder.formats.tape.blocks import ETB, ETX, EVEN_PARITY, LINE_END, STX
 from decoder.formats.tape.message import BLOCK_WORDS, DAY_MS, Message, format_clock, format_message
 from decoder.profile import Profile
 from decoder.profile.telemetry import WORDS, Telemetry
@@ -43,16 +43,17 @@ def punch_tape(
         raise InputError(f"skip rate {skip} is not 1 to 99")
     real_time = mode in (1, 2)
     clock_ms = (times + (telemetry.real_time_delay_ms if real_time else 0) + 50) // 100 * 100
-    subframe, frame = _first_count(telemetry, int(counts[0]))
+    period_ms = telemetry.real_time_period_ms if real_time else _period_ms(telemetry, times, counts, skip)
+    frames, modulus = (telemetry.counter.frames, telemetry.counter.modulus) if telemetry.counter else (32, 32)
+    # F0 has three digits, and must wrap where the counter does.
+    subframe, frame = divmod(int(counts[0]) % (1000 * frames // modulus * modulus), frames)
     message = Message(
         spacecraft=profile.code,
         mode=mode,
         rev=rev % 10_000,
         day_of_year=to_datetime(int(clock_ms[0]) / 1000).timetuple().tm_yday,
         time_of_day_ms=int(clock_ms[0]) % DAY_MS,
-        frame_period_ms=telemetry.real_time_period_ms
-        if real_time
-        else _period_ms(telemetry, times, counts, skip),
+        frame_period_ms=period_ms,
         skip=skip,
         selected_words=_selection(telemetry, mode, selected_words),
         first_subframe=subframe,
@@ -74,12 +75,6 @@ def _frame_texts(message: Message, radix: int, clock_ms: Counts, words: Words) -
             texts.append(f"{format_clock(time_ms)}@".encode())
         texts += [row[start : start + BLOCK_WORDS].tobytes() for start in range(0, len(row), BLOCK_WORDS)]
     return texts
-
-
-def _first_count(telemetry: Telemetry, count: int) -> tuple[int, int]:
-    frames, modulus = (telemetry.counter.frames, telemetry.counter.modulus) if telemetry.counter else (32, 32)
-    # F0 has three digits, and must wrap where the counter does.
-    return divmod(count % (1000 * frames // modulus * modulus), frames)
 
 
 def _period_ms(telemetry: Telemetry, times: Counts, counts: Counts, skip: int) -> int:

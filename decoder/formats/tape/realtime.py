@@ -88,9 +88,8 @@ class RealTime:
             count = blocks[self.layout.counter_half].count
             # NULs inside a frame carry nothing, unless they took the place of whole frames.
             stretched = blocks[halves - 1].end - time_block.offset >= 2 * self.layout.frame_chars
-            self._timeline.add(
-                Frame(time_block.offset, time_block.time_of_day_ms, count, values, self._suspect or stretched)
-            )
+            suspect = self._suspect or stretched
+            self._timeline.settle(Frame(time_block.offset, time_block.time_of_day_ms, count, values, suspect))
             if len(blocks) > halves:
                 self._report(blocks[halves].offset, "data block has no time block before it")
 

@@ -1,6 +1,5 @@
 """Frames of stored data (modes 3 and 4), whose times follow from their places on the tape."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,12 +19,12 @@ _FRAMES_LOST_IN_LEADER = 8  # another tape's counter falls this near by chance a
 _BLOCKS_REMEMBERED = 32  # a repeat is a short stretch sent again, far less than a cycle of the counter
 
 
-class _Stored(ABC):
-    """A slot is the place of one data block, counted from the tape's first."""
+class Stored:
+    """A slot is one data block's place. With no frame counter, blocks are counted, the damaged ones too."""
 
     def __init__(self, layout: Layout, output: Output) -> None:
         self.layout, self._output = layout, output
-        self._end = layout.start
+        self._end, self._next_slot = layout.start, 0
         self._damage = DamageTally()
         self._spliced = False
         self._first_half: tuple[int, bytes] | None = None
@@ -43,8 +42,24 @@ class _Stored(ABC):
             self._add_data(item, self._damage.loss(self.layout, item.offset - self._end))
             self._end, self._damage, self._spliced = item.end, DamageTally(), False
 
-    @abstractmethod
-    def _add_data(self, data: DataBlock, loss: Loss) -> None: ...
+    def _add_data(self, data: DataBlock, loss: Loss) -> None:
+        if loss.unseen or not loss.certain:
+            self._lose_time(data.offset, "blocks may be missing and the tape has no frame counter")
+            return
+        self._put(self._next_slot + loss.blocks, data.values)
+        self._next_slot += loss.blocks + 1
+
+    def finish(self, complete: bool) -> None:
+        """Nothing is held back but half a frame."""
+
+    def continues(self, items: Sequence[Item], after_leader: bool) -> bool:
+        return after_leader and isinstance(items[-1], DataBlock)
+
+    def add_run(self, run: Run) -> int:
+        self._put(self._next_slot, run.values.tobytes())
+        self._next_slot += len(run.values)
+        self._end = run.offset + len(run.values) * run.unit_chars
+        return len(run.values)
 
     def steady(self) -> bool:
         return self._timed and not (self._damage.chars or self._damage.unseen_chars)
@@ -70,32 +85,9 @@ class _Stored(ABC):
         self._output.fault(offset, f"{cause}, so the rest of the tape cannot be timed", always=True)
 
 
-class StoredByPosition(_Stored):
-    """With no frame counter on the tape, blocks are counted, the damaged ones too."""
+class StoredByCounter(Stored):
+    """The slots are found by an `Alignment`, and not by counting."""
 
-    _next_slot = 0
-
-    def _add_data(self, data: DataBlock, loss: Loss) -> None:
-        if loss.unseen or not loss.certain:
-            self._lose_time(data.offset, "blocks may be missing and the tape has no frame counter")
-            return
-        self._put(self._next_slot + loss.blocks, data.values)
-        self._next_slot += loss.blocks + 1
-
-    def finish(self, complete: bool) -> None:
-        """Nothing is held back but half a frame."""
-
-    def continues(self, items: Sequence[Item], after_leader: bool) -> bool:
-        return after_leader and isinstance(items[-1], DataBlock)
-
-    def add_run(self, run: Run) -> int:
-        self._put(self._next_slot, run.values.tobytes())
-        self._next_slot += len(run.values)
-        self._end = run.offset + len(run.values) * run.unit_chars
-        return len(run.values)
-
-
-class StoredByCounter(_Stored):
     def __init__(self, layout: Layout, output: Output) -> None:
         super().__init__(layout, output)
         self._alignment = Alignment(layout)
@@ -141,9 +133,8 @@ class StoredByCounter(_Stored):
     def add_run(self, run: Run) -> int:
         layout, alignment = self.layout, self._alignment
         steps = len(run.values) // layout.halves
-        counts = layout.counts[run.values[: steps * layout.halves, layout.counter_column]].reshape(
-            steps, layout.halves
-        )
+        counter_words = run.values[: steps * layout.halves, layout.counter_column]
+        counts = layout.counts[counter_words].reshape(steps, layout.halves)
         first_due = alignment.count_at(alignment.next_slot + layout.halves - 1)
         due = (first_due + np.arange(steps) * layout.message.skip) % layout.modulus
         steps = leading(counts[:, -1] == due)
@@ -160,29 +151,25 @@ class StoredByCounter(_Stored):
         return blocks
 
     def _take(self, settled: Settled) -> None:
-        for received, place in settled:
-            if self._timed:
-                self._take_one(received, place)
-
-    def _take_one(self, received: Received, place: Place) -> None:
-        offset = received.data.offset
-        self._gap += place.gap
-        self._loss += received.loss
-        if place.kind is Kind.COUNTED:
-            wraps = self._loss.wraps(self._gap, self._alignment.cycle)
-            if wraps is None:
-                self._lose_time(offset, "the frame counter may have wrapped in a gap")
-                return
-            self._wrapped_slots += wraps * self._alignment.cycle
-            self._gap, self._loss = 0, NO_LOSS
-        if place.sure and place.gap > received.loss.blocks:
-            self._output.fault(offset, self._missing(place.gap - received.loss.blocks, place))
-        if place.kind in _DROPPED:
-            self._output.fault(offset, _DROPPED[place.kind])
-        elif not place.sure:
-            self._output.fault(offset, "the place of this block on the tape is in doubt")
-        else:
-            self._alignment.remember(self._put(place.slot + self._wrapped_slots, received.data.values))
+        for received, place in settled if self._timed else ():
+            offset = received.data.offset
+            self._gap += place.gap
+            self._loss += received.loss
+            if place.kind is Kind.COUNTED:
+                wraps = self._loss.wraps(self._gap, self._alignment.cycle)
+                if wraps is None:
+                    self._lose_time(offset, "the frame counter may have wrapped in a gap")
+                    return
+                self._wrapped_slots += wraps * self._alignment.cycle
+                self._gap, self._loss = 0, NO_LOSS
+            if place.sure and place.gap > received.loss.blocks:
+                self._output.fault(offset, self._missing(place.gap - received.loss.blocks, place))
+            if place.kind in _DROPPED:
+                self._output.fault(offset, _DROPPED[place.kind])
+            elif not place.sure:
+                self._output.fault(offset, "the place of this block on the tape is in doubt")
+            else:
+                self._alignment.remember(self._put(place.slot + self._wrapped_slots, received.data.values))
 
     def _missing(self, blocks: int, place: Place) -> str:
         reason = f"{blocks} block{'s' * (blocks > 1)} missing"

@@ -1,4 +1,4 @@
-"""Finding where each tape starts and ends.
+"""The tape reader, which finds where each tape starts and ends.
 
 - A message block starts a tape, at the dummy block if there is one just before it.
 - ETX, another message block (even a damaged one) or a long stretch of noise ends it.
@@ -8,9 +8,10 @@
 
 import re
 from collections.abc import Mapping
+from typing import TypeGuard
 
-from decoder.events import Fault, TapeEnd, TapeStart
-from decoder.formats.tape.blocks import Block, Damage, Interruption, Leader, Token
+from decoder.events import Event, Fault, TapeEnd, TapeStart
+from decoder.formats.tape.blocks import SEVEN_BITS, Block, Damage, Interruption, Leader, Splitter, Token
 from decoder.formats.tape.frames import OpenTape
 from decoder.formats.tape.message import BLOCK_WORDS, Message, read_message, resembles_message
 from decoder.formats.tape.output import Output
@@ -25,44 +26,66 @@ _BLOCKS_TO_CONTINUE = 7  # a dummy block and two of the longest frames, of three
 _MAX_HELD = 256  # bounds the memory when only damage follows
 
 
-class Tapes:
-    def __init__(self, profiles: Mapping[int, Profile], patient: bool, output: Output) -> None:
-        self._profiles, self._patient, self._output = profiles, patient, output
+class TapeReader:
+    """A `patient` reader looks past an ETX before it believes it, since the line can make one of an ETB.
+
+    It then reports the tape's end only at the trailer, the next block, `interrupt` or `close`.
+    """
+
+    def __init__(self, profiles: Mapping[int, Profile], *, patient: bool = False) -> None:
+        self._profiles, self._patient = profiles, patient
+        self._offset = 0
+        self._blocks = Splitter()
+        self._output = Output()
         self._tape: OpenTape | None = None
         self._held: list[Token] = []
         self._after_etx = False
         self._dummy_offset: int | None = None
         self._reported: dict[str, int] = {}
 
-    @property
-    def at_etx(self) -> bool:
-        return self._after_etx and not self._held
+    def feed(self, data: bytes) -> list[Event]:
+        data, position = bytes(data), 0
+        while position < len(data):
+            if self._tape and not (self._blocks.inside_block or self._held or self._after_etx):
+                position = self._tape.add_run(data, position, self._offset)
+            position, token = self._blocks.step(data, position, self._offset)
+            if isinstance(token, Leader):
+                if self._after_etx:
+                    self._end_tape()
+                elif self._tape and not self._held:
+                    self._held.append(token)
+            elif token:
+                self._add_block(token)
+        self._offset += len(data)
+        return self._output.drain()
 
-    def add(self, token: Block | Damage | Leader) -> None:
-        if not isinstance(token, Leader):
-            self._add_block(token)
-        elif self._after_etx:
-            self.end_tape()
-        elif self._tape and not self._held:
-            self._held.append(token)
-
-    def add_run(self, data: bytes, position: int, base: int) -> int:
-        """The fast way through sound blocks: see `OpenTape.add_run`."""
-        if self._tape is None or self._held or self._after_etx:
-            return position
-        return self._tape.add_run(data, position, base)
-
-    def interrupt(self, interruption: Interruption) -> None:
+    def interrupt(self, max_lost_chars: int) -> list[Event]:
+        """The line was silent or down for a time in which up to this many characters may have gone by."""
         if self._after_etx:
-            self.end_tape()
+            self._end_tape()
         elif self._tape:
-            self._add_to(self._tape, interruption)
+            self._add_to(self._tape, Interruption(max_lost_chars, self._blocks.inside_block))
         self._reported.clear()
+        return self._output.drain()
 
-    def end_tape(self) -> None:
+    def close(self) -> list[Event]:
+        if damage := self._blocks.release("block is cut off by the end of the data"):
+            self._add_block(damage)
+        self._end_tape()
+        return self._output.drain()
+
+    @property
+    def ending(self) -> bool:
+        """A patient reader has read an ETX, and no block has begun since."""
+        return self._after_etx and not (self._held or self._blocks.inside_block)
+
+    at_etx = ending
+
+    def _end_tape(self) -> None:
         if self._tape is None:
             return
-        self._tape.finish(self._after_etx)
+        if self._tape.assembler:
+            self._tape.assembler.finish(self._after_etx)
         self._output.add(TapeEnd(self._tape.end, self._after_etx))
         held, self._held = self._held, []
         self._tape, self._after_etx = None, False
@@ -73,7 +96,7 @@ class Tapes:
 
     def _add_block(self, token: Block | Damage) -> None:
         tape = self._tape
-        if tape and isinstance(token, Block) and _is_dummy(token) and not tape.ends_lines_like(token):
+        if tape and _is_dummy(token) and token.line_end.translate(SEVEN_BITS) != tape.line_end:
             # Noise can make an STX, a line end and an ETB; seldom with the tape's own line end.
             token = token.damaged("block is empty")
         read = read_message(token)
@@ -84,7 +107,7 @@ class Tapes:
         self._dummy_offset = token.offset if _is_dummy(token) else None
         current = tape.message if tape else None
         if not _fits_a_frame(read) and (after_dummy or resembles_message(read, current)):
-            self.end_tape()
+            self._end_tape()
             cause = read.reason if isinstance(read, Damage) else f"it has {len(read.text)} digits"
             self._report(token.offset, "message block is damaged", f": {cause}")
         elif tape:
@@ -95,7 +118,7 @@ class Tapes:
     def _start_tape(self, message: Message, block: Block, received: Block | Damage) -> None:
         offset = block.offset if self._dummy_offset is None else self._dummy_offset
         self._dummy_offset = None
-        self.end_tape()
+        self._end_tape()
         profile = self._profiles.get(message.spacecraft)
         if profile and profile.telemetry.format != TAPE:
             profile = None
@@ -133,7 +156,7 @@ class Tapes:
             or sum(isinstance(token, Block) for token in blocks) >= _BLOCKS_TO_CONTINUE
             or len(self._held) >= _MAX_HELD
         ):
-            self.end_tape()
+            self._end_tape()
 
     def _hand_on(self, tape: OpenTape, token: Block | Damage | Interruption) -> None:
         tape.add(token)
@@ -142,12 +165,12 @@ class Tapes:
         if token.ends_tape:
             self._take_etx()
         elif token.end - tape.sound_end > MAX_NOISE_CHARS:
-            self.end_tape()
+            self._end_tape()
 
     def _take_etx(self) -> None:
         self._after_etx = True
         if not self._patient:
-            self.end_tape()
+            self._end_tape()
 
     def _add_stray(self, token: Block | Damage) -> None:
         if isinstance(token, Damage):
@@ -165,7 +188,7 @@ class Tapes:
             self._output.add(Fault(offset, kind + detail))
 
 
-def _is_dummy(token: Token) -> bool:
+def _is_dummy(token: Token) -> TypeGuard[Block]:
     return isinstance(token, Block) and not token.text
 
 

@@ -16,9 +16,8 @@ from decoder.formats.tape.output import Output
 
 LONGEST_PASS_MS = 30 * 60_000  # of a satellite in low orbit, horizon to horizon
 
-_LONG_JUMP_MS = (
-    30_000  # a garbled minute or hour jumps further, so a longer gap needs two frames to confirm it
-)
+# A garbled minute or hour jumps further, so a longer gap needs two frames to confirm it.
+_LONG_JUMP_MS = 30_000
 _MAX_FRAMES_AHEAD = 4  # bounds the delay of a doubtful frame: one second at the full rate
 _OUT_OF_STEP = "time block or frame counter is out of step with the frames round it"
 _OUT_OF_ORDER = "time block is out of order with the frames round it"
@@ -61,11 +60,8 @@ class Timeline:
         self._kept = self._streak = 0
         self.held: list[Frame] = []
 
-    def add(self, frame: Frame) -> None:
-        self.held.append(frame)
-        self.settle(final=False)
-
-    def settle(self, final: bool) -> None:
+    def settle(self, *frames: Frame, final: bool = False) -> None:
+        self.held += frames
         while self.held and (verdict := self._judge(self.held[0], self.held[1:], final)) != _WAIT:
             frame = self.held.pop(0)
             if verdict == _KEEP:
