@@ -1,8 +1,14 @@
-"""The web application."""
+"""The web application, and its server."""
 
+import asyncio
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import uvicorn
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
@@ -54,6 +60,33 @@ def create_app(context: Context) -> FastAPI:
     generate = app.openapi
     app.openapi = cache(lambda: _with_gate(generate()))  # type: ignore[method-assign]
     return app
+
+
+@contextmanager
+def serving(context: Context, bound: socket.socket) -> Iterator[threading.Thread]:
+    config = uvicorn.Config(
+        create_app(context),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_keep_alive=65,  # longer than the minute for which proxies commonly keep a connection
+        timeout_graceful_shutdown=2,  # within the time that a role is given to stop
+    )
+    server = uvicorn.Server(config)
+
+    async def serve() -> None:
+        await context.quick.open()
+        await server.serve([bound])
+        await context.quick.close()
+
+    # Off the main thread uvicorn leaves the signals alone, so `stop` also ends the open event streams.
+    thread = threading.Thread(target=asyncio.run, args=(serve(),))
+    thread.start()
+    try:
+        yield thread
+    finally:
+        server.should_exit = True
+        thread.join()
 
 
 def _with_gate(document: Any) -> Any:

@@ -19,7 +19,9 @@ from store.paging import CURSOR_PATTERN, Window
 from store.quick import QuickReader
 from store.tokens import Caller, Role
 
-MAX_PAGE = 5000
+MAX_PAGE = 5000  # bounds the memory and time of one answer
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+TAKES_FILE = {"requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}}
 
 Rest = ParamSpec("Rest")
 Answer = TypeVar("Answer")
@@ -113,5 +115,19 @@ async def _note(body: Note | None = None) -> str | None:
     return body.note if body else None
 
 
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+FileBody = Annotated[bytes, Depends(_body)]
 KnownCode = Annotated[int, Depends(_known_code)]
 Noted = Annotated[str | None, Depends(_note)]
+
+
+def gives(*media_types: str) -> dict[int | str, dict[str, object]]:
+    return {200: {"description": "The content.", "content": {media_type: {} for media_type in media_types}}}
+
+
+def attachment(filename: str) -> dict[str, str]:
+    """`filename` is always built from numbers and our own words."""
+    return {"Content-Disposition": f'attachment; filename="{filename}"', "X-Content-Type-Options": "nosniff"}

@@ -16,7 +16,7 @@ from store import tokens
 from store.database import UNAVAILABLE
 
 PREFIX = "/api/v1"
-MAX_JSON_BYTES = 64 * 2**10
+MAX_JSON_BYTES = 64 * 2**10  # several times the largest body that a route accepts
 # Health, the docs, and the console's own files, which hold no data.
 _OPEN = re.compile(rf"{PREFIX}/health|/|/console/.*|/docs|/redoc|/openapi\.json|/static-offline-docs/.*")
 _UPLOAD = re.compile(rf"{PREFIX}/(tapes|spacecraft/[^/]+/(orbits|telemetry))")

@@ -8,7 +8,7 @@ from decoder.times import format_time, parse_time
 from solver.determine import METHODS
 from solver.passes import MAX_DAYS
 
-MAX_ID = 2**31 - 1
+MAX_ID = 2**31 - 1  # PostgreSQL's integer
 
 _TIME = (
     r"^(19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}"

@@ -7,7 +7,6 @@ from benchmarks import rig
 from station import bulk
 from station.embedded import EmbeddedPostgres
 from station.settings import Settings
-from station.solve_queue import drain
 from store.revolutions import counts
 from tests.support import TAPES
 
@@ -18,7 +17,7 @@ def _per_second(postgres: EmbeddedPostgres, files: list[Path], workers: int) -> 
     with rig.empty_store(postgres) as store:
         bulk.add_context(store, [], [TAPES / rig.NAME / "orbit.tle"], 3)
         bulk.import_files(store, files, 1975, lambda _: None)
-        seen = [(time.perf_counter(), left) for left in drain(store, Settings(), workers)]
+        seen = [(time.perf_counter(), left) for left in bulk.drain(store, Settings(), workers)]
         with store.read() as db:
             assert counts(db) == {"solved": len(files)}
     (began_s, first), *_, (ended_s, last) = [one for one in seen if 0 < one[1] <= len(files) - _WARM_UP]

@@ -13,7 +13,9 @@ from decoder.profile import Profile
 from ingest import uploads
 from ingest.rederive import rederive
 from operations import orbits
+from station.children import Child, stop_all
 from station.database import put_profile
+from station.settings import Settings
 from store import captures, jobs, settings, spacecraft, tapes
 from store.database import Lock, Store, lock
 from store.tapes import Selection
@@ -156,3 +158,21 @@ def reprocess(store: Store) -> Iterator[int]:
         yield left
         if not left:
             return
+
+
+def drain(store: Store, station: Settings, workers: int) -> Iterator[int]:
+    """Run workers beside any that are running, yielding how many revolutions wait until none does."""
+    ours = station.model_copy(update={"database_url": store.conninfo, "supervised": True})
+    children = [Child("worker", os.environ | ours.environment()) for _ in range(workers)]
+    try:
+        while True:
+            with store.read() as db:
+                left = jobs.pending_count(db)
+            yield left
+            if not left:
+                return
+            for child in children:
+                child.keep_running()
+            time.sleep(0.25)
+    finally:
+        stop_all(children)

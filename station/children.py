@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 log = logging.getLogger(__name__)
 
-_STOP_LIMIT_S = 10.0
-_SHORTEST_LIFE_S = 2.0
+_STOP_LIMIT_S = 10.0  # well past the time after which a child ends itself
+_SHORTEST_LIFE_S = 2.0  # so that a role that dies at once is not started again in a tight loop
 
 
 @dataclass

@@ -13,7 +13,7 @@ from decoder.formats import check_format
 from decoder.profile import Profile, load_profile, profile_text
 from decoder.times import parse_time
 from station.embedded import EmbeddedPostgres
-from station.settings import Settings, load
+from station.settings import Settings
 from store import schema, spacecraft
 from store import settings as stored
 from store.database import UNAVAILABLE, Lock, Store, cause, lock
@@ -61,12 +61,9 @@ def opened(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
 
 
 @contextmanager
-def transaction(
-    data_dir: Path | None, database_url: str | None, *, must_exist: bool = True
-) -> Iterator[Connection]:
+def transaction(settings: Settings, *, must_exist: bool = True) -> Iterator[Connection]:
     """For a subcommand that has one thing to do."""
-    chosen = load(data_dir=data_dir, database_url=database_url)
-    with opened(chosen, must_exist=must_exist) as store, store.begin() as db:
+    with opened(settings, must_exist=must_exist) as store, store.begin() as db:
         yield db
 
 
@@ -95,10 +92,3 @@ def configure(store: Store, settings: Settings) -> None:
         stored.put(db, "allow_self_approval", settings.allow_self_approval)
         for name in settings.profiles:
             put_profile(db, name)
-
-
-def prepare(store: Store, settings: Settings) -> None:
-    """What a role does before it uses the store. No sender may start on the clock of an earlier run."""
-    schema.migrate(store)
-    if settings.run_id is not None:
-        configure(store, settings)

@@ -27,7 +27,8 @@ from decoder.errors import InputError
 _INSTALLS = {"16": "pginstall", "18": "pginstall18"}
 _NEW_VERSION = "18"
 _LONGEST_SOCKET_FOLDER = 85  # a socket's whole path must fit in 103 bytes on every platform
-_START_LIMIT_S, _STOP_LIMIT_S = 120.0, 60.0
+_START_LIMIT_S, _STOP_LIMIT_S = 120.0, 60.0  # recovery after a crash, or a last checkpoint, can be slow
+_MOST_LAUNCHES = 8  # after a kill, the old server's workers take a moment to let go of its memory
 # PostgreSQL refuses to run as root. In a user namespace it sees another id, and the files stay root's.
 _NOT_ROOT = ["unshare", "--user", "--map-user=65534", "--map-group=65534"]
 
@@ -83,8 +84,7 @@ class EmbeddedPostgres:
             deadline_s, launches = time.monotonic() + _START_LIMIT_S, 0
             while not self._answers():
                 if self.server() is None and (self._child is None or self._child.poll() is not None):
-                    # After a kill, the old server's workers take a moment to let go of its memory.
-                    if (launches := launches + 1) > 8:
+                    if (launches := launches + 1) > _MOST_LAUNCHES:
                         raise InputError(f"the embedded PostgreSQL did not start: {self._last_complaint()}")
                     time.sleep(0.5 if launches > 1 else 0)
                     self._launch()

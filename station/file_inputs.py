@@ -1,4 +1,4 @@
-"""What the commands that work from files share. It imports the solver, so they import it only when run."""
+"""What the commands that work from files share."""
 
 from collections.abc import Sequence
 from pathlib import Path

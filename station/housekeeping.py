@@ -14,7 +14,7 @@ from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_loc
 
 log = logging.getLogger(__name__)
 
-_EVERY_S = 1.0
+_EVERY_S = 1.0  # as often as the most frequent chore
 # A recorder closes its own silent tapes. One that has not, this long after, is gone.
 _RECORDER_GRACE_S = 30.0
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from decoder.errors import InputError
 
 _VARIABLE = "TAIYO_ALIVE_FILE"
-_EVERY_S, _STALE_S = 5.0, 30.0
+_EVERY_S, _STALE_S = 5.0, 30.0  # several touches may be missed, as while the database restarts
 
 
 def keep(reaches_store: Callable[[], bool], stop: threading.Event) -> None:
@@ -25,7 +25,8 @@ def keep(reaches_store: Callable[[], bool], stop: threading.Event) -> None:
         threading.Thread(target=touch, args=(Path(name),), daemon=True).start()
 
 
-def check() -> None:
+def alive() -> None:
+    """For a container's health check: succeed if the role that keeps TAIYO_ALIVE_FILE reaches the store."""
     if not (name := os.environ.get(_VARIABLE)):
         raise InputError(f"{_VARIABLE} is not set")
     if not os.path.exists(name) or time.time() - os.path.getmtime(name) > _STALE_S:

@@ -15,7 +15,7 @@ from ingest.ports import LineSpec, Port
 
 Write = Callable[[bytes], object]
 
-_BURST_S = 0.05
+_BURST_S = 0.05  # looks steady to a reader, without a write for each character
 # Closing a pty throws away what its reader has not yet taken.
 _LINGER_S = 1.0
 

@@ -6,13 +6,17 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 
-from store.database import UNAVAILABLE, cause
+from station import database, liveness
+from station.settings import Settings
+from store import schema
+from store.database import UNAVAILABLE, Store, cause
 
 log = logging.getLogger(__name__)
 
-_ORPHAN_GRACE_S = 4.0
+_ORPHAN_GRACE_S = 4.0  # time to stop cleanly, yet less than a new station waits for the port
+_QUIET_START_S = 5.0  # a database that is only starting is not worth a warning
 
 
 def begin(role: str, *, supervised: bool = False) -> threading.Event:
@@ -34,6 +38,15 @@ def begin(role: str, *, supervised: bool = False) -> threading.Event:
     return stop
 
 
+@contextlib.contextmanager
+def running(role: str, settings: Settings) -> Iterator[tuple[Store, threading.Event]]:
+    """A role's store, which may be down, and the event that says to stop."""
+    stop = begin(role, supervised=settings.supervised)
+    with database.connect(settings) as store:
+        liveness.keep(store.is_up, stop)
+        yield store, stop
+
+
 def _follow_parent(stop: threading.Event) -> None:
     """Standard input is a pipe from `serve`, which closes however `serve` ends."""
     with contextlib.suppress(OSError):
@@ -43,14 +56,21 @@ def _follow_parent(stop: threading.Event) -> None:
     os._exit(1)
 
 
-def when_store_is_up(action: Callable[[], None], stop: threading.Event) -> bool:
-    """Repeat `action` until the store lets it finish. Returns False if told to stop first."""
+def prepare(store: Store, settings: Settings) -> None:
+    """What a role does before it uses the store. No sender may start on the clock of an earlier run."""
+    schema.migrate(store)
+    if settings.run_id is not None:
+        database.configure(store, settings)
+
+
+def wait_for_store(store: Store, settings: Settings, stop: threading.Event) -> bool:
+    """Try to `prepare` until the store lets it finish. Returns False if told to stop first."""
     started_s, warned = time.monotonic(), False
     while not stop.is_set():
         try:
-            action()
+            prepare(store, settings)
         except UNAVAILABLE as error:
-            if not warned and time.monotonic() - started_s > 5:
+            if not warned and time.monotonic() - started_s > _QUIET_START_S:
                 log.warning("waiting for the store: %s", cause(error))
                 warned = True
             stop.wait(0.2)

@@ -3,24 +3,18 @@
 import asyncio
 import errno
 import socket
-import threading
 import time
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 from decoder.errors import InputError
 from decoder.profile import load_profile
 from ingest.ports import LineSpec
 from station import database
-from station.process import when_store_is_up
-from station.settings import Settings
-from store.database import Store
+from station.process import prepare, running, wait_for_store
+from station.settings import Settings, with_settings
 
-if TYPE_CHECKING:
-    from ingest.mqtt import Broker
-
-_PORT_WAIT_S = 5.0
+_PORT_WAIT_S = 5.0  # the API process of a station that was killed holds the port for a moment longer
 
 
 def line_specs(settings: Settings) -> tuple[list[LineSpec], str | None]:
@@ -53,12 +47,6 @@ def _code_of(profile: str, settings: Settings) -> int:
     return load_profile(profile).code
 
 
-def broker_of(settings: Settings) -> "Broker":
-    from ingest.mqtt import Broker
-
-    return Broker.parse(settings.mqtt or "", settings.mqtt_ca_file)
-
-
 def listener(settings: Settings) -> socket.socket:
     """Bound but not yet listening, so that callers are refused and not left hanging while the API starts."""
     if settings.listen_fd is not None:
@@ -72,7 +60,6 @@ def listener(settings: Settings) -> socket.socket:
         try:
             bound.bind((settings.host, settings.port))
         except OSError as error:
-            # The API process of a station that was killed holds the port for a moment longer.
             if error.errno != errno.EADDRINUSE or time.monotonic() > deadline_s:
                 bound.close()
                 raise InputError(
@@ -83,53 +70,47 @@ def listener(settings: Settings) -> socket.socket:
             return bound
 
 
-def run_ingest(store: Store, settings: Settings, stop: threading.Event) -> None:
+@with_settings("profiles", "clock", "allow_self_approval")
+def migrate(settings: Settings) -> None:
+    """Bring the database up to date, and set the profiles, clock and approval rule that all roles share."""
+    with database.opened(settings) as store:
+        database.configure(store, settings)
+    print("The database is up to date.")
+
+
+@with_settings("lines", "line_profiles", "teletype", "baud", "framing")
+def ingest(settings: Settings) -> None:
+    """Record the lines, and send approved commands."""
     from ingest.service import Ingest
 
-    specs, teletype = line_specs(settings)
-    prepare = partial(database.prepare, store, settings)
-    Ingest(store, settings.data_dir / "spool", specs, teletype, settings.run_id or "", prepare).run(stop)
+    with running("ingest", settings) as (store, stop):
+        specs, teletype = line_specs(settings)
+        ready = partial(prepare, store, settings)
+        Ingest(store, settings.data_dir / "spool", specs, teletype, settings.run_id or "", ready).run(stop)
 
 
-def run_relay(store: Store, settings: Settings, stop: threading.Event) -> None:
-    from ingest.mqtt import Relay
+@with_settings("mqtt", "mqtt_ca_file")
+def relay(settings: Settings) -> None:
+    """Publish the events to an MQTT broker."""
+    from ingest.mqtt import Broker, Relay
 
-    relay = Relay(store, broker_of(settings), stop)
-    if when_store_is_up(partial(database.prepare, store, settings), stop):
-        asyncio.run(relay.run())
+    with running("relay", settings) as (store, stop):
+        publisher = Relay(store, Broker.parse(settings.mqtt or "", settings.mqtt_ca_file), stop)
+        if wait_for_store(store, settings, stop):
+            asyncio.run(publisher.run())
 
 
-def run_api(store: Store, settings: Settings, stop: threading.Event) -> None:
-    import uvicorn
-
-    from api.app import create_app
+@with_settings("host", "port")
+def api(settings: Settings) -> None:
+    """Serve the REST API and the console."""
+    from api.app import serving
     from api.context import Context
 
-    awaited_lines = len(line_specs(settings)[0]) if settings.run_id else 0
-    context = Context(store, stop, settings.run_id or "", awaited_lines)
-    config = uvicorn.Config(
-        create_app(context),
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        timeout_keep_alive=65,
-        timeout_graceful_shutdown=2,
-    )
-    server = uvicorn.Server(config)
-
-    async def serve(bound: socket.socket) -> None:
-        await context.quick.open()
-        await server.serve([bound])
-        await context.quick.close()
-
-    # Off the main thread uvicorn leaves the signals alone, so `stop` also ends the open event streams.
-    thread = threading.Thread(target=asyncio.run, args=(serve(listener(settings)),))
-    thread.start()
-    try:
-        if when_store_is_up(partial(database.prepare, store, settings), stop):
-            context.prepared.set()
-        while thread.is_alive() and not stop.wait(0.5):
-            pass
-    finally:
-        server.should_exit = True
-        thread.join()
+    with running("api", settings) as (store, stop):
+        awaited_lines = len(line_specs(settings)[0]) if settings.run_id else 0
+        context = Context(store, stop, settings.run_id or "", awaited_lines)
+        with serving(context, listener(settings)) as thread:
+            if wait_for_store(store, settings, stop):
+                context.prepared.set()
+            while thread.is_alive() and not stop.wait(0.5):
+                pass

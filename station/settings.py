@@ -1,36 +1,55 @@
 """A station's settings. An option wins over its TAIYO_* environment variable."""
 
 import json
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from typer import Option
 
 from decoder.errors import InputError
 
 Words = Annotated[list[str], NoDecode]
+Command = Callable[..., None]
+MOST_PROCESSES = 64  # of one role; more is surely a slip of the keyboard
+# A repeatable option is named for one of its values.
+_SINGULAR = {"lines": "line", "line_profiles": "line_profile", "profiles": "profile"}
 
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="TAIYO_", env_ignore_empty=True)
 
-    data_dir: Path = Path("taiyo-data")
-    database_url: str | None = None
-    host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
-    lines: Words = []
-    line_profiles: Words = []
-    teletype: str | None = None
-    baud: int = Field(200, gt=0)
-    framing: str = "8N1"
-    mqtt: str | None = None
-    mqtt_ca_file: Path | None = None
-    profiles: Words = []
-    clock: str | None = None
-    allow_self_approval: bool = False
-    workers: int = Field(1, ge=0, le=64)
-    api_workers: int = Field(1, ge=1, le=64)
+    data_dir: Path = Field(
+        Path("taiyo-data"), description="Where the spool and the embedded database live. Default: taiyo-data."
+    )
+    database_url: str | None = Field(None, description="postgresql://... Default: an embedded PostgreSQL.")
+    host: str = Field("127.0.0.1", description="The address to listen on. Default: 127.0.0.1.")
+    port: int = Field(8000, ge=0, le=65535, description="Default: 8000.")
+    lines: Words = Field(
+        [], description="A device, socket://HOST:PORT or rfc2217://HOST:PORT; NAME=URL names it. Repeatable."
+    )
+    line_profiles: Words = Field(
+        [], description="[LINE=]PROFILE: that line, or all, carries its format. Default: paper tape."
+    )
+    teletype: str | None = Field(
+        None, description="The line that commands go out on, or 'none'. Default: the first."
+    )
+    baud: int = Field(200, gt=0, description="Default: 200.")
+    framing: str = Field("8N1", description="Data bits, parity and stop bits. Default: 8N1.")
+    mqtt: str | None = Field(
+        None, description="The broker, as mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST/PREFIX."
+    )
+    mqtt_ca_file: Path | None = Field(None, description="The authority that signed the broker's certificate.")
+    profiles: Words = Field([], description="Add or replace a spacecraft: a bundled name or a TOML file.")
+    clock: str | None = Field(
+        None, description="Start the station's clock at this time, for replays and rehearsals."
+    )
+    allow_self_approval: bool = Field(False, description="Let an author approve, for a one-person station.")
+    workers: int = Field(1, ge=0, le=MOST_PROCESSES, description="Solver processes. Default: 1.")
+    api_workers: int = Field(1, ge=1, le=MOST_PROCESSES, description="API processes. Default: 1.")
 
     # Set by `taiyo serve` for the processes that it starts.
     supervised: bool = False
@@ -60,3 +79,31 @@ def load(**options: Any) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{first['loc'][0]}: {first['msg']}") from None
+
+
+OPTIONS = {
+    name: Option(f"--{_SINGULAR.get(name, name).replace('_', '-')}", help=field.description)
+    for name, field in Settings.model_fields.items()
+    if field.description
+}
+
+
+def with_settings(*names: str) -> Callable[[Command], Command]:
+    """Add --data-dir, --database-url and the options named to a subcommand that takes `Settings` first."""
+    names, hints = ("data_dir", "database_url", *names), get_type_hints(Settings)
+    options = {name: Annotated[hints[name] | None, OPTIONS[name]] for name in names}
+    # Each defaults to None, which leaves the setting to its variable.
+    added = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=options[name]) for name in options
+    ]
+
+    def decorate(command: Command) -> Command:
+        def run(**given: object) -> None:
+            command(load(**{name: given.pop(name) for name in options}), **given)
+
+        _, *own = signature(command).parameters.values()
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__signature__ = Signature([*own, *added])  # type: ignore[attr-defined]
+        return run
+
+    return decorate

@@ -12,18 +12,25 @@ from pathlib import Path
 
 from decoder.errors import InputError
 from decoder.times import parse_time
-from station import database
+from ingest.mqtt import Broker
+from station import database, process
 from station.children import Child, stop_all
 from station.embedded import EmbeddedPostgres
-from station.roles import broker_of, line_specs, listener
-from station.settings import Settings
+from station.roles import line_specs, listener
+from station.settings import OPTIONS, Settings, with_settings
 from store import schema
 from store.database import UNAVAILABLE, Store
 
 log = logging.getLogger(__name__)
 
 
-def serve(
+@with_settings(*OPTIONS)
+def serve(settings: Settings) -> None:
+    """Run the whole station: lines, store, worker, API and console."""
+    supervise(settings, process.begin("serve"))
+
+
+def supervise(
     settings: Settings, stop: threading.Event, on_start: Callable[[str, str], None] | None = None
 ) -> None:
     """Runs until `stop`. `on_start` is given the station's address and its database URL."""
@@ -65,7 +72,7 @@ def _check(settings: Settings) -> None:
     """A mistake is reported now, and not by a child that would be restarted for ever."""
     line_specs(settings)
     if settings.mqtt:
-        broker_of(settings)
+        Broker.parse(settings.mqtt, settings.mqtt_ca_file)
     if settings.clock:
         parse_time(settings.clock)
     if settings.database_url:

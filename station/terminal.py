@@ -2,17 +2,21 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+from typer import Option
 
 from decoder.errors import InputError
 
-ProfileOption = Annotated[str, typer.Option("--profile", help="A bundled profile's name, or a TOML file.")]
-OrbitOption = Annotated[Path, typer.Option("--orbit", help="A TLE, an OMM, or mean elements in TOML.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+ProfileOption = Annotated[str, Option("--profile", help="A bundled profile's name, or a TOML file.")]
+OrbitOption = Annotated[Path, Option("--orbit", help="A TLE, an OMM, or mean elements in TOML.")]
+JsonOption = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 
 
 def parse_direction(text: str, option: str) -> tuple[float, float]:
@@ -30,12 +34,7 @@ def print_json(value: object) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
+def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]], title: str | None = None) -> None:
     table = Table(box=box.SIMPLE_HEAD, title=Text(title) if title else None, title_justify="left")
     for column in columns:
         table.add_column(column, overflow="fold")
@@ -49,5 +48,6 @@ def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {state}" for state, count in counts.items()) or "none"
 
 
-def warn(message: str) -> None:
-    print(f"taiyo: {message}", file=sys.stderr)
+def warn(*messages: str) -> None:
+    for message in messages:
+        print(f"taiyo: {message}", file=sys.stderr)

@@ -4,23 +4,21 @@ import asyncio
 import logging
 import threading
 import time
-from functools import partial
 
 import procrastinate
 
 from ingest.rederive import rederive
 from operations import solving
-from station import database
 from station.housekeeping import keep_house
-from station.process import when_store_is_up
-from station.settings import Settings
+from station.process import running, wait_for_store
+from station.settings import Settings, with_settings
 from store import jobs, revolutions, tapes
 from store.database import UNAVAILABLE, Lock, Store, cause, lock
 
 log = logging.getLogger(__name__)
 
-_POLL_S = 0.2
-_COMPLAIN_EVERY_S = 60.0
+_POLL_S = 0.2  # the longest that a job waits if its notification is missed
+_COMPLAIN_EVERY_S = 60.0  # so that a long outage does not fill the log
 
 
 def solve_revolution(store: Store, revolution_id: int) -> None:
@@ -50,20 +48,22 @@ def _solve(store: Store, revolution_id: int) -> None:
             rederive(db, stale[0], quiet=revolution.quiet)
 
 
-def run_worker(store: Store, settings: Settings, stop: threading.Event) -> None:
-    prepare = partial(database.prepare, store, settings)
-    if not when_store_is_up(prepare, stop):
-        return
-    threading.Thread(target=keep_house, args=(store, stop), daemon=True).start()
-    quiet_until_s = 0.0
-    while when_store_is_up(prepare, stop):
-        try:
-            asyncio.run(_work(store, stop))
-        except (procrastinate.exceptions.ProcrastinateException, *UNAVAILABLE) as error:
-            if time.monotonic() > quiet_until_s:
-                log.warning("the worker waits for the store: %s", cause(error.__cause__ or error))
-                quiet_until_s = time.monotonic() + _COMPLAIN_EVERY_S
-        stop.wait(0.5)
+@with_settings()
+def worker(settings: Settings) -> None:
+    """Solve attitudes. Run as many as there are cores."""
+    with running("worker", settings) as (store, stop):
+        if not wait_for_store(store, settings, stop):
+            return
+        threading.Thread(target=keep_house, args=(store, stop), daemon=True).start()
+        quiet_until_s = 0.0
+        while wait_for_store(store, settings, stop):
+            try:
+                asyncio.run(_work(store, stop))
+            except (procrastinate.exceptions.ProcrastinateException, *UNAVAILABLE) as error:
+                if time.monotonic() > quiet_until_s:
+                    log.warning("the worker waits for the store: %s", cause(error.__cause__ or error))
+                    quiet_until_s = time.monotonic() + _COMPLAIN_EVERY_S
+            stop.wait(0.5)
 
 
 async def _work(store: Store, stop: threading.Event) -> None:
@@ -76,7 +76,7 @@ async def _work(store: Store, stop: threading.Event) -> None:
         solve_revolution(store, revolution_id)
 
     async with app.open_async():
-        worker = asyncio.create_task(
+        task = asyncio.create_task(
             app.run_worker_async(
                 install_signal_handlers=False,
                 delete_jobs="always",
@@ -86,9 +86,9 @@ async def _work(store: Store, stop: threading.Event) -> None:
                 stalled_worker_timeout=86400,
             )
         )
-        while not worker.done() and not stop.is_set():
-            await asyncio.wait([worker], timeout=0.2)
-        worker.cancel()
-        await asyncio.wait([worker])
-        if not worker.cancelled():
-            worker.result()
+        while not task.done() and not stop.is_set():
+            await asyncio.wait([task], timeout=0.2)
+        task.cancel()
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()

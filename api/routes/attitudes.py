@@ -22,10 +22,8 @@ async def read_latest_attitude(station: Station, code: Code) -> Attitude:
     """The attitude with the latest epoch, which may be provisional."""
     if found := await attitudes.latest_quickly(station.quick, code):
         return found
-    name, newest = (
-        (await station.ask(spacecraft.profile_of, code)).name,
-        await station.ask(revolutions.newest, code),
-    )
+    name = (await station.ask(spacecraft.profile_of, code)).name
+    newest = await station.ask(revolutions.newest, code)
     why = f"; rev {newest.rev}: {newest.reason or 'it is being solved'}" if newest else ""
     raise NotFound(f"{name} has no attitude yet{why}")
 

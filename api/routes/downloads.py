@@ -2,14 +2,13 @@
 
 from collections.abc import AsyncIterator
 from itertools import groupby
-from typing import Literal
 
 from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from api import exports
-from api.context import Code, Id, IdFilter, Span, Station, TimeSpan
-from api.files import attachment, gives
+from api.context import Code, Id, IdFilter, Span, Station, TimeSpan, attachment, gives
+from api.exports import Form
 from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
@@ -20,10 +19,9 @@ from store.paging import Window
 
 router = APIRouter(tags=["exports"])
 
-MAX_EXPORTED_ATTITUDES = 30_000
+MAX_EXPORTED_ATTITUDES = 30_000  # some seven years of Taiyo's revolutions; an export is built in memory
 # Small, since writing one holds up the event loop.
 _CSV_PAGE = 1000
-Form = Literal["kvn", "xml"]
 _MEDIA_TYPES = {"kvn": "text/plain", "xml": "application/xml"}
 
 

@@ -9,8 +9,7 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
 
-from api.context import Context, Paging, Station
-from api.files import gives
+from api.context import Context, Paging, Station, gives
 from api.gate import bearer
 from store import events, tokens
 from store.database import UNAVAILABLE
@@ -18,10 +17,10 @@ from store.paging import Page
 
 router = APIRouter(tags=["events"])
 
-_POLL_S = 0.1
-_CHECK_EVERY_S = 2.0
+_POLL_S = 0.1  # too short a delay for a person to notice
+_CHECK_EVERY_S = 2.0  # how long a revoked token may go on listening
 _STREAM = gives("text/event-stream")
-_LARGEST_ID = 10**18 - 1
+_LARGEST_ID = 10**18 - 1  # fits PostgreSQL's bigint
 
 Kinds = Annotated[list[events.Kind] | None, Query(alias="kind", description="Only these. Repeatable.")]
 

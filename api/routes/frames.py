@@ -1,15 +1,36 @@
 """Frames, and the measurements in them."""
 
+from typing import TYPE_CHECKING
+
 from fastapi import APIRouter, Response
+from pydantic import Field, create_model
 from pydantic_core import to_json
 
 from api.context import Code, IdFilter, Paging, Span, Station
-from api.responses import Frame, Measurement
+from decoder.records import Record, Time
 from operations.history import measurement_rows, time_texts
+from solver import sensors
 from store import frames, spacecraft
 from store.paging import Page
 
 router = APIRouter(tags=["telemetry"])
+
+
+class Frame(Record):
+    time: Time
+    rev: int
+    tape_id: int
+    words: dict[str, int] = Field(description="The words that were received, by number.")
+
+
+class Measurement(Record):
+    time: Time
+    rev: int | None
+
+
+if not TYPE_CHECKING:
+    _columns = {column.name: (float | None, ...) for column in sensors.columns()}
+    Measurement = create_model("Measurement", __base__=Measurement, **_columns)
 
 
 @router.get("/spacecraft/{code}/frames", response_model=Page[Frame])

@@ -4,8 +4,7 @@ from typing import Literal
 
 from fastapi import APIRouter, Response
 
-from api.context import Code, Id, Span, Station
-from api.files import attachment, gives
+from api.context import Code, Id, Span, Station, attachment, gives
 from api.plots import Form, Picture, stored
 
 router = APIRouter(tags=["plots"])
@@ -18,9 +17,8 @@ def _file(picture: Picture, form: Form, name: str) -> Response:
     # Matplotlib costs a second and tens of megabytes, which a station that never plots should not pay.
     from api.plots.render import render
 
-    return Response(
-        render(picture, form), headers=attachment(f"{name}.{form}"), media_type=_MEDIA_TYPES[form]
-    )
+    headers = attachment(f"{name}.{form}")
+    return Response(render(picture, form), headers=headers, media_type=_MEDIA_TYPES[form])
 
 
 @router.get("/revolutions/{id}/plots/{kind}", response_class=Response, responses=_IMAGE)
@@ -41,9 +39,8 @@ def plot_history(
 ) -> Response:
     """`history`: the axis about the orbit normal. `spin`: its decay. Both draw the span's `/trend`."""
     with station.heavy:
-        return _file(
-            station.read(stored.of_spacecraft, kind, code, span.start, span.end), form, f"{kind}-{code}"
-        )
+        picture = station.read(stored.of_spacecraft, kind, code, span.start, span.end)
+        return _file(picture, form, f"{kind}-{code}")
 
 
 @router.get("/plans/{id}/plot", response_class=Response, responses=_IMAGE)

@@ -5,18 +5,18 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from api.context import MAX_PAGE, Code, KnownCode, Operator, Paging, Station
-from api.files import TAKES_FILE, FileBody
+from api.context import MAX_PAGE, TAKES_FILE, Code, FileBody, KnownCode, Operator, Paging, Station
 from api.requests import TimeText
-from api.responses import Measurement, Passes, Spacecraft
-from api.routes.frames import page_response
+from api.routes.frames import Measurement, page_response
 from decoder.errors import InputError
 from decoder.profile import Profile
+from decoder.records import Json, Record
 from decoder.times import parse_time
 from operations import orbits as orbit_rules
 from operations.history import measurement_rows
 from solver.orbits.orbit import stale_warnings
 from solver.passes import MAX_DAYS, find_passes
+from solver.records import Pass
 from solver.sensors import predict
 from store import captures, orbits, settings, spacecraft
 from store.errors import NotFound
@@ -25,6 +25,16 @@ from store.paging import Page
 router = APIRouter(prefix="/spacecraft", tags=["spacecraft"])
 
 At = Annotated[TimeText | None, Query(description="Default: now, by the station's clock.")]
+
+
+class Spacecraft(Record):
+    code: int
+    name: str
+    profile: Json
+
+
+class Passes(Page[Pass]):
+    warnings: list[str]
 
 
 def _described(profile: Profile) -> Spacecraft:

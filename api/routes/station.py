@@ -1,13 +1,12 @@
 """The station itself: health, status, alarms, tokens and metrics."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from api.context import Approver, Id, Noted, Operator, Paging, Station, Viewer
-from api.files import gives
+from api.context import Approver, Id, Noted, Operator, Paging, Station, Viewer, gives
 from api.metrics import exposition
-from api.responses import Health
+from decoder.records import Record
 from operations import status
 from operations.solving import software_version
 from solver import sensors
@@ -15,6 +14,11 @@ from store import alarms, lines, tokens
 from store.paging import Page
 
 router = APIRouter(tags=["station"])
+
+
+class Health(Record):
+    status: Literal["ok"]
+    version: str
 
 
 @router.get("/health")

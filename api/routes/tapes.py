@@ -5,9 +5,19 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from api.context import CodeFilter, Id, KnownCode, Operator, Paging, RevFilter, Station
-from api.files import TAKES_FILE, FileBody, attachment, gives
-from api.responses import AddedTapes
+from api.context import (
+    TAKES_FILE,
+    CodeFilter,
+    FileBody,
+    Id,
+    KnownCode,
+    Operator,
+    Paging,
+    RevFilter,
+    Station,
+    attachment,
+    gives,
+)
 from decoder.errors import InputError
 from decoder.times import FIRST_YEAR, LAST_YEAR
 from ingest import uploads
@@ -18,9 +28,17 @@ from store.paging import Page, Window
 router = APIRouter(tags=["telemetry"])
 
 _BYTES = "application/octet-stream"
-_STREAM_BYTES = 2**20
-_KNOWN = {"model": AddedTapes, "description": "These very bytes were stored before."}
+_STREAM_BYTES = 2**20  # bounds the memory that one download takes
 Year = Annotated[int | None, Query(ge=FIRST_YEAR, le=LAST_YEAR, description="Default: from the orbit.")]
+
+
+class AddedTapes(Page[tapes.Tape]):
+    capture_id: int
+    added_frames: int
+    warnings: list[str]
+
+
+_KNOWN = {"model": AddedTapes, "description": "These very bytes were stored before."}
 
 
 @router.post("/tapes", status_code=201, responses={200: _KNOWN}, openapi_extra=TAKES_FILE)

@@ -1,1 +1,1 @@
-"""The subcommands of `taiyo`. They import heavy modules only when run, so that the command starts fast."""
+"""The subcommands that do one job and end. `station.cli` lists every subcommand."""

@@ -3,43 +3,34 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+import numpy as np
+from typer import Argument, Option
 
+import solver.sensors  # noqa: F401 (adds any further sensor's columns and profile keys)
+from decoder.capture import Tape, read_capture
 from decoder.errors import InputError
+from decoder.formats import check_format
+from decoder.inputs import require_tapes
+from decoder.measurements import COLUMNS
+from decoder.profile import load_profile
+from decoder.tables.measurements import write_measurements_csv
 from decoder.times import format_time
 from station.terminal import JsonOption, ProfileOption, print_json, print_table, warn
 
-if TYPE_CHECKING:
-    from decoder.capture import Tape
-
-app = typer.Typer()
-
-_ROWS_SHOWN = 10
+_ROWS_SHOWN = 10  # so that a tape fits on a screen
 
 
-@app.command()
 def decode(
-    file: Annotated[Path, typer.Argument(help="A capture of the line, with one tape or several.")],
-    year: Annotated[int | None, typer.Option(help="The first tape's year. Default: nearest today.")] = None,
+    file: Annotated[Path, Argument(help="A capture of the line, with one tape or several.")],
+    year: Annotated[int | None, Option(help="The first tape's year. Default: nearest today.")] = None,
     as_json: JsonOption = False,
-    as_csv: Annotated[
-        bool, typer.Option("--csv", help="Print measurements as CSV, which solve reads.")
-    ] = False,
-    everything: Annotated[
-        bool, typer.Option("--all", help="List every frame and fault in the table.")
-    ] = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print measurements as CSV, which solve reads.")] = False,
+    everything: Annotated[bool, Option("--all", help="List every frame and fault in the table.")] = False,
     profile_name: ProfileOption = "taiyo",
 ) -> None:
     """Read a capture in the profile's format: its frames, their measurements and any damage."""
-    import solver.sensors  # noqa: F401 (adds any further sensor's columns and profile keys)
-    from decoder.capture import read_capture
-    from decoder.formats import check_format
-    from decoder.inputs import require_tapes
-    from decoder.profile import load_profile
-    from decoder.tables.measurements import write_measurements_csv
-
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
     profile = load_profile(profile_name)
@@ -69,7 +60,7 @@ def decode(
         warn(f"byte {fault.offset}: {fault.reason}")
 
 
-def _tape_json(tape: "Tape") -> dict[str, object]:
+def _tape_json(tape: Tape) -> dict[str, object]:
     present = [word for word in range(tape.words.shape[1]) if tape.word_mask >> word & 1]
     names = list(map(str, present))
     return {
@@ -85,7 +76,7 @@ def _tape_json(tape: "Tape") -> dict[str, object]:
     }
 
 
-def _summary(tape: "Tape") -> str:
+def _summary(tape: Tape) -> str:
     message, frames, faults = tape.message, len(tape.time_ms), len(tape.faults)
     name = tape.profile.name if tape.profile else f"satellite {message.spacecraft:02d}"
     return (
@@ -94,11 +85,7 @@ def _summary(tape: "Tape") -> str:
     )
 
 
-def _print_tape(tape: "Tape", limit: int | None) -> None:
-    import numpy as np
-
-    from decoder.measurements import COLUMNS
-
+def _print_tape(tape: Tape, limit: int | None) -> None:
     print(_summary(tape))
     rows = tape.measurements()
     if len(rows):

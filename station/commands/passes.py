@@ -2,35 +2,28 @@
 
 from typing import Annotated
 
-import typer
+from typer import Option
 
+from decoder.times import parse_time, to_datetime
+from solver.orbits.orbit import nearest_orbit, stale_warnings
+from solver.orbits.passes import find_passes
+from station.file_inputs import load_spacecraft
 from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
 
-app = typer.Typer()
 
-
-@app.command()
 def passes(
     orbit: OrbitOption,
-    at: Annotated[
-        str, typer.Option(metavar="TIME", help="Start of the search, such as 1975-06-01T00:00:00Z.")
-    ],
-    days: Annotated[float, typer.Option(help="How many days to search.")] = 1.0,
+    at: Annotated[str, Option(metavar="TIME", help="Start of the search, such as 1975-06-01T00:00:00Z.")],
+    days: Annotated[float, Option(help="How many days to search.")] = 1.0,
     profile: ProfileOption = "taiyo",
     as_json: JsonOption = False,
 ) -> None:
     """List the passes that rise above the station's mask."""
-    from decoder.times import parse_time, to_datetime
-    from solver.orbits.orbit import nearest_orbit, stale_warnings
-    from solver.orbits.passes import find_passes
-    from station.file_inputs import load_spacecraft
-
     spacecraft, sets, warnings = load_spacecraft(profile, orbit)
     at_s = parse_time(at)
     elements, station = nearest_orbit(sets, at_s), spacecraft.station
     found = find_passes(elements, station, at_s, days)
-    for warning in warnings + stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days):
-        warn(warning)
+    warn(*warnings, *stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days))
     if as_json:
         print_json([each.to_json() for each in found])
         return

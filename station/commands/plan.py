@@ -1,9 +1,15 @@
 """`taiyo plan`: work out coil commands without a station. Nothing is stored or sent."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+from typer import Option
 
+from decoder.times import parse_time
+from solver.control.plan import make_plan
+from solver.dynamics import SpinState
+from solver.orbits.orbit import nearest_orbit
+from solver.records import PlanPreview
+from station.file_inputs import load_spacecraft
 from station.terminal import (
     JsonOption,
     OrbitOption,
@@ -14,38 +20,24 @@ from station.terminal import (
     warn,
 )
 
-if TYPE_CHECKING:
-    from solver.records import PlanPreview
-
-app = typer.Typer()
-
-_TRACK_ROWS = 8
+_TRACK_ROWS = 8  # enough to show the track's shape; --json has all of it
 
 
-@app.command()
 def plan(
     orbit: OrbitOption,
-    axis: Annotated[str, typer.Option(metavar="RA,DEC", help="The J2000 spin axis at --at, in degrees.")],
-    spin_rpm: Annotated[float, typer.Option(help="The spin rate at --at.")],
-    at: Annotated[str, typer.Option(metavar="TIME", help="When the plan begins, with every coil off.")],
-    goal: Annotated[str, typer.Option(metavar="acquire|keep|spin", help="What the plan is for.")],
-    days: Annotated[
-        float | None, typer.Option(help="The plan's length; by default, to suit the goal.")
-    ] = None,
-    target_rpm: Annotated[float | None, typer.Option(help="For spin; by default the profile's rate.")] = None,
+    axis: Annotated[str, Option(metavar="RA,DEC", help="The J2000 spin axis at --at, in degrees.")],
+    spin_rpm: Annotated[float, Option(help="The spin rate at --at.")],
+    at: Annotated[str, Option(metavar="TIME", help="When the plan begins, with every coil off.")],
+    goal: Annotated[str, Option(metavar="acquire|keep|spin", help="What the plan is for.")],
+    days: Annotated[float | None, Option(help="The plan's length; by default, to suit the goal.")] = None,
+    target_rpm: Annotated[float | None, Option(help="For spin; by default the profile's rate.")] = None,
     target: Annotated[
-        str | None, typer.Option(metavar="RA,DEC", help="For acquire; by default the orbit normal.")
+        str | None, Option(metavar="RA,DEC", help="For acquire; by default the orbit normal.")
     ] = None,
     profile: ProfileOption = "taiyo",
     as_json: JsonOption = False,
 ) -> None:
     """Plan magnetic control and print the command texts. Nothing is sent."""
-    from decoder.times import parse_time
-    from solver.control.plan import make_plan
-    from solver.dynamics import SpinState
-    from solver.orbits.orbit import nearest_orbit
-    from station.file_inputs import load_spacecraft
-
     spacecraft, sets, warnings = load_spacecraft(profile, orbit)
     at_s = parse_time(at)
     made = make_plan(
@@ -59,15 +51,14 @@ def plan(
         target=None if target is None else parse_direction(target, "--target"),
     ).record(spacecraft)
     made.warnings[:0] = warnings
-    for warning in made.warnings:
-        warn(warning)
+    warn(*made.warnings)
     if as_json:
         print_json(made.to_json())
     else:
         _print_plan(made)
 
 
-def _print_plan(made: "PlanPreview") -> None:
+def _print_plan(made: PlanPreview) -> None:
     shown = sorted({round(k * (len(made.track) - 1) / _TRACK_ROWS) for k in range(_TRACK_ROWS + 1)})
     rows = []
     for point in (made.track[k] for k in shown):

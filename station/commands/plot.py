@@ -2,82 +2,74 @@
 
 import math
 from collections.abc import Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+from pydantic import ValidationError
+from sqlalchemy import Connection
+from typer import Argument, Option
 
+from api.plots import Form, Kind, Picture, Reviewed, stored
 from decoder.errors import InputError
-from station import options as o
+from decoder.inputs import Arc
+from decoder.profile import Profile, load_profile
+from decoder.text import decode_text
+from decoder.times import parse_time, to_datetime
+from solver.attitude import Attitude
+from solver.orbits.orbit import Orbit, nearest_orbit
+from solver.records import PlanPreview
+from solver.review import review, unsolved
+from solver.revolutions import middle_s
+from solver.trends import summarise
+from station import database
+from station.file_inputs import load_spacecraft, solve_files
+from station.settings import OPTIONS, load
 from station.terminal import warn
+from store import plans, revolutions, spacecraft
+from store.paging import Window
 
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
+Solved = Sequence[tuple[Arc, Attitude | InputError]]
 
-    from api.plots import Form, Kind, Picture
-    from decoder.inputs import Arc
-    from decoder.profile import Profile
-    from solver.attitude import Attitude
-    from solver.orbits.orbit import Orbit
-
-    Solved = Sequence[tuple[Arc, Attitude | InputError]]
-
-app = typer.Typer()
 _FILES, _STORE = "From files", "From a station's store"
-_FORMS: dict[str, "Form"] = {".png": "png", ".svg": "svg"}
+_FORMS: dict[str, Form] = {".png": "png", ".svg": "svg"}
 Span = tuple[float | None, float | None]
 
 
-class What(StrEnum):
-    sensors = "sensors"
-    branches = "branches"
-    history = "history"
-    spin = "spin"
-    plan = "plan"
-
-
-@app.command()
 def plot(
-    what: Annotated[What, typer.Argument(metavar="KIND", help="sensors, branches, history, spin or plan.")],
+    kind: Annotated[Kind, Argument(metavar="KIND", help="sensors, branches, history, spin or plan.")],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="FILE", help="Tapes or CSV; for plan, the output of taiyo plan --json."),
+        Argument(metavar="FILE", help="Tapes or CSV; for plan, the output of taiyo plan --json."),
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .png or .svg file. Default: KIND.png.")
+        Path | None, Option("--output", "-o", help="A .png or .svg file. Default: KIND.png.")
     ] = None,
     rev: Annotated[
-        int | None, typer.Option(min=0, max=2**31 - 1, help="For sensors and branches. Default: the newest.")
+        int | None, Option(min=0, max=2**31 - 1, help="For sensors and branches. Default: the newest.")
     ] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="For history and spin.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="TIME", help="For history and spin.")] = None,
+    start: Annotated[str | None, Option(metavar="TIME", help="For history and spin.")] = None,
+    end: Annotated[str | None, Option(metavar="TIME", help="For history and spin.")] = None,
     orbit: Annotated[
-        Path | None, typer.Option(help="A TLE, an OMM, or mean elements in TOML.", rich_help_panel=_FILES)
+        Path | None, Option(help="A TLE, an OMM, or mean elements in TOML.", rich_help_panel=_FILES)
     ] = None,
-    method: Annotated[str | None, typer.Option(help="As for solve.", rich_help_panel=_FILES)] = None,
+    method: Annotated[str | None, Option(help="As for solve.", rich_help_panel=_FILES)] = None,
     prior: Annotated[
-        str | None, typer.Option(metavar="RA,DEC", help="As for solve.", rich_help_panel=_FILES)
+        str | None, Option(metavar="RA,DEC", help="As for solve.", rich_help_panel=_FILES)
     ] = None,
-    year: Annotated[
-        int | None, typer.Option(min=1, max=9998, help="As for solve.", rich_help_panel=_FILES)
-    ] = None,
-    profile: Annotated[str | None, typer.Option(help="Default: taiyo.", rich_help_panel=_FILES)] = None,
-    data_dir: o.DataDir = None,
-    database_url: o.DatabaseUrl = None,
+    year: Annotated[int | None, Option(min=1, max=9998, help="As for solve.", rich_help_panel=_FILES)] = None,
+    profile: Annotated[str | None, Option(help="Default: taiyo.", rich_help_panel=_FILES)] = None,
+    data_dir: Annotated[Path | None, OPTIONS["data_dir"]] = None,
+    database_url: Annotated[str | None, OPTIONS["database_url"]] = None,
     spacecraft: Annotated[
         int | None,
-        typer.Option(min=0, max=99, help="Its code, if there are several.", rich_help_panel=_STORE),
+        Option(min=0, max=99, help="Its code, if there are several.", rich_help_panel=_STORE),
     ] = None,
     plan: Annotated[
         int | None,
-        typer.Option(min=0, max=2**31 - 1, help="Its id. Default: the newest.", rich_help_panel=_STORE),
+        Option(min=0, max=2**31 - 1, help="Its id. Default: the newest.", rich_help_panel=_STORE),
     ] = None,
 ) -> None:
     """Plot a revolution's sensors or branches, the history of the axis or the spin, or a plan's track."""
-    from decoder.times import parse_time
-
-    kind: Kind = what.value
     output = output or Path(f"{kind}.png")
     if (form := _FORMS.get(output.suffix.lower())) is None:
         raise InputError(f"--output must end in .png or .svg, and {output.name!r} does not")
@@ -101,27 +93,23 @@ def plot(
         elif orbit is None:
             raise InputError("a plot from files needs --orbit")
         else:
-            from station.file_inputs import load_spacecraft, solve_files
-
             craft, orbits, warnings = load_spacecraft(profile or "taiyo", orbit)
             # All of them, even for a plot of one: its neighbours may settle its branch.
             solved = solve_files(files, craft, orbits, year, method or "fit", prior)
-            for message in (*warnings, *(message for arc, _ in solved for message in arc.warnings)):
-                warn(message)
+            warn(*warnings, *(message for arc, _ in solved for message in arc.warnings))
             if kind in ("history", "spin"):
                 picture = _of_all(kind, craft, orbits, solved, span)
             else:
                 picture = _of_one(kind, craft, orbits, solved, rev)
     else:
-        from station import database, settings
-
         _refuse("a plot with no FILE", orbit=orbit, method=method, prior=prior, year=year, profile=profile)
         if kind != "plan":
             _refuse(f"a plot of {kind}", plan=plan)
-        chosen = settings.load(data_dir=data_dir, database_url=database_url)
+        chosen = load(data_dir=data_dir, database_url=database_url)
         with database.opened(chosen, must_exist=True) as store, store.read() as db:
             picture = _of_store(db, kind, spacecraft, rev, plan, span)
 
+    # Here, so that `taiyo --help` does not wait for Matplotlib.
     from api.plots.render import render
 
     output.write_bytes(render(picture, form))
@@ -135,14 +123,7 @@ def _refuse(case: str, **options: object) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply to {case}")
 
 
-def _of_plan_file(files: Sequence[Path], profile: str) -> "Picture":
-    from pydantic import ValidationError
-
-    from api.plots import Picture
-    from decoder.profile import load_profile
-    from decoder.text import decode_text
-    from solver.records import PlanPreview
-
+def _of_plan_file(files: Sequence[Path], profile: str) -> Picture:
     if len(files) > 1:
         raise InputError("a plot of plan takes one file")
     try:
@@ -152,12 +133,7 @@ def _of_plan_file(files: Sequence[Path], profile: str) -> "Picture":
     return Picture("plan", load_profile(profile), "", plan)
 
 
-def _of_all(
-    kind: "Kind", profile: "Profile", orbits: "list[Orbit]", solved: "Solved", span: Span
-) -> "Picture":
-    from api.plots import Picture
-    from solver.trends import summarise
-
+def _of_all(kind: Kind, profile: Profile, orbits: list[Orbit], solved: Solved, span: Span) -> Picture:
     start_s, end_s = -math.inf if span[0] is None else span[0], math.inf if span[1] is None else span[1]
     found = []
     for arc, result in solved:
@@ -168,14 +144,7 @@ def _of_all(
     return Picture(kind, profile, "", summarise(found, orbits, profile))
 
 
-def _of_one(
-    kind: "Kind", profile: "Profile", orbits: "list[Orbit]", solved: "Solved", rev: int | None
-) -> "Picture":
-    from api.plots import Picture, Reviewed
-    from solver.orbits.orbit import nearest_orbit
-    from solver.review import review, unsolved
-    from solver.revolutions import middle_s
-
+def _of_one(kind: Kind, profile: Profile, orbits: list[Orbit], solved: Solved, rev: int | None) -> Picture:
     wanted = [(arc, result) for arc, result in solved if rev in (None, arc.rev)]
     if not wanted:
         raise InputError(f"the files hold no rev {rev}")
@@ -191,13 +160,8 @@ def _of_one(
 
 
 def _of_store(
-    db: "Connection", kind: "Kind", code: int | None, rev: int | None, plan_id: int | None, span: Span
-) -> "Picture":
-    from api.plots import stored
-    from decoder.times import to_datetime
-    from store import plans, revolutions, spacecraft
-    from store.paging import Window
-
+    db: Connection, kind: Kind, code: int | None, rev: int | None, plan_id: int | None, span: Span
+) -> Picture:
     if plan_id is not None:
         return stored.of_plan(db, plan_id)
     if code is None:

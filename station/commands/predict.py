@@ -3,9 +3,17 @@
 from math import isnan
 from typing import Annotated
 
-import typer
+import numpy as np
+from typer import Option
 
 from decoder.errors import InputError
+from decoder.tables.measurements import write_measurements_csv
+from decoder.times import format_time, parse_time
+from solver import sensors
+from solver.environment.field import require_model_years
+from solver.orbits.orbit import nearest_orbit, stale_warnings
+from solver.sensors.registry import ATTITUDE_CHANNELS
+from station.file_inputs import load_spacecraft
 from station.terminal import (
     JsonOption,
     OrbitOption,
@@ -16,40 +24,26 @@ from station.terminal import (
     warn,
 )
 
-app = typer.Typer()
-
 _MOST_ROWS = 100_000  # bounds the memory and the time to print
 
 
-@app.command()
 def predict(
     orbit: OrbitOption,
-    axis: Annotated[str, typer.Option(metavar="RA,DEC", help="The spin axis, J2000.")],
-    at: Annotated[str, typer.Option(metavar="TIME", help="The first time, ISO 8601 UTC.")],
-    spin_rpm: Annotated[float | None, typer.Option(help="By default the profile's.")] = None,
-    minutes: Annotated[float | None, typer.Option(help="By default one orbit.")] = None,
-    step_s: Annotated[float, typer.Option(help="Seconds between rows.")] = 60.0,
+    axis: Annotated[str, Option(metavar="RA,DEC", help="The spin axis, J2000.")],
+    at: Annotated[str, Option(metavar="TIME", help="The first time, ISO 8601 UTC.")],
+    spin_rpm: Annotated[float | None, Option(help="By default the profile's.")] = None,
+    minutes: Annotated[float | None, Option(help="By default one orbit.")] = None,
+    step_s: Annotated[float, Option(help="Seconds between rows.")] = 60.0,
     profile: ProfileOption = "taiyo",
     as_json: JsonOption = False,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, which `taiyo solve` reads.")] = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV, which `taiyo solve` reads.")] = False,
 ) -> None:
     """Predict the sensors' readings for an assumed attitude."""
-    import numpy as np
-
-    from decoder.profile import load_profile
-    from decoder.tables.measurements import write_measurements_csv
-    from decoder.times import format_time, parse_time
-    from solver import sensors
-    from solver.environment.field import require_model_years
-    from solver.orbit_files import orbits_for, read_orbits
-    from solver.orbits.orbit import nearest_orbit, stale_warnings
-    from solver.sensors.registry import ATTITUDE_CHANNELS
-
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
-    direction, start_s, spacecraft = parse_direction(axis, "--axis"), parse_time(at), load_profile(profile)
+    direction, start_s = parse_direction(axis, "--axis"), parse_time(at)
     require_model_years(np.array([start_s]))
-    orbits, warnings = orbits_for(read_orbits(orbit.read_bytes()), spacecraft.norad_id)
+    spacecraft, orbits, warnings = load_spacecraft(profile, orbit)
     nearest = nearest_orbit(orbits, start_s)
     duration_s = nearest.period_s if minutes is None else 60 * minutes
     if not (0.001 <= step_s <= 86_400 and 0 <= duration_s / step_s < _MOST_ROWS):
@@ -57,8 +51,7 @@ def predict(
     time_s = start_s + step_s * np.arange(int(duration_s / step_s + 1e-9) + 1)
     rpm = spacecraft.body.spin_rpm if spin_rpm is None else spin_rpm
     predicted = sensors.predict(nearest, spacecraft, *direction, rpm, time_s)
-    for message in warnings + stale_warnings(nearest, start_s, spacecraft.limits.orbit_age_days, "--at"):
-        warn(message)
+    warn(*warnings, *stale_warnings(nearest, start_s, spacecraft.limits.orbit_age_days, "--at"))
 
     if as_csv:
         print(write_measurements_csv([(None, predicted)]), end="")

@@ -1,22 +1,27 @@
 """`taiyo simulate`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import typer
-from typer import Option
+from typer import Argument, Option, Typer
 
 from decoder.errors import InputError
+from decoder.times import format_time, parse_time
+from ingest.ports import LineSpec
+from solver.dynamics import CoilState, SpinState
+from solver.orbits.orbit import nearest_orbit
+from solver.simulation import simulate_tape
+from station import player
+from station.file_inputs import load_spacecraft
 from station.terminal import JsonOption, OrbitOption, ProfileOption, parse_direction, print_json, warn
 
-app = typer.Typer()
-simulate = typer.Typer(help="Punch a simulated tape, or play any tape onto a line.", no_args_is_help=True)
-app.add_typer(simulate, name="simulate")
+simulate = Typer(help="Punch a simulated tape, or play any tape onto a line.", no_args_is_help=True)
 
 
 @simulate.command()
 def punch(
-    output: Annotated[Path, typer.Argument(help="The tape to write.")],
+    output: Annotated[Path, Argument(help="The tape to write.")],
     orbit: OrbitOption,
     axis: Annotated[str, Option(help="RA,DEC of the spin axis at the start, J2000.")],
     at: Annotated[str | None, Option(help="The first frame's time. Default: the orbit's epoch.")] = None,
@@ -36,17 +41,8 @@ def punch(
     as_json: JsonOption = False,
 ) -> None:
     """Punch a tape for an orbit and an attitude, and print the true axis."""
-    from dataclasses import asdict
-
-    from decoder.times import format_time, parse_time
-    from solver.dynamics import CoilState, SpinState
-    from solver.orbits.orbit import nearest_orbit
-    from solver.simulation import simulate_tape
-    from station.file_inputs import load_spacecraft
-
     craft, sets, warnings = load_spacecraft(profile, orbit)
-    for warning in warnings:
-        warn(warning)
+    warn(*warnings)
     at_s = parse_time(at) if at else max(one.epoch_s for one in sets)
     start = SpinState(at_s, *parse_direction(axis, "--axis"), spin_rpm or craft.body.spin_rpm)
     tape = simulate_tape(
@@ -76,7 +72,7 @@ def punch(
 
 @simulate.command()
 def play(
-    tapes: Annotated[list[Path], typer.Argument(help="Tapes to send, one after another.")],
+    tapes: Annotated[list[Path], Argument(help="Tapes to send, one after another.")],
     line: Annotated[str | None, Option(help="Write to this device or URL.")] = None,
     pty: Annotated[
         Path | None, Option(help="Make a pty with this link to it, and wait for a reader.")
@@ -88,15 +84,10 @@ def play(
     framing: str = "8N1",
 ) -> None:
     """Play tapes onto a line at its own pace."""
-    from ingest.ports import LineSpec
-    from station import player
-
     if sum(choice is not None for choice in (line, pty, listen)) != 1:
         raise InputError("give one of --line, --pty and --listen")
-    data, spec = (
-        b"".join(tape.read_bytes() for tape in tapes),
-        LineSpec.parse(line or "far-end", baud, framing),
-    )
+    data = b"".join(tape.read_bytes() for tape in tapes)
+    spec = LineSpec.parse(line or "far-end", baud, framing)
     if pty is not None:
         target = player.onto_pty(pty, warn)
     else:

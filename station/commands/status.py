@@ -1,12 +1,10 @@
 """`taiyo status`."""
 
-import typer
-
 from decoder.times import format_time
-from station import options as o
+from operations.status import summary
+from station import database
+from station.settings import Settings, with_settings
 from station.terminal import JsonOption, print_json, print_table, tally
-
-app = typer.Typer()
 
 # Each table of the summary, and the fields that it shows.
 _TABLES = {
@@ -21,15 +19,10 @@ _TABLES = {
 }
 
 
-@app.command()
-def status(
-    data_dir: o.DataDir = None, database_url: o.DatabaseUrl = None, as_json: JsonOption = False
-) -> None:
+@with_settings()
+def status(settings: Settings, as_json: JsonOption = False) -> None:
     """Show the lines, the latest attitudes, the alarms and the work in hand."""
-    from operations.status import summary
-    from station import database
-
-    with database.transaction(data_dir, database_url) as db:
+    with database.transaction(settings) as db:
         found = summary(db)
     if as_json:
         print_json(found.to_json())

@@ -2,41 +2,34 @@
 
 from typing import Annotated, Literal
 
-import typer
+from typer import Argument, Option, Typer
 
-from station import options as o
+from station import database
+from station.settings import Settings, with_settings
 from station.terminal import JsonOption, print_json, print_table
+from store import tokens
 
-app = typer.Typer()
-token = typer.Typer(help="Create, list and revoke bearer tokens.", no_args_is_help=True)
-app.add_typer(token, name="token")
+token = Typer(help="Create, list and revoke bearer tokens.", no_args_is_help=True)
 
 
 @token.command()
+@with_settings()
 def create(
-    name: Annotated[str, typer.Argument(help="The person or program that will hold it.")],
-    role: Annotated[Literal["viewer", "operator", "approver"], typer.Option()] = "viewer",
-    data_dir: o.DataDir = None,
-    database_url: o.DatabaseUrl = None,
+    settings: Settings,
+    name: Annotated[str, Argument(help="The person or program that will hold it.")],
+    role: Annotated[Literal["viewer", "operator", "approver"], Option()] = "viewer",
 ) -> None:
     """Print a new token. It cannot be shown again."""
-    from station import database
-    from store import tokens
-
-    with database.transaction(data_dir, database_url, must_exist=False) as db:
+    with database.transaction(settings, must_exist=False) as db:
         secret = tokens.create(db, name, role)
     print(secret)
 
 
 @token.command("list")
-def list_tokens(
-    data_dir: o.DataDir = None, database_url: o.DatabaseUrl = None, as_json: JsonOption = False
-) -> None:
+@with_settings()
+def list_tokens(settings: Settings, as_json: JsonOption = False) -> None:
     """Show who holds a token."""
-    from station import database
-    from store import tokens
-
-    with database.transaction(data_dir, database_url) as db:
+    with database.transaction(settings) as db:
         found = [one.to_json() for one in tokens.list_all(db)]
     if as_json:
         print_json(found)
@@ -46,15 +39,12 @@ def list_tokens(
 
 
 @token.command()
+@with_settings()
 def revoke(
-    id_or_name: Annotated[str, typer.Argument(help="One token's id, or a name to revoke all its tokens.")],
-    data_dir: o.DataDir = None,
-    database_url: o.DatabaseUrl = None,
+    settings: Settings,
+    id_or_name: Annotated[str, Argument(help="One token's id, or a name to revoke all its tokens.")],
 ) -> None:
     """Make a token useless from its next request on."""
-    from station import database
-    from store import tokens
-
-    with database.transaction(data_dir, database_url) as db:
+    with database.transaction(settings) as db:
         count = tokens.revoke(db, int(id_or_name) if id_or_name.isdecimal() else id_or_name)
     print(f"Revoked {count} token{'s' * (count != 1)}.")

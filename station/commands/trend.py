@@ -2,39 +2,32 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
+from decoder.times import format_time
+from solver.attitude_files import read_attitudes
+from solver.records.trends import Fitted, Trend
+from solver.trends import summarise
+from station.file_inputs import load_spacecraft
 from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
 
-if TYPE_CHECKING:
-    from solver.records.trends import Fitted, Trend
 
-app = typer.Typer()
-
-
-@app.command()
 def trend(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Attitudes, as JSON or CSV.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Attitudes, as JSON or CSV.")],
     orbit: OrbitOption,
-    of_date: Annotated[bool, typer.Option("--of-date", help="The files' RA and Dec are of date.")] = False,
+    of_date: Annotated[bool, Option("--of-date", help="The files' RA and Dec are of date.")] = False,
     profile: ProfileOption = "taiyo",
     as_json: JsonOption = False,
 ) -> None:
     """Summarise past attitudes: angle from the orbit normal, trend, effective moment and spin decay."""
-    from decoder.times import format_time
-    from solver.attitude_files import read_attitudes
-    from solver.trends import summarise
-    from station.file_inputs import load_spacecraft
-
     spacecraft, orbits, warnings = load_spacecraft(profile, orbit)
     attitudes = [
         attitude for path in files for attitude in read_attitudes(path.read_bytes(), of_date=of_date)
     ]
     summary = summarise(attitudes, orbits, spacecraft)
-    for message in warnings:
-        warn(message)
+    warn(*warnings)
     if as_json:
         print_json(summary.to_json())
         return
@@ -52,8 +45,8 @@ def trend(
     print_table(("what", "from", "to", "attitudes", "result"), _findings(summary))
 
 
-def _findings(summary: "Trend") -> Iterator[tuple[object, ...]]:
-    def row(what: str, part: "Fitted", result: str) -> tuple[object, ...]:
+def _findings(summary: Trend) -> Iterator[tuple[object, ...]]:
+    def row(what: str, part: Fitted, result: str) -> tuple[object, ...]:
         return what, part.start.date(), part.end.date(), part.count, result
 
     if curve := summary.trend:

@@ -12,7 +12,7 @@ from decoder.errors import InputError
 
 Found = TypeVar("Found")
 
-_PATIENCE_S = 120.0
+_PATIENCE_S = 120.0  # as long as the embedded database may take to start
 # The station is on this machine, so a proxy named in the environment must not see the token.
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

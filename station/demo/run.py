@@ -1,4 +1,4 @@
-"""Starting and stopping the demo's station."""
+"""`taiyo demo`: starting and stopping its station."""
 
 import os
 import tempfile
@@ -6,15 +6,19 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from decoder.errors import InputError
 from decoder.profile import load_profile
-from station import process, supervisor
+from station import process
 from station.demo.client import Client, Stopped, wait_for
 from station.demo.satellite import Satellite
 from station.demo.tour import START, Tour, launch, say
 from station.player import Pty
 from station.settings import Settings
+from station.supervisor import supervise
 from store import tokens
 from store.database import UNAVAILABLE, Store
 
@@ -22,7 +26,12 @@ from store.database import UNAVAILABLE, Store
 _TELETYPE_BAUD = 2400
 
 
-def run_demo(port: int, baud: int, *, stay: bool) -> None:
+def demo(
+    port: Annotated[int, Option(min=0, max=65535, help="Default: any free one.")] = 0,
+    baud: Annotated[int, Option(min=200, help="The pace of the passes that follow the tour.")] = 800,
+    leave: Annotated[bool, Option("--exit", help="Stop after the tour.")] = False,
+) -> None:
+    """Start a station with a simulated satellite, fly the whole loop, and stay up to be explored."""
     os.environ.setdefault("TAIYO_LOG_LEVEL", "WARNING")
     stop, profile = process.begin("demo"), load_profile()
     satellite = launch(profile)
@@ -37,7 +46,7 @@ def run_demo(port: int, baud: int, *, stay: bool) -> None:
             data_dir=folder, port=port, lines=[f"demo={line.path}"], baud=_TELETYPE_BAUD, clock=START
         )
         started: Future[tuple[str, str]] = Future()
-        serving = threads.submit(supervisor.serve, settings, stop, lambda *where: started.set_result(where))
+        serving = threads.submit(supervise, settings, stop, lambda *where: started.set_result(where))
         threads.submit(_teletype, line, satellite, stop)
         try:
             wait_for("the station", lambda: started.done() or (serving.done() and serving.result()), stop)
@@ -45,18 +54,18 @@ def run_demo(port: int, baud: int, *, stay: bool) -> None:
             store = stack.enter_context(closing(Store(url)))
             operator, approver = _sign_in(store, address, "operator"), _sign_in(store, address, "approver")
             wait_for("the station", operator.is_healthy, stop)
-            _show(Tour(store, profile.code, satellite, line, operator, approver, stop), address, baud, stay)
+            _show(Tour(store, profile.code, satellite, line, operator, approver, stop), address, baud, leave)
         except (Stopped, InputError, OSError, *UNAVAILABLE):
             if not stop.is_set():
                 raise
 
 
-def _show(tour: Tour, address: str, baud: int, stay: bool) -> None:
+def _show(tour: Tour, address: str, baud: int, leave: bool) -> None:
     tour.history()
     say(f"\nWatch it in the console: {tour.operator.link}")
     tour.receive_pass()
     tour.close_the_loop()
-    if not stay:
+    if leave:
         return
     say(
         f"\nThe station stays up, and passes keep coming at {baud} baud. "

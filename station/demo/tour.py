@@ -28,8 +28,8 @@ arg_perigee_deg = 344.0
 mean_anomaly_deg = 60.0
 """
 START = "1975-05-31T10:00:00Z"
-_HISTORY_REVOLUTIONS = 18
-_TOUR_CHARS_PER_S = 8000.0
+_HISTORY_REVOLUTIONS = 18  # a day and a half, for the console's history
+_TOUR_CHARS_PER_S = 8000.0  # so that a pass takes seconds
 
 say = partial(print, flush=True)
 
