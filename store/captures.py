@@ -62,6 +62,13 @@ _FIND_FILE: sa.Select[int] = select(func.min(captures.c.id)).where(
     func.coalesce(_first_tape_year.limit(1).scalar_subquery() == bindparam("year"), True),
 )
 _ADD, _ADD_CHUNK = captures.insert().returning(captures), tables.chunks.insert()
+_new_file = captures.insert().values(
+    {key: bindparam(key) for key in ("kind", "source", "fingerprint", "size")}
+)
+_its_chunk = select(_new_file.returning(captures.c.id).cte().c.id, sa.literal(0), bindparam("content", b""))
+_ADD_FILE = _ADD_CHUNK.from_select(["capture_id", "start_offset", "data"], _its_chunk).returning(
+    _chunk.capture_id
+)
 _GROW_CHUNK = (
     tables.chunks.update()
     .where(_in_capture, _chunk.start_offset > _start - _CHUNK_BYTES, _chunk_end == _start)
@@ -87,10 +94,8 @@ _READ_CHUNKS = (
 
 
 def add_file(db: Connection, kind: Literal["file", "orbit"], source: str, data: bytes) -> int:
-    sha256 = hashlib.sha256(data).hexdigest()
-    capture = rows.one(db, Capture, _ADD, kind=kind, source=source, fingerprint=sha256, size=len(data))
-    db.execute(_ADD_CHUNK, {"capture_id": capture.id, "start_offset": 0, "data": data})
-    return capture.id
+    about = {"kind": kind, "source": source, "fingerprint": hashlib.sha256(data).hexdigest()}
+    return int(db.scalars(_ADD_FILE, {**about, "size": len(data), "content": data}).one())
 
 
 def find_file(db: Connection, kind: str, data: bytes, year: int | None = None) -> int | None:

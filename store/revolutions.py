@@ -65,9 +65,12 @@ _this, _first, _last = (
 )
 _reach = timedelta(seconds=SAME_REVOLUTION_S)
 _GET, _UPDATE = select(revolutions).where(_this), revolutions.update().where(_this)
-_ADD = revolutions.insert().returning(revolutions)
-_NEAR = select(revolutions).where(_r.spacecraft == bindparam("code"), _r.rev == bindparam("rev"))
+_NEAR = select(revolutions).where(_r.spacecraft == bindparam("code"), _r.rev == bindparam("number"))
 _NEAR = _NEAR.where(_first.between(_r.first_time - _reach, _r.last_time + _reach)).order_by(_r.id).limit(1)
+_near = _NEAR.cte()
+_new = select(bindparam("code", 0), bindparam("number", 0), _first, _first).where(~exists(_near.select()))
+_added = revolutions.insert().from_select(["spacecraft", "rev", "first_time", "last_time"], _new)
+_FIND_OR_ADD = _near.select().union_all(_added.returning(revolutions).cte().select())
 _GROW = _UPDATE.values(
     frame_count=_r.frame_count + bindparam("count"),
     first_time=case((_r.frame_count == 0, _first), else_=func.least(_r.first_time, _first)),
@@ -80,10 +83,7 @@ _DESCRIBED = select(revolutions, attitudes.c.id.label("attitude_id")).outerjoin(
 
 def find_or_add(db: Connection, code: int, rev: int, time: datetime) -> RevolutionRow:
     """The number wraps, so it names a revolution only near the time of its data."""
-    found = rows.first(db, RevolutionRow, _NEAR, code=code, rev=rev, first=time)
-    return found or rows.one(
-        db, RevolutionRow, _ADD, spacecraft=code, rev=rev, first_time=time, last_time=time
-    )
+    return rows.one(db, RevolutionRow, _FIND_OR_ADD, code=code, number=rev, first=time)
 
 
 def find(db: Connection, revolution_id: int) -> RevolutionRow | None:
