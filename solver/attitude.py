@@ -9,7 +9,7 @@ from decoder.records import Json
 from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
-from solver.records.attitudes import Bias, Pair, Quality, Residuals, Unsettled
+from solver.records.attitudes import Bias, Joint, Pair, Quality, Residuals, Unsettled
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 
@@ -90,6 +90,7 @@ class Attitude:
     switched: tuple[str, ...]
     track: tuple[tuple[float, float, float], ...]  # time, RA and Dec, from the first measurement to the last
     alone: Unsettled | None = None  # if neighbours settled it, what it shows without them
+    joint: Joint | None = None
 
     def neighbour(self) -> Neighbour:
         return Neighbour(self.rev, self.epoch_s, self.ra_deg, self.dec_deg, self.sigma_deg, self.alternate)

@@ -49,7 +49,7 @@ def choose(
     profile: Profile,
     orbit: Orbit,
 ) -> Choice:
-    rivals = _plausible(candidates)
+    rivals = plausible(candidates)
     if len(rivals) == 1:
         return Choice(rivals[0], None, None, _contradictions(rivals[0], guidance))
 
@@ -83,7 +83,7 @@ def until_firm(choice: Choice) -> Choice:
     return Choice(chosen, rival, None, choice.warnings)
 
 
-def _plausible(candidates: Sequence[Candidate]) -> list[Candidate]:
+def plausible(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Those that the data allow, best first. One within the errors of a better one only widens that one."""
     ordered = sorted(candidates, key=lambda candidate: candidate.cost)
     kept: list[Candidate] = []

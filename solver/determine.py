@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
 from decoder.times import to_datetime
-from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
+from solver.attitude import Attitude, Candidate, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
 from solver.coils import CoilState
 from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
@@ -33,7 +34,7 @@ METHODS = ("fit", *PAPER_METHODS)
 _SETTLERS = {"operator": "the operator", "prior": "the prior", "neighbours": "neighbouring revolutions"}
 _LONGEST_ARC_DAYS = 16  # bounds the memory of the fit's one-minute grid
 _WEAK_SIGMA_DEG = 2.0  # worse than the 1.5 degrees within which a plan must end
-_USELESS_SIGMA_DEG = 15.0  # no better than an operator's guess: the default sigma of a prior
+USELESS_SIGMA_DEG = 15.0  # no better than an operator's guess: the default sigma of a prior
 
 
 def determine(
@@ -75,27 +76,36 @@ class FittedArc:
         self.method, self.guidance = method, guidance
         self.usable = usable = usable_readings(measurements, guidance.exclude)
         _require_an_arc(usable)
-        scene, self.spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
-        self.solutions = point_solutions(usable, scene, profile, self.spin)
-        by_paper = [] if method == "fit" else paper_candidates(method, self.solutions)
-        fitted = fit_candidates(usable, scene, orbit, profile, self.spin, asdict(coils) if coils else {})
-        self.candidates = audited(by_paper, fitted) if by_paper else fitted
+        self.scene, self.spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
+        self.solutions = point_solutions(usable, self.scene, profile, self.spin)
+        self._assumed_coils = asdict(coils) if coils else {}
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        by_paper = [] if self.method == "fit" else paper_candidates(self.method, self.solutions)
+        fitted = fit_candidates(
+            self.usable, self.scene, self.orbit, self.profile, self.spin, self._assumed_coils
+        )
+        return audited(by_paper, fitted) if by_paper else fitted
 
     def choice(self, neighbours: Sequence[Neighbour]) -> Choice:
         return choose(self.candidates, self.guidance, neighbours, self.profile, self.orbit)
 
     def attitude(self, neighbours: Sequence[Neighbour] = (), provisional: bool = False) -> Attitude:
+        return self.describe(self.settled(neighbours, provisional))
+
+    def settled(self, neighbours: Sequence[Neighbour] = (), provisional: bool = False) -> Choice:
         choice = alone = self.choice(())
         # An attitude is evidence for the neighbours, so whether there is one must not depend on them.
-        if not alone.chosen.sigma_deg < _USELESS_SIGMA_DEG:
+        if not alone.chosen.sigma_deg < USELESS_SIGMA_DEG:
             raise NoSolution(
-                f"too little data: this arc does not fix the axis to {_USELESS_SIGMA_DEG:g} degrees"
+                f"too little data: this arc does not fix the axis to {USELESS_SIGMA_DEG:g} degrees"
             )
-        if alone.ambiguous and (helped := self.choice(neighbours)).chosen.sigma_deg < _USELESS_SIGMA_DEG:
+        if alone.ambiguous and (helped := self.choice(neighbours)).chosen.sigma_deg < USELESS_SIGMA_DEG:
             choice = helped
-        if provisional:
-            choice = until_firm(choice)
+        return until_firm(choice) if provisional else choice
 
+    def describe(self, choice: Choice) -> Attitude:
         chosen, doubts = choice.chosen, list(choice.chosen.doubts)
         if chosen.sigma_deg > _WEAK_SIGMA_DEG:
             doubts.append(f"the data fix the axis only to {chosen.sigma_deg:.1f} degrees")
@@ -115,7 +125,7 @@ class FittedArc:
             alternate=mirror if choice.ambiguous else None,
             mirror=mirror,
             settled_by=choice.settled_by,
-            alone=_unsettled(alone) if choice.settled_by == "neighbours" else None,
+            alone=_unsettled(self.choice(())) if choice.settled_by == "neighbours" else None,
             warnings=(*doubts, *choice.warnings, *self._notes(choice)),
             from_normal_deg=float(angle_deg(chosen.axis, self.orbit.normal(chosen.epoch_s)[0])),
             start_s=float(chosen.track_time_s[0]),

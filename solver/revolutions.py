@@ -5,7 +5,8 @@ alone, with its own guidance. Two ambiguous ones therefore cannot confirm each o
 on the set of revolutions, never on the order in which they were solved.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from decoder.errors import InputError
 from decoder.measurements import Measurements
@@ -13,8 +14,11 @@ from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
 from solver.branches import MOST_NEIGHBOURS as MOST_NEIGHBOURS
 from solver.branches import NEIGHBOURHOOD_S as NEIGHBOURHOOD_S
+from solver.branches import Choice
 from solver.branches import neighbours_of as neighbours_of
+from solver.coils import Step
 from solver.determine import FittedArc
+from solver.joint.fit import Member, fit_jointly
 from solver.orbits.orbit import Orbit, nearest_orbit
 from solver.records import Summary
 
@@ -66,6 +70,34 @@ def solve_arc(
         return reason.with_traceback(None)
 
 
+@dataclass(frozen=True)
+class Alone:
+    """A revolution fitted by itself: the costly part, which no other revolution changes."""
+
+    measurements: Measurements
+    arc: FittedArc | None  # None if it has no reading to use
+    result: Attitude | InputError
+
+
+def solve_alone(
+    rev: int | None,
+    measurements: Measurements,
+    orbits: Sequence[Orbit],
+    profile: Profile,
+    method: str,
+    guidance: Guidance,
+) -> Alone:
+    arc = None
+    try:
+        if not len(measurements):
+            raise NoSolution(_NO_FRAMES)
+        orbit = nearest_orbit(orbits, middle_s(measurements))
+        arc = FittedArc(rev, measurements, orbit, profile, method, guidance)
+        return Alone(measurements, arc, arc.attitude())
+    except InputError as reason:
+        return Alone(measurements, arc, reason.with_traceback(None))
+
+
 def determine_each(
     arcs: Sequence[tuple[int | None, Measurements]],
     orbits: Sequence[Orbit],
@@ -74,26 +106,56 @@ def determine_each(
     guidance: Guidance,
 ) -> list[Attitude | InputError]:
     """What `solve_arc` gives for each revolution, with all the others as neighbours. Each is fitted once."""
-    results: list[Attitude | InputError] = []
-    alone: dict[int, Neighbour] = {}
-    unsettled: dict[int, FittedArc] = {}
+    results, unsettled = list[Attitude | InputError](), dict[int, FittedArc]()
     for k, (rev, measurements) in enumerate(arcs):
-        try:
-            if not len(measurements):
-                raise NoSolution(_NO_FRAMES)
-            orbit = nearest_orbit(orbits, middle_s(measurements))
-            arc = FittedArc(rev, measurements, orbit, profile, method, guidance)
-            results.append(attitude := arc.attitude())
-        except InputError as reason:
-            results.append(reason.with_traceback(None))
-            continue
-        alone[k] = evidence(attitude.record())
-        if attitude.alternate:
-            unsettled[k] = arc
-
-    for k, arc in unsettled.items():
-        results[k] = _settled(arc, [other for j, other in alone.items() if j != k])
+        one = solve_alone(rev, measurements, orbits, profile, method, guidance)
+        results.append(one.result)
+        if one.arc and isinstance(one.result, Attitude) and one.result.alternate:
+            unsettled[k] = one.arc
+    for k, choice in _choices(unsettled, results).items():
+        results[k] = unsettled[k].describe(choice)
     return results
+
+
+def determine_jointly(
+    revolutions: Sequence[Alone], steps: Sequence[Step] = ()
+) -> list[Attitude | InputError]:
+    """One fit across them all, with the coil `steps` that were commanded.
+
+    A revolution to which it adds nothing has what `determine_each` gives, and so no `joint`.
+    """
+    results = [one.result for one in revolutions]
+    solved = {k: one.arc for k, one in enumerate(revolutions) if one.arc and isinstance(one.result, Attitude)}
+    choices = _choices(solved, results)
+    members = [
+        Member(one.arc, choices.get(k))
+        for k, one in enumerate(revolutions)
+        if one.arc and one.arc.method == "fit" and (k in solved or is_too_little(one.result))
+    ]
+    found = fit_jointly(members, [one.measurements for one in revolutions], steps)
+    for k, one in enumerate(revolutions):
+        joint = found.get(one.arc) if one.arc else None
+        if isinstance(joint, Attitude):
+            results[k] = joint
+        elif k in solved:
+            own = solved[k].describe(choices[k])
+            results[k] = replace(own, warnings=(*own.warnings, joint)) if joint else own
+    return results
+
+
+def is_too_little(reason: object) -> bool:
+    """Whether a refusal is for want of data, which other revolutions can make up, and not for a misfit."""
+    return str(reason).startswith("too little data")
+
+
+def _choices(arcs: Mapping[int, FittedArc], results: Sequence[Attitude | InputError]) -> dict[int, Choice]:
+    """For some of the revolutions, by their places among the results that all give alone."""
+    shown = {k: evidence(one.record()) for k, one in enumerate(results) if isinstance(one, Attitude)}
+    choices = {}
+    for k, arc in arcs.items():
+        others = [other for j, other in shown.items() if j != k] if shown[k].alternate else []
+        choices[k] = arc.settled(neighbours_of(middle_s(arc.measurements), others))
+    return choices
 
 
 def _settled(arc: FittedArc, others: Sequence[Neighbour], provisional: bool = False) -> Attitude:

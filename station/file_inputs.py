@@ -9,7 +9,7 @@ from decoder.profile import Profile, load_profile
 from solver.determine import Attitude, Guidance, require_method
 from solver.orbits.files import orbits_for, read_orbits
 from solver.orbits.orbit import Orbit
-from solver.revolutions import determine_each
+from solver.revolutions import determine_each, determine_jointly, solve_alone
 from station.terminal import parse_direction
 
 
@@ -26,12 +26,19 @@ def solve_files(
     year: int | None,
     method: str,
     prior: str | None,
+    joint: bool = False,
 ) -> list[tuple[Arc, Attitude | InputError]]:
     """Each revolution in the files, with its attitude or the reason why it has none."""
     require_method(method := method.lower())
+    if joint and method != "fit":
+        raise InputError(f"--joint is a fit, and cannot be used with --method {method}")
     guidance = Guidance(prior=None if prior is None else parse_direction(prior, "--prior"))
     arcs = read_arcs(files, profile, year=year, near_time_s=max(orbit.epoch_s for orbit in orbits))
     if not arcs:
         raise InputError("the files hold no measurements")
-    results = determine_each([(arc.rev, arc.measurements) for arc in arcs], orbits, profile, method, guidance)
+    given = [(arc.rev, arc.measurements) for arc in arcs]
+    if joint:
+        results = determine_jointly([solve_alone(*one, orbits, profile, method, guidance) for one in given])
+    else:
+        results = determine_each(given, orbits, profile, method, guidance)
     return list(zip(arcs, results, strict=True))

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from decoder.errors import InputError
 from decoder.profile.base import Section, explain, suggestion
 from decoder.profile.control import Body, Coils, GroundStation
+from decoder.profile.joint import JointFit
 from decoder.profile.limits import Limits
 from decoder.profile.sensors import Sensors
 from decoder.profile.telemetry import Telemetry
@@ -23,6 +24,7 @@ class Profile(Section):
     body: Body
     telemetry: Telemetry = Telemetry()
     sensors: Sensors = Sensors()
+    joint: JointFit = JointFit()
     coils: Coils = Coils()
     station: GroundStation
     limits: Limits = Limits()

@@ -1,7 +1,7 @@
 """What an estimate says about the health of the sensors and the orbit, and its report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import hypot
 
 import numpy as np
@@ -33,6 +33,11 @@ class Symptom:
     severity: float  # 1 or more is a failure
     reason: str
     smooth: bool  # the misfit is not noise, so a wrong orbit or time could be its cause
+
+
+@dataclass(frozen=True)
+class FitCandidate(Candidate):
+    estimate: Estimate = field(kw_only=True, repr=False)  # from which a fit of several arcs starts
 
 
 def symptoms(estimate: Estimate) -> list[Symptom]:
@@ -93,7 +98,8 @@ def to_candidate(estimate: Estimate, failed: Sequence[Symptom], any_cause_sigma_
     track_s = np.linspace(time_s.min(), time_s.max(), _TRACK_POINTS)
     path = problem.motion.rotations(estimate.unknowns[problem.motion_terms], estimate.axis) @ estimate.axis
     used = {name: int(points.used.sum()) for name, points in estimate.points.items()}
-    return Candidate(
+    return FitCandidate(
+        estimate=estimate,
         epoch_s=problem.motion.grid.epoch_s,
         axis=estimate.axis,
         # The covariance takes the sources of error as independent. In a strained fit they may not be.

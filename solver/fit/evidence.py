@@ -88,6 +88,18 @@ class Evidence:
         covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
         return Step(covariance @ normal[:-1, -1], covariance, float(cost), chosen)
 
+    def likelihood(self, levels: Mapping[str, int]) -> tuple[Floats, float, Floats]:
+        """For a fit of several arcs: the data's bordered normal matrix, the rest of the cost, and the
+        variance of each unknown's prior."""
+        chosen = self._complete(levels)
+        data, prior, cost = np.zeros_like(self._base), self._base.copy(), 0.0
+        for name, source in self._sources.items():
+            total = data if name in self.points else prior
+            total += source.normal[chosen[name]]
+            cost += source.cost[chosen[name]]
+        variances = 1 / prior.diagonal()[:-1]
+        return data, float(cost - np.log(variances).sum()), variances
+
     def tuned(self, levels: Mapping[str, int]) -> Step:
         """Change whichever level gains most, until none does. A fixed order would blame the first source."""
         chosen = self._complete(levels)

@@ -94,8 +94,8 @@ def _distinct(axes: Sequence[Floats]) -> list[Floats]:
 
 
 @cache
-def _sphere() -> Floats:
+def _sphere(count: int = _DIRECTIONS) -> Floats:
     """A Fibonacci lattice."""
-    k = np.arange(_DIRECTIONS) + 0.5
-    z, longitude = 1 - 2 * k / _DIRECTIONS, np.pi * (1 + np.sqrt(5)) * k
+    k = np.arange(count) + 0.5
+    z, longitude = 1 - 2 * k / count, np.pi * (1 + np.sqrt(5)) * k
     return np.column_stack([np.sqrt(1 - z**2) * np.cos(longitude), np.sqrt(1 - z**2) * np.sin(longitude), z])

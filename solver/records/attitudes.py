@@ -66,6 +66,19 @@ class Unsettled(Direction):
     alternate: Direction
 
 
+class Joint(Record):
+    """The fit across revolutions that an attitude comes from."""
+
+    arcs: int = Field(description="How many revolutions' data it used.")
+    start: Time
+    end: Time
+    after_manoeuvre: bool = Field(description="The data show an unreported turn since the revolution before.")
+    torques: dict[str, Bias] = Field(
+        description="`mac_gain` and `kp_gain`, each a coil's true moment over the profile's, and the body's "
+        "whole `residual_a_m2`."
+    )
+
+
 class PastAttitude(Direction):
     """What a trend needs. A table from elsewhere may give no more than the epoch and the axis."""
 
@@ -91,6 +104,7 @@ class Summary(PastAttitude):
     alone: Unsettled | None = Field(
         default=None, description="If neighbours settled it, what it shows alone."
     )
+    joint: Joint | None = Field(default=None, description="Null for a revolution's own solution.")
     ra_of_date_deg: float
     dec_of_date_deg: float
     from_normal_deg: float

@@ -26,13 +26,17 @@ def solve(
         int | None,
         Option(min=1, max=9998, help="The tapes' year; by default the one nearest the newest orbit."),
     ] = None,
+    joint: Annotated[
+        bool,
+        Option("--joint", help="Make one fit across all the revolutions, with shared biases and torques."),
+    ] = False,
     profile: ProfileOption = "taiyo",
     as_json: JsonOption = False,
 ) -> None:
     """Find the spin axis of each revolution."""
     spacecraft, orbits, orbit_warnings = load_spacecraft(profile, orbit)
     attitudes = []
-    for arc, result in solve_files(files, spacecraft, orbits, year, method, prior):
+    for arc, result in solve_files(files, spacecraft, orbits, year, method, prior, joint):
         if isinstance(result, InputError):
             for message in (*arc.warnings, f"no attitude: {result}"):
                 warn(f"{_label(arc.rev)}{message}")

@@ -1,0 +1,131 @@
+"""Arcs in a row, and the smoother that gives each the benefit of all. Its work is linear in the arcs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from decoder.measurements import Floats
+from solver.environment.frames import tangent_basis
+from solver.joint.arcs import Node, Stage
+from solver.joint.gaussian import Gaussian, Transition
+from solver.joint.links import Gaps, Link
+from solver.joint.state import BIASES, TORQUES, Factors, SharedTerms, turn_between
+
+SURPRISE = 10.0  # the cost of a manoeuvre that nothing announced, or of a bad arc: assumed odds of 1 in 150
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """What all the data say of one arc."""
+
+    state: Gaussian  # at its first reading
+    change: Gaussian  # of the single arc's unknowns
+    cost: float  # of its data, given all the others'
+
+
+@dataclass(frozen=True)
+class Chain:
+    nodes: Sequence[Node]
+    gaps: Gaps
+    anchor: Floats  # where the first axis stays in any direction that the data leave free
+    factors: Factors
+    jumps_rad2: Floats  # for each gap, the variance of a manoeuvre found in it
+    torques: Floats  # for each gap, the values of TORQUES that it is linearised about
+    _links: list[Link] = field(default_factory=list, repr=False)  # filled at first use, and kept by `trying`
+
+    @classmethod
+    def of(cls, nodes: Sequence[Node], gaps: Gaps, factors: Factors) -> "Chain":
+        torques = np.zeros((len(nodes) - 1, TORQUES.stop - TORQUES.start))
+        return cls(nodes, gaps, nodes[0].first_axis, factors, np.zeros(len(torques)), torques)
+
+    @property
+    def shared(self) -> SharedTerms:
+        return self.gaps.shared
+
+    def trying(self, factors: Factors, jumps_rad2: Floats) -> "Chain":
+        return replace(self, factors=factors, jumps_rad2=jumps_rad2)
+
+    def with_nodes(self, nodes: Sequence[Node], torques: Floats) -> "Chain":
+        return replace(self, nodes=nodes, torques=torques, _links=[])
+
+    @cached_property
+    def _stages(self) -> list[Stage]:
+        return [node.stage(self.factors.get(BIASES, 1.0)) for node in self.nodes]
+
+    @cached_property
+    def _transitions(self) -> list[Transition]:
+        """With no manoeuvre."""
+        pairs, variances = list(pairwise(self.nodes)), self.shared.variances(self.factors)
+        if not self._links:
+            for (before, after), torques in zip(pairs, self.torques, strict=True):
+                self._links.append(self.gaps(before.edges[1], after.edges[0]).link(before.last_axis, torques))
+        return [
+            link.transition(before.last_axis, after.first_axis, variances)
+            for link, (before, after) in zip(self._links, pairs, strict=True)
+        ]
+
+    @cached_property
+    def _forward(self) -> tuple[list[Gaussian], list[Gaussian], float]:
+        """The state at each arc's start and at its end, from the data until then; and the cost of it all."""
+        axis = self.nodes[0].first_axis
+        state = self.shared.prior(self.factors, tangent_basis(axis) @ turn_between(axis, self.anchor))
+        starts, ends, total = [], list[Gaussian](), 0.0
+        for k, stage in enumerate(self._stages):
+            if k:
+                state = self._transitions[k - 1].loosened(self.jumps_rad2[k - 1]).forward(ends[-1])
+            starts.append(state)
+            state, cost = state.given(stage.cost)
+            ends.append(stage.motion.forward(state))
+            total += cost
+        return starts, ends, total
+
+    @cached_property
+    def _backward(self) -> tuple[list[Floats], list[Floats]]:
+        """What the data from then on say of the state at each arc's start, and at its end."""
+        starts, ends = list[Floats](), [np.zeros((self.shared.size + 1,) * 2)]
+        for k, stage in reversed(list(enumerate(self._stages))):
+            starts.append(stage.motion.backward(ends[-1]) + stage.cost)
+            if k:
+                ends.append(self._transitions[k - 1].loosened(self.jumps_rad2[k - 1]).backward(starts[-1]))
+        return starts[::-1], ends[::-1]
+
+    @cached_property
+    def whole_cost(self) -> float:
+        """With the odds against each thing that it assumes to be wrong, as for one arc's levels."""
+        factors = sum(min(3 * np.log(factor), SURPRISE) for factor in self.factors.values())
+        left_out = sum(node.left_out_cost + SURPRISE for node in self.nodes if node.left_out_cost is not None)
+        # Gaps in a row that may hold the same manoeuvre count once.
+        manoeuvres = np.sum((self.jumps_rad2 > 0) & (np.diff(self.jumps_rad2, prepend=0.0) != 0))
+        return float(self._forward[2] + factors + left_out + SURPRISE * manoeuvres)
+
+    @cached_property
+    def arcs_with_data(self) -> int:
+        return sum(node.has_data for node in self.nodes)
+
+    @cached_property
+    def smoothed(self) -> list[Smoothed]:
+        found, size = [], self.shared.size
+        for stage, start, later in zip(self._stages, self._forward[0], self._backward[1], strict=True):
+            prior = start.with_unit_terms(len(stage.whole_cost) - size - 1)
+            others, _ = prior.given(stage.whole_motion.T @ later @ stage.whole_motion)
+            whole, cost = others.given(stage.whole_cost)
+            linear = stage.unknowns[:-1, :-1]
+            change = Gaussian(
+                linear @ whole.mean + stage.unknowns[:-1, -1], linear @ whole.covariance @ linear.T
+            )
+            found.append(Smoothed(Gaussian(whole.mean[:size], whole.covariance[:size, :size]), change, cost))
+        return found
+
+    def jump_costs(self, variances_rad2: Floats) -> Floats:
+        """For each gap (rows), the change of cost if its manoeuvre had each of these variances."""
+        costs = np.zeros((len(self.jumps_rad2), len(variances_rad2)))
+        for k, (transition, now) in enumerate(zip(self._transitions, self.jumps_rad2, strict=True)):
+            earlier, later = self._forward[1][k], self._backward[0][k + 1]
+            each = [
+                transition.loosened(one).forward(earlier).given(later)[1] for one in (now, *variances_rad2)
+            ]
+            costs[k] = np.array(each[1:]) - each[0]
+        return costs

@@ -1,0 +1,110 @@
+"""The attitudes that a settled chain gives."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from decoder.times import to_datetime
+from solver.attitude import Attitude, Candidate, Guidance
+from solver.branches import Choice, choose, until_firm
+from solver.coils import ALL_OFF
+from solver.determine import USELESS_SIGMA_DEG
+from solver.dynamics.torque import moments_a_m2
+from solver.environment.frames import angle_deg, unit_vector
+from solver.fit.diagnosis import _short as short
+from solver.fit.evidence import DRIFT, MOMENT, PLANE, TIMING
+from solver.joint.chain import Chain
+from solver.joint.state import BIASES, GAINS, KP_GAIN, MAC_GAIN, RESIDUAL
+from solver.records.attitudes import Bias, Joint
+
+LEFT_OUT = "it disagrees with the revolutions around it, so the joint fit left it out"
+_WORTH_SAYING = 9.0  # two steps up; one is within what a profile's rough figures can be out by
+_LARGER = {
+    MOMENT: "the body's magnetic moment",
+    DRIFT: "the drift of the axis",
+    GAINS: "the error of the coils' moments",
+    BIASES: "the change of the biases from arc to arc",
+    TIMING: "the error along the orbit, or of the clock,",
+    PLANE: "the error of the orbit's plane",
+}
+
+
+def improved(
+    chain: Chain, k: int, own: Choice, branches: Sequence[Candidate], strain: float
+) -> Attitude | str:
+    """For an arc that has a solution of its own."""
+    node = chain.nodes[k]
+    if not node.has_data:
+        return LEFT_OUT
+    joint = _candidate(chain, k, strain)
+    taken = min(branches, key=lambda branch: float(angle_deg(branch.axis, joint.axis)))
+    chosen = replace(joint, doubts=taken.doubts, set_aside=taken.set_aside)
+    if own.ambiguous:
+        own = Choice(chosen, next(other for other in branches if other is not taken), "neighbours")
+    return _described(chain, k, replace(own, chosen=chosen))
+
+
+def found(chains: Sequence[Chain], k: int, guidance: Guidance, strain: float) -> Attitude:
+    """For an arc that has none. Each chain is a branch."""
+    arc = chains[0].nodes[k].arc
+    candidates = [_candidate(chain, k, strain) for chain in chains]
+    choice = choose(candidates, guidance, (), arc.profile, arc.orbit)
+    if choice.ambiguous and (hint := guidance.branch or guidance.prior) and choice.rival:
+        nearer, other = sorted(
+            (choice.chosen, choice.rival), key=lambda one: -float(one.axis @ unit_vector(*hint))
+        )
+        choice = replace(choice, chosen=nearer, rival=other)
+    if choice.chosen.sigma_deg >= USELESS_SIGMA_DEG:
+        choice = until_firm(choice)
+    chain = next(
+        chain for chain, one in zip(chains, candidates, strict=True) if one.axis is choice.chosen.axis
+    )
+    if chain.nodes[k].left_out_cost is not None:
+        choice = replace(choice, chosen=replace(choice.chosen, doubts=(LEFT_OUT,)))
+    return _described(chain, k, choice)
+
+
+def _candidate(chain: Chain, k: int, strain: float) -> Candidate:
+    change = chain.smoothed[k].change
+    return chain.nodes[k].candidate(
+        replace(change, covariance=change.covariance * strain**2), chain.whole_cost
+    )
+
+
+def _described(chain: Chain, k: int, choice: Choice) -> Attitude:
+    nodes, attitude = chain.nodes, chain.nodes[k].arc.describe(choice)
+    notes = [
+        f"across revolutions, {_LARGER[source]} is about {factor:.0f} times what was expected"
+        for source, factor in chain.factors.items()
+        if factor >= _WORTH_SAYING
+    ]
+    manoeuvre = bool(k and chain.jumps_rad2[k - 1])
+    if manoeuvre:
+        notes.append(
+            "the axis may have been turned since the revolution before, by nothing that was reported"
+        )
+    joint = Joint(
+        arcs=chain.arcs_with_data,
+        start=to_datetime(nodes[0].edges[0].time_s),
+        end=to_datetime(nodes[-1].edges[1].time_s),
+        after_manoeuvre=manoeuvre,
+        torques=_torques(chain, k),
+    )
+    return replace(attitude, warnings=(*attitude.warnings, *notes), joint=joint)
+
+
+def _torques(chain: Chain, k: int) -> dict[str, Bias]:
+    shared, state = chain.shared, chain.smoothed[k].state
+    profile, found = shared.profile, {}
+    gain_sigma = profile.sensors.disturbances.coil_gain_sigma
+    terms = {}
+    if profile.coils.mac_a_m2:
+        terms["mac_gain"] = MAC_GAIN, 1.0, gain_sigma
+    if profile.coils.kp_a_m2_per_level:
+        terms["kp_gain"] = KP_GAIN, 1.0, gain_sigma
+    terms["residual_a_m2"] = RESIDUAL, moments_a_m2(profile, ALL_OFF)[0], shared.residual_sigma_a_m2
+    for name, (index, nominal, unit) in terms.items():
+        sigma = np.sqrt(state.covariance[index, index]) * unit
+        found[name] = Bias(value=short(nominal + state.mean[index] * unit), sigma=short(sigma))
+    return found
