@@ -151,7 +151,9 @@ def _epoch(attitude: Summary) -> str:
 
 def _header(profile: Profile, comments: list[str]) -> ndm.AdmHeader:
     now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}"
-    return ndm.AdmHeader(now, _plain(profile.station.name).upper(), comment=comments)
+    return ndm.AdmHeader(
+        now, _plain(profile.station.name if profile.station.given else "").upper(), comment=comments
+    )
 
 
 def _identity(profile: Profile) -> tuple[str, str]:

@@ -19,16 +19,22 @@ def word_bit(word: int) -> int:
     return 1 << word if word < 63 else -1 << 63
 
 
+def channel_values(channel: Channel, counter: Counter | None, words: Words, word_mask: Counts) -> Floats:
+    """Readings in physical units, with no bias removed. NaN in frames that lack one of its words."""
+    needed = [*channel.words_needed, *([counter.word] if counter and channel.frames else [])]
+    if max(needed) >= words.shape[1]:
+        return np.full(len(words), np.nan)
+    bits = sum(set(map(word_bit, needed)))
+    return np.where(word_mask & bits == bits, _reading(channel, counter, words), np.nan)
+
+
 def to_measurements(profile: Profile, time_ms: ArrayLike, words: Words, word_mask: ArrayLike) -> Measurements:
-    """Readings in physical units, with no bias removed. `word_mask` is one mask, or one for each frame."""
-    counter = profile.telemetry.counter
-    masks = np.asarray(word_mask, dtype=np.int64)
-    columns = {}
-    for name, channel in profile.telemetry.channels.present().items():
-        needed = [*channel.words_needed, *([counter.word] if counter and channel.frames else [])]
-        if max(needed) < words.shape[1]:
-            bits = sum(set(map(word_bit, needed)))
-            columns[name] = np.where(masks & bits == bits, _reading(channel, counter, words), np.nan)
+    """The inverse of `to_words`. `word_mask` is one mask, or one for each frame."""
+    telemetry, masks = profile.telemetry, np.asarray(word_mask, dtype=np.int64)
+    columns = {
+        name: channel_values(channel, telemetry.counter, words, masks)
+        for name, channel in telemetry.channels.present().items()
+    }
     return Measurements.of(np.asarray(time_ms) / 1000, **columns)
 
 

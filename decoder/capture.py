@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from decoder.calibration import Counts, Words
 from decoder.events import Fault, Header
-from decoder.formats import format_for
+from decoder.formats import format_of_file, read_file
 from decoder.frames import FrameArrays
 from decoder.gathering import TapePart, years_of
 from decoder.measurements import Measurements
@@ -63,7 +63,7 @@ def read_capture(
     it, each tape is put nearest `near_time_s`, or else nearest now.
     """
     code = next(iter(profiles)) if len(profiles) == 1 else None
-    found = format_for(profiles, code).read_file(data, profiles, code, every_fault=True)
+    found = read_file(format_of_file(data, profiles, code), data, profiles, code, every_fault=True)
     headers = [part.start.message for part in found.parts]
     if year is None:
         near_s = time.time() if near_time_s is None else near_time_s

@@ -10,10 +10,9 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from decoder.frames import EVERY_WORD, Timing
 from decoder.profile import Profile
 from decoder.times import check_year
-
-EVERY_WORD = -1
 
 
 @dataclass(frozen=True)
@@ -82,6 +81,13 @@ class DatedHeader(Header):
 
 
 @dataclass(frozen=True)
+class PassHeader(DatedHeader):
+    """For frames that stand alone. Unless they are `numbered`, `rev` is 0 and they are grouped by time."""
+
+    numbered: bool
+
+
+@dataclass(frozen=True)
 class TapeStart:
     """`offset` is that of the tape's first block. With no profile for its spacecraft, no frames follow."""
 
@@ -92,7 +98,7 @@ class TapeStart:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Sound frames, in time order. A word is a byte, and all frames of one tape have the same width.
+    """Sound frames, as they came. A word is a byte. `lengths` is given only if the frames differ in length.
 
     `day_ms` is the measurement time from the header's `origin_ms`. On paper tape that is 00:00 UTC of the
     message's day, and the time may pass 24 hours. Bit k of `word_mask` says that word k is present; the other
@@ -102,6 +108,8 @@ class Frames:
     day_ms: NDArray[np.int64]
     words: NDArray[np.uint8]
     word_mask: int
+    timing: Timing = Timing.OWN
+    lengths: NDArray[np.int64] | None = None
 
 
 @dataclass(frozen=True)

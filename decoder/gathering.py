@@ -24,10 +24,17 @@ class TapePart:
 
     def arrays(self, origin_ms: int) -> FrameArrays:
         batches = self.frames or [Frames(np.empty(0, np.int64), np.empty((0, WORDS), np.uint8), 0)]
-        return FrameArrays(
-            np.concatenate([batch.day_ms for batch in batches]) + origin_ms,
-            np.concatenate([batch.words for batch in batches]),
-            np.concatenate([np.full(len(batch.day_ms), batch.word_mask, np.int64) for batch in batches]),
+        return FrameArrays.join(
+            [
+                FrameArrays(
+                    batch.day_ms + origin_ms,
+                    batch.words,
+                    np.full(len(batch.day_ms), batch.word_mask, np.int64),
+                    batch.lengths,
+                    np.full(len(batch.day_ms), batch.timing, np.int64),
+                )
+                for batch in batches
+            ]
         )
 
 

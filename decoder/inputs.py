@@ -5,13 +5,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from decoder.capture import Capture, read_capture
+import numpy as np
+
+from decoder.capture import Capture, Tape, read_capture
 from decoder.errors import InputError
-from decoder.formats import check_format, format_for
-from decoder.frames import SAME_REVOLUTION_S, FrameArrays
+from decoder.events import PassHeader
+from decoder.formats import TABLE, check_format, format_of_file
+from decoder.frames import SAME_REVOLUTION_S, FrameArrays, Timing, same_pass
 from decoder.measurements import Measurements
 from decoder.profile import Profile
-from decoder.tables.measurements import read_measurements_csv
+from decoder.profile.telemetry import TAPE
+from decoder.tables.files import read_table
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class _Revolution:
     first_s: float = math.inf
     last_s: float = -math.inf
     frames: list[FrameArrays] = field(default_factory=list)
+    separate: list[FrameArrays] = field(default_factory=list)
     rows: list[Measurements] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -47,6 +52,16 @@ class _Revolution:
             self.frames.append(frames)
             self.add_rows(frames.measurements(profile))
         return disputed
+
+    def add_separate(self, frames: FrameArrays) -> None:
+        """Such frames may share a time, so they are turned into rows all together."""
+        self.separate.append(frames)
+        self.first_s = min(self.first_s, frames.time_ms.min() / 1000)
+        self.last_s = max(self.last_s, frames.time_ms.max() / 1000)
+
+    def measurements(self, profile: Profile) -> Measurements:
+        separate = [FrameArrays.join(self.separate).measurements(profile)] if self.separate else []
+        return Measurements.merge([*self.rows, *separate])
 
 
 def read_arcs(
@@ -66,15 +81,15 @@ def read_arcs(
     for path in map(Path, paths):
         data = path.read_bytes()
         try:
-            if format_for(profiles, profile.code).recognises(data, profile):
+            if format_of_file(data, profiles, profile.code, or_table=True).name != TABLE:
                 capture = read_capture(data, profiles, year=year, near_time_s=near_time_s)
                 _add_tapes(revolutions, capture, profile, path.name)
             else:
-                _add_table(revolutions, data, path.name)
+                _add_table(revolutions, data, profile, path.name)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     return [
-        Arc(profile.code, one.rev, Measurements.merge(one.rows), list(dict.fromkeys(one.warnings)))
+        Arc(profile.code, one.rev, one.measurements(profile), list(dict.fromkeys(one.warnings)))
         for one in sorted(revolutions, key=lambda one: one.first_s)
     ]
 
@@ -82,7 +97,8 @@ def read_arcs(
 def require_tapes(capture: Capture, profile: Profile) -> None:
     """Raise the reason if a capture has no tape of this spacecraft."""
     if not capture.tapes:
-        raise InputError(f"no tape found: {capture.why_no_tape()}")
+        wanted = "tape" if profile.telemetry.format == TAPE else "frame"
+        raise InputError(f"no {wanted} found: {capture.why_no_tape()}")
     if not any(tape.profile for tape in capture.tapes):
         raise InputError(
             f"unknown satellite code {capture.tapes[0].message.spacecraft:02d}: the profile is that of "
@@ -100,7 +116,11 @@ def _add_tapes(revolutions: list[_Revolution], capture: Capture, profile: Profil
             cause = tape.faults[0].reason if tape.faults else "it has no data blocks"
             notes.append(f"the tape of rev {rev} has no sound frame: {cause}")
             continue
-        revolution = _find_or_add(revolutions, rev, tape.message.start_ms(tape.year) / 1000)
+        if np.all(tape.frames.timing == Timing.UNDATED):
+            raise InputError(
+                "its frames have no times; give [telemetry.time] in the profile, or time|hex lines"
+            )
+        revolution = _revolution_of(revolutions, tape, profile)
         first = first or revolution
         if count := len(tape.faults):
             revolution.warnings.append(
@@ -108,7 +128,9 @@ def _add_tapes(revolutions: list[_Revolution], capture: Capture, profile: Profil
             )
         if not tape.complete:
             revolution.warnings.append(f"{name}: the tape ends without {tape.message.end_mark}")
-        if count := revolution.add_frames(tape.frames, profile):
+        if isinstance(tape.message, PassHeader):
+            revolution.add_separate(tape.frames.select(tape.frames.timing != Timing.UNDATED))
+        elif count := revolution.add_frames(tape.frames, profile):
             revolution.warnings.append(
                 f"{name}: an earlier copy, which is kept, differs in {count} of its frames"
             )
@@ -117,14 +139,23 @@ def _add_tapes(revolutions: list[_Revolution], capture: Capture, profile: Profil
     first.warnings += [f"{name}: {note}" for note in notes]
 
 
-def _add_table(revolutions: list[_Revolution], data: bytes, name: str) -> None:
-    if not data.strip():
-        raise InputError("the file is empty")
+def _add_table(revolutions: list[_Revolution], data: bytes, profile: Profile, name: str) -> None:
     notes: list[str] = []
-    for rev, rows in read_measurements_csv(data, notes.append):
+    for rev, rows in read_table(data, profile, notes.append):
         revolution = _find_or_add(revolutions, rev, rows.time_s[0])
         revolution.add_rows(rows)
         revolution.warnings += [f"{name}: {note}" for note in notes[:5]]
+
+
+def _revolution_of(revolutions: list[_Revolution], tape: Tape, profile: Profile) -> _Revolution:
+    header = tape.message
+    if not isinstance(header, PassHeader) or header.numbered:
+        return _find_or_add(revolutions, header.rev, header.start_ms(tape.year) / 1000)
+    first_s, last_s = tape.time_ms.min() / 1000, tape.time_ms.max() / 1000
+    for one in revolutions:
+        if one.rev is None and same_pass((one.first_s, one.last_s), (first_s, last_s), profile):
+            return one
+    return _find_or_add(revolutions, None, first_s)
 
 
 def _find_or_add(revolutions: list[_Revolution], rev: int | None, start_s: float) -> _Revolution:

@@ -53,7 +53,8 @@ class Measurements:
         times = np.asarray(time_s, dtype=np.float64)
         given = {name: np.asarray(values, dtype=np.float64) for name, values in channels.items()}
         standard = [given.pop(name) if name in given else np.full(len(times), np.nan) for name in CHANNELS]
-        return cls(times, *standard, others=given)
+        others = {name: values for name, values in given.items() if not np.isnan(values).all()}
+        return cls(times, *standard, others=others)
 
     @classmethod
     def merge(cls, parts: Sequence["Measurements"]) -> "Measurements":
@@ -82,5 +83,7 @@ _STANDARD: list[Column] = [get_args(each.type)[1] for each in fields(Measurement
 CHANNELS = tuple(column.name for column in _STANDARD)
 # Every column by name, in the order served. `solver.sensors` adds those of any further sensor.
 COLUMNS = {column.name: column for column in _STANDARD}
+# 1 while the axis is being turned by a torque that is not known, and 0 while it is not.
+COLUMNS["manoeuvring"] = Column("manoeuvring", "Manoeuvring", "", 0, 1, 0)
 # The column that shows each coil's setting.
 MONITORS = {"MAC": "mac_setting", "KP": "kp_level", "MSC": "msc_setting"}

@@ -29,7 +29,7 @@ def announce(db: Connection, line: str, wire: WireFormat, part: TapePart, filed:
         return
     if filed.frames:
         shown = filed.frames.select(slice(-_EVENT_ROWS, None))
-        items = measurement_rows(shown.measurements(profile), [tape.rev] * len(shown))
+        items = measurement_rows(shown.rows(profile), [tape.rev] * len(shown))
         about = {"tape_id": tape.id, "revolution_id": tape.revolution_id, "count": len(filed.frames)}
         events.emit(db, "measurements", {**about, "items": items}, tape.spacecraft)
     alarms.update(db, "silent_line", line, None)

@@ -22,6 +22,7 @@ _SUBCOMMANDS = {
     "plan": ("commands.plan:plan", None),
     "plot": ("commands.plot:plot", None),
     "predict": ("commands.predict:predict", None),
+    "profile": ("commands.profile:profile", None),
     "serve": ("supervisor:serve", None),
     "migrate": ("roles:migrate", _ROLES),
     "ingest": ("roles:ingest", _ROLES),

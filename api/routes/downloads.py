@@ -82,7 +82,7 @@ async def export_measurements_csv(
 
 
 def _csv(page: frames.FramePage, profile: Profile) -> str:
-    measurements, first = page.frames.measurements(profile), 0
+    measurements, first = page.frames.rows(profile), 0
     groups: list[tuple[int | None, Measurements]] = []
     for rev, run in groupby(page.revs):
         count = len(list(run))

@@ -57,7 +57,7 @@ async def list_measurements(
     """Frames in physical units, with no bias removed."""
     profile = await station.ask(spacecraft.profile_of, code)
     page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
-    return page_response(measurement_rows(page.frames.measurements(profile), page.revs), page.next)
+    return page_response(measurement_rows(page.frames.rows(profile), page.revs), page.next)
 
 
 def page_response(items: object, cursor: str | None = None) -> Response:

@@ -27,15 +27,28 @@ class Reader(Protocol):
         """The line was silent or down for a time in which up to this many bytes may have gone by."""
         return []
 
+    def heard_at(self, time_ms: int) -> list[Event]:
+        """The bytes that follow were received at this POSIX time. A file's reader is not told."""
+        return []
+
     @property
     def ending(self) -> bool:
-        """The tape seems to have ended, and `interrupt` would confirm it."""
+        """A tape or a frame seems to have ended, and `interrupt` would confirm it."""
         return False
+
+    @property
+    def look_back_bytes(self) -> int:
+        """Between tapes, how far back a new reader must start, lest it miss the start of the next."""
+        return 1024
 
 
 class WireFormat(ABC):
     """`code` is the spacecraft that a line or a file is said to be from. Paper tape needs none."""
 
+    name: str  # as registered
+    description: ClassVar[str] = "the profile's format"
+    # Its frames stand alone: they may share a time, and a tape of them has no end mark to wait for.
+    framed: ClassVar[bool] = False
     # The keys that the profile may give under `[telemetry.options]`.
     options: ClassVar[type[Section]] = Section
 

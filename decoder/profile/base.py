@@ -2,18 +2,46 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
-from typing import ClassVar, Self, get_args
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, create_model, model_validator
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from decoder.errors import InputError
+from decoder.formula import parse_formula
+
 _ERRORS_SHOWN = 3
+
+
+def _check_formula(text: str) -> str:
+    parse_formula(text)
+    return text
+
+
+FormulaText = Annotated[str, AfterValidator(_check_formula)]
 
 
 class Section(BaseModel):
     # A misspelt key must be an error: ignoring it would silently leave a default in force.
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class OptionalSection(Section):
+    """A profile may leave it out. Whatever then asks it for a key with no default is told what to add."""
+
+    absence: ClassVar[str]
+
+    @property
+    def given(self) -> bool:
+        return bool(self.model_fields_set)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            if name in type(self).model_fields:
+                raise InputError(self.absence)
+            return super().__getattr__(name)
 
 
 class OpenSection(Section):
@@ -52,6 +80,8 @@ def _explain(problem: ErrorDetails, model: type[BaseModel], within: str) -> str:
         return f"{key} is missing"
     if problem["type"] == "value_error":
         return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
+    if problem["type"] == "string_pattern_mismatch" and path[-1] == "[key]":
+        return f"the name {problem['input']!r:.40} may have only letters, digits, _ and -"
     reason = problem["msg"].removeprefix("Input ").replace("a valid tuple", "a list").replace("Tuple ", "")
     if problem["type"] == "model_type":
         reason = "should be a table"
@@ -60,7 +90,7 @@ def _explain(problem: ErrorDetails, model: type[BaseModel], within: str) -> str:
 
 def _keys_at(model: type[BaseModel], path: Sequence[str | int]) -> Iterable[str]:
     for part in path:
-        if isinstance(part, str):
+        if isinstance(part, str) and part in _fields(model):
             annotation = _fields(model)[part].annotation
             kinds = (kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type))
             model = next((kind for kind in kinds if issubclass(kind, BaseModel)), model)

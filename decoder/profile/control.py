@@ -2,10 +2,12 @@
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from decoder.profile.base import Section
+from decoder.profile.base import OptionalSection, Section
 
 
-class Body(Section):
+class Body(OptionalSection):
+    absence = "this needs a [body] in the spacecraft's profile, with spin_rpm and spin_inertia_kg_m2"
+
     spin_rpm: PositiveFloat
     spin_inertia_kg_m2: PositiveFloat
     residual_a_m2: float = 0.0  # the body's own moment along the axis, with every coil off
@@ -22,7 +24,9 @@ class Coils(Section):
     timer_steps: PositiveInt = 64
 
 
-class GroundStation(Section):
+class GroundStation(OptionalSection):
+    absence = "this needs a [station] in the spacecraft's profile, with name, latitude_deg and longitude_deg"
+
     name: str
     latitude_deg: float = Field(ge=-90, le=90)
     longitude_deg: float = Field(ge=-180, le=360)

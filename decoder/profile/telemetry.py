@@ -1,16 +1,19 @@
 """The profile's telemetry: its wire format, and where in a frame's words each measurement lies."""
 
+from datetime import UTC, datetime
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
+from pydantic import ConfigDict, Field, NonNegativeInt, ValidationError, field_validator, model_validator
 
 from decoder.errors import InputError
-from decoder.profile.base import OpenSection, Section, explain
+from decoder.profile.base import FormulaText, OpenSection, Section, explain
 
 TAPE = "tape"
 WORDS = 32  # in a frame of paper tape
 MAX_WORDS = 65_542  # in a frame of any format: the longest CCSDS space packet (133.0-B-2, 4.1.2)
+MAX_XTCE_BYTES = 8 * 2**20  # some 10,000 parameters with their descriptions
 
+ByteOrder = Literal["big", "little"]
 WordNumber = Annotated[int, Field(ge=0, lt=MAX_WORDS)]
 Options = TypeVar("Options", bound=Section)
 
@@ -151,9 +154,29 @@ class FormatOptions(Section):
             raise InputError(explain(error, model, "telemetry.options")) from None
 
 
+class FrameTime(Section):
+    """A frame's own time: `seconds` after `epoch`, counting no leap seconds, in frames where `when` holds."""
+
+    epoch: datetime = datetime(1970, 1, 1, tzinfo=UTC)
+    seconds: FormulaText
+    when: FormulaText | None = None
+
+    @field_validator("epoch")
+    @classmethod
+    def _in_utc(cls, epoch: datetime) -> datetime:
+        return epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC)
+
+
 class Telemetry(Section):
     format: str = TAPE
     options: FormatOptions = FormatOptions()
+    xtce: str | None = Field(default=None, min_length=1)
+    byte_order: ByteOrder = "big"
+    time: FrameTime | None = None
+    revolution: FormulaText | None = None
+    accept: FormulaText | None = None
+    # Longer than a fade, and shorter than the time between two passes of a low orbit.
+    gap_s: float = Field(default=1200.0, ge=1, le=86_400)
     radix: Literal[8, 10] = 10
     real_time_delay_s: float = Field(default=0.0, ge=0, le=60)
     real_time_period_ms: int = Field(default=250, ge=1, le=99_999)
@@ -174,6 +197,13 @@ class Telemetry(Section):
         for key, word in named.items():
             if word >= WORDS and self.format == TAPE:
                 raise ValueError(f"{key} = {word} should be less than {WORDS} on a tape")
+        return self
+
+    @model_validator(mode="after")
+    def _check_tape_keys(self) -> Self:
+        unused = self.model_fields_set & {"xtce", "time", "revolution", "accept"}
+        if self.format == TAPE and any(getattr(self, key) for key in unused):
+            raise ValueError(f"{min(unused)} has no meaning on paper tape; give the frames' format")
         return self
 
     @property

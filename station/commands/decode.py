@@ -9,17 +9,21 @@ import numpy as np
 from typer import Argument, Option
 
 import solver.sensors  # noqa: F401 (adds any further sensor's columns and profile keys)
-from decoder.capture import Tape, read_capture
+from decoder.capture import Capture, Tape, read_capture
 from decoder.errors import InputError
+from decoder.events import PassHeader
 from decoder.formats import check_format
+from decoder.frames import Timing
 from decoder.inputs import require_tapes
 from decoder.measurements import COLUMNS
-from decoder.profile import load_profile
+from decoder.parameters import catalogue_of
+from decoder.profile import Profile, load_profile, with_xtce
 from decoder.tables.measurements import write_measurements_csv
 from decoder.times import format_time
-from station.terminal import JsonOption, ProfileOption, print_json, print_table, warn
+from station.commands import values
+from station.terminal import JsonOption, print_json, print_table, warn
 
-_ROWS_SHOWN = 10  # so that a tape fits on a screen
+ROWS_SHOWN = 10  # so that a tape fits on a screen
 
 
 def decode(
@@ -28,20 +32,55 @@ def decode(
     as_json: JsonOption = False,
     as_csv: Annotated[bool, Option("--csv", help="Print measurements as CSV, which solve reads.")] = False,
     everything: Annotated[bool, Option("--all", help="List every frame and fault in the table.")] = False,
-    profile_name: ProfileOption = "taiyo",
+    profile_name: Annotated[
+        str | None, Option("--profile", help="A bundled profile's name, or a TOML file. Default: taiyo.")
+    ] = None,
+    xtce: Annotated[Path | None, Option(help="The XTCE file that defines the file's CCSDS packets.")] = None,
+    parameters: Annotated[bool, Option("--parameters", help="Give every parameter of every frame.")] = False,
 ) -> None:
     """Read a capture in the profile's format: its frames, their measurements and any damage."""
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
-    profile = load_profile(profile_name)
+    profile = usable_profile(profile_name, xtce)
+    capture = read_checked(file, profile, year)
+    if year is None and capture.tapes[0].message.year is None:
+        warn(f"a tape holds no year, so {capture.tapes[0].year} is assumed; give --year to set it")
+    separate = isinstance(capture.tapes[0].message, PassHeader)
+    if as_json and parameters:
+        values.print_as_json(capture, profile)
+    elif as_csv and (parameters or (separate and not _has_measurements(capture))):
+        values.print_as_csv(capture, profile)
+        warn(*(fault.describe() for fault in values.faults_of(capture)[:ROWS_SHOWN]))
+    elif (parameters or separate) and not (as_json or as_csv):
+        values.print_summary(capture, profile, None if everything else ROWS_SHOWN)
+    else:
+        _print_tapes(capture, as_json, as_csv, everything)
+
+
+def usable_profile(name: str | None, xtce: Path | None = None) -> Profile:
+    if xtce is None:
+        profile = load_profile(name or "taiyo")
+    else:
+        profile = with_xtce(load_profile(name) if name else None, xtce)
     check_format(profile)
+    return profile
+
+
+def read_checked(file: Path, profile: Profile, year: int | None) -> Capture:
     try:
         capture = read_capture(file.read_bytes(), {profile.code: profile}, year=year)
         require_tapes(capture, profile)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    if year is None and capture.tapes[0].message.year is None:
-        warn(f"a tape holds no year, so {capture.tapes[0].year} is assumed; give --year to set it")
+    return capture
+
+
+def _has_measurements(capture: Capture) -> bool:
+    dated = not any(np.any(tape.frames.timing == Timing.UNDATED) for tape in capture.tapes)
+    return dated and any(tape.profile and catalogue_of(tape.profile).columns for tape in capture.tapes)
+
+
+def _print_tapes(capture: Capture, as_json: bool, as_csv: bool, everything: bool) -> None:
     if as_json:
         print_json(
             {"tapes": list(map(_tape_json, capture.tapes)), "faults": list(map(asdict, capture.faults))}
@@ -53,7 +92,7 @@ def decode(
         )
     for tape in capture.tapes:
         if not as_csv:
-            _print_tape(tape, None if everything else _ROWS_SHOWN)
+            _print_tape(tape, None if everything else ROWS_SHOWN)
         elif tape.faults or not tape.complete:
             warn(_summary(tape))
     for fault in capture.faults:
@@ -63,14 +102,18 @@ def decode(
 def _tape_json(tape: Tape) -> dict[str, object]:
     present = [word for word in range(tape.words.shape[1]) if tape.word_mask >> word & 1]
     names = list(map(str, present))
+    columns = (tape.time_ms, tape.words[:, present], tape.frames.lengths, tape.frames.timing)
     return {
         "spacecraft": tape.message.spacecraft,
         "mode": tape.message.mode,
         "rev": tape.message.rev,
         "complete": tape.complete,
         "frames": [
-            {"time": format_time(time_ms / 1000), "words": dict(zip(names, words, strict=True))}
-            for time_ms, words in zip(tape.time_ms.tolist(), tape.words[:, present].tolist(), strict=True)
+            {
+                "time": None if timing == Timing.UNDATED else format_time(time_ms / 1000),
+                "words": dict(zip(names[:length], words, strict=False)),
+            }
+            for time_ms, words, length, timing in zip(*(column.tolist() for column in columns), strict=True)
         ],
         "faults": list(map(asdict, tape.faults)),
     }
@@ -91,13 +134,13 @@ def _print_tape(tape: Tape, limit: int | None) -> None:
     if len(rows):
         print(f"{format_time(rows.time_s[0])} to {format_time(rows.time_s[-1])}")
         columns = {
-            name: values for name, values in rows.columns().items() if np.isfinite(values[:limit]).any()
+            name: column for name, column in rows.columns().items() if np.isfinite(column[:limit]).any()
         }
         print_table(
             ["time", *(f"{COLUMNS[name].label} {COLUMNS[name].unit}".strip() for name in columns)],
             (
-                [format_time(time_s), *(None if np.isnan(value) else f"{value:g}" for value in values)]
-                for time_s, *values in zip(
+                [format_time(time_s), *(None if np.isnan(value) else f"{value:g}" for value in row)]
+                for time_s, *row in zip(
                     *(part[:limit] for part in (rows.time_s, *columns.values())), strict=True
                 )
             ),

@@ -141,11 +141,12 @@ def test_decode_table_says_that_it_guessed_the_year():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b"time,b_axial_nt\n", "no tape found: it has no STX"),
+        (b"some notes\n", "no tape found: it has no STX"),
+        (b"time,b_axial_nt\n", "no tape found: it looks like a table, not paper tape: give"),
         (sample(3).data()[200:], "no tape found: blocks with no message block"),
         (sample(3, code=42).data(), "unknown satellite code 42"),
     ],
-    ids=["text", "headless", "stranger"],
+    ids=["text", "table", "headless", "stranger"],
 )
 def test_decode_names_why_it_has_nothing(tmp_path, data, cause):
     (tmp_path / "file").write_bytes(data)

@@ -20,7 +20,7 @@ export function planForm(craft, { onPreview, onDraft }, signal) {
     autocomplete: "off",
   });
   const days = numberInput({ min: 0, placeholder: "as needed" });
-  const rpm = numberInput({ min: 0, max: 1000, placeholder: craft.profile.body.spin_rpm });
+  const rpm = numberInput({ min: 0, max: 1000, placeholder: craft.profile.body?.spin_rpm });
   const ra = numberInput({ min: -360, max: 360, placeholder: "normal" });
   const dec = numberInput({ min: -90, max: 90, placeholder: "normal" });
   const target = h("fieldset.fields", field("Target RA (deg)", ra), field("Target Dec (deg)", dec));

@@ -61,5 +61,5 @@ export function nextPasses(craft, signal) {
   station.on("resumed", load, signal);
   station.on("attitude", () => found?.problem && load(), signal);
   load();
-  return panel(".next", "Next passes", body, h("span.muted", craft.profile.station.name));
+  return panel(".next", "Next passes", body, h("span.muted", craft.profile.station?.name ?? ""));
 }

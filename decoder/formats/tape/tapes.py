@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from typing import TypeGuard
 
 from decoder.events import Event, Fault, TapeEnd, TapeStart
+from decoder.formats.base import Reader
 from decoder.formats.tape.blocks import SEVEN_BITS, Block, Damage, Interruption, Leader, Splitter, Token
 from decoder.formats.tape.frames import OpenTape
 from decoder.formats.tape.message import BLOCK_WORDS, Message, read_message, resembles_message
@@ -26,7 +27,7 @@ _BLOCKS_TO_CONTINUE = 7  # a dummy block and two of the longest frames, of three
 _MAX_HELD = 256  # bounds the memory when only damage follows
 
 
-class TapeReader:
+class TapeReader(Reader):
     """A `patient` reader looks past an ETX before it believes it, since the line can make one of an ETB.
 
     It then reports the tape's end only at the trailer, the next block, `interrupt` or `close`.

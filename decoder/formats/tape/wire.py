@@ -25,6 +25,8 @@ _PARITY_STX_IN_UTF8 = (b"\x17\xc2\x82", b"\x17\xe2\x80\x9a")
 
 
 class TapeFormat(WireFormat):
+    description = "paper tape"
+
     def reader(self, profiles: Mapping[int, Profile], code: int | None) -> TapeReader:
         return TapeReader(profiles, patient=True)
 
