@@ -35,6 +35,8 @@ def verify(
 def _check(
     plan: Plan, gone_out: list[Command], profile: Profile, measurements: Measurements, attitude: Attitude
 ) -> Check | None:
+    if plan.predicted is None:
+        return None
     sent = [load for load in plan.commands if load.state == "sent"]
     steps, epoch_s, end_s = steps_of(sent), attitude.epoch.timestamp(), plan.predicted.time.timestamp()
     # The prediction holds until a load of this plan is missed, or another plan takes over.

@@ -7,6 +7,8 @@ control) lies across it and changes the spin rate.
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from decoder.profile import Profile
+
 Coil = Literal["MAC", "KP", "MSC"]
 COILS: tuple[Coil, ...] = ("MAC", "KP", "MSC")
 
@@ -34,3 +36,11 @@ class CoilState:
 
 
 ALL_OFF = CoilState()
+
+
+def highest_setting(profile: Profile, coil: Coil) -> int:
+    """The lowest is its negative. It is 0 for a coil that is not fitted."""
+    fitted = profile.coils
+    if coil == "KP":
+        return fitted.kp_max_level if fitted.kp_a_m2_per_level else 0
+    return 1 if (fitted.mac_a_m2 if coil == "MAC" else fitted.msc_a_m2) else 0

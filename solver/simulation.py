@@ -4,7 +4,7 @@ The simulator uses the solver's own sensor, field and orbit models. Agreement be
 the estimator's statistics, and says nothing of those models.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,10 +47,12 @@ def simulate_tape(
     rough: bool = False,
     seed: int = 0,
     parity: bool = False,
+    flown: Callable[[Floats], Track] | None = None,
 ) -> SimulatedTape:
     """A tape that begins at `start`: by default one orbit if stored, and ten minutes in real time.
 
     Every tape has noise and rounding. A `rough` one also has the faults that the paper reports.
+    `flown` gives the motion at the frames' times, in place of the solver's own dynamics.
     """
     real_time, telemetry = mode in (1, 2), profile.telemetry
     if duration_s is None:
@@ -69,7 +71,7 @@ def simulate_tape(
     # A tape holds its first time to a tenth of a second.
     time_ms = 100 * round(start.time_s * 10) + period_ms * distance
     counts = int(rng.integers(256)) + distance
-    truth = fly(orbit, profile, start, steps, time_ms / 1000, coils)
+    truth = flown(time_ms / 1000) if flown else fly(orbit, profile, start, steps, time_ms / 1000, coils)
     biases = _rough_biases(rng) if rough else NO_BIASES
     exact = readings(Scene.of(orbit, truth.time_s), profile, truth.axis, 60 / truth.spin_rpm, biases)
     columns = exact.columns() | _monitors(truth.time_s, steps, coils)

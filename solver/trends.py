@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from decoder.errors import InputError
-from decoder.measurements import Floats
+from decoder.measurements import Flags, Floats
 from decoder.profile import Profile
 from decoder.times import to_datetime
 from solver.dynamics.drift import fit_moment, predict_drift
@@ -19,6 +19,7 @@ from solver.environment.frames import (
     angle_deg,
     cross,
     direction_deg,
+    length,
     normalised,
     rotate,
     rotate_back,
@@ -40,6 +41,8 @@ from solver.records.trends import (
 from solver.robust import rms, spread
 
 _HIGHEST_DEGREE = 6  # the paper's
+_WORTH_A_DEGREE = 1.2  # assumed: a lower degree is kept unless a higher one predicts this much better
+_UNDRAWN_GAP_SHARE = 0.25  # of the trend's span; a gap must also be thrice the usual one
 _LONGEST_GAP_S = 10 * DAY_S  # assumed: a longer silence may hide a manoeuvre
 _TREND_SPAN_S = 90 * DAY_S  # about one turn of Taiyo's node
 _MOMENT_SPAN_S = 30 * DAY_S  # it covers the 20 days of the paper's revs 1021 to 1261
@@ -140,11 +143,14 @@ def _from_normal(history: _History, orbits: Sequence[Orbit], profile: Profile) -
     )
 
 
-def _curve(orbits: Sequence[Orbit], times_s: Floats, axes: Floats) -> list[CurvePoint]:
+def _curve(
+    orbits: Sequence[Orbit], times_s: Floats, axes: Floats, after_gap: Flags | None = None
+) -> list[CurvePoint]:
+    gaps = [False] * len(times_s) if after_gap is None else after_gap.tolist()
     in_orbit = rotate(_orbit_frames(orbits, times_s), axes)
     return [
-        CurvePoint.at(*direction_deg(axis), **vars(_offset(time_s, local)))
-        for time_s, axis, local in zip(times_s, axes, in_orbit, strict=True)
+        CurvePoint.at(*direction_deg(axis), **vars(_offset(time_s, local)), after_gap=gap)
+        for time_s, axis, local, gap in zip(times_s, axes, in_orbit, gaps, strict=True)
         if np.isfinite(local).all()
     ]
 
@@ -157,19 +163,49 @@ def _trend(history: _History, orbits: Sequence[Orbit]) -> Polynomial:
     in_orbit = rotate(_orbit_frames(orbits, time_s), history.axes)
     if not np.isfinite(in_orbit).all():
         raise InputError("the orbit does not reach these attitudes")
-    degree = min(_HIGHEST_DEGREE, max(1, times // 2 - 1))
-    powers = chebyshev.chebvander(np.interp(time_s, time_s[[0, -1]], [-1, 1]), degree)
-    coefficients = np.linalg.lstsq(powers, in_orbit, rcond=1e-6)[0]
     curve_s = np.linspace(time_s[0], time_s[-1], _CURVE_POINTS)
-    curve = chebyshev.chebvander(np.linspace(-1, 1, _CURVE_POINTS), degree) @ coefficients
+    curve_s, after_gap = _outside_gaps(curve_s, np.unique(time_s))
+    powers, curve_powers = (
+        chebyshev.chebvander(np.interp(each_s, time_s[[0, -1]], [-1, 1]), _HIGHEST_DEGREE).astype(np.float64)
+        for each_s in (time_s, curve_s)
+    )
+    degree = _degree(powers, curve_powers, in_orbit, min(_HIGHEST_DEGREE, max(1, times // 2 - 1)))
+    powers, curve_powers = powers[:, : degree + 1], curve_powers[:, : degree + 1]
+    coefficients = np.linalg.lstsq(powers, in_orbit, rcond=1e-6)[0]
+    axes = rotate_back(_orbit_frames(orbits, curve_s), curve_powers @ coefficients)
     return Polynomial(
         start=to_datetime(time_s[0]),
         end=to_datetime(time_s[-1]),
         count=len(time_s),
         degree=degree,
         rms_deg=round(rms(angle_deg(powers @ coefficients, in_orbit)), 4),
-        curve=_curve(orbits, curve_s, rotate_back(_orbit_frames(orbits, curve_s), curve)),
+        curve=_curve(orbits, curve_s, axes, after_gap),
     )
+
+
+def _outside_gaps(curve_s: Floats, time_s: Floats) -> tuple[Floats, Flags]:
+    """The curve's times without those in a long gap but with its ends, and which of them ends a gap."""
+    gaps_s = np.diff(time_s)
+    usual_s = np.sort(gaps_s)[(len(gaps_s) - 1) // 2]
+    long = gaps_s > max(_UNDRAWN_GAP_SHARE * (time_s[-1] - time_s[0]), 3 * usual_s)
+    starts_s, ends_s = time_s[:-1][long], time_s[1:][long]
+    inside = ((curve_s[:, None] > starts_s) & (curve_s[:, None] < ends_s)).any(axis=1)
+    curve_s = np.unique(np.concatenate([curve_s[~inside], starts_s, ends_s]))
+    return curve_s, np.isin(curve_s, ends_s)
+
+
+def _degree(powers: Floats, curve_powers: Floats, axes: Floats, highest: int) -> int:
+    """The lowest that predicts each attitude from the others about as well as any does."""
+    errors = []
+    for degree in range(1, highest + 1):
+        own = powers[:, : degree + 1]
+        inverse = np.linalg.pinv(own, rcond=1e-6)
+        # Where the curve is less certain than one attitude, it is swinging freely between them.
+        if degree > 1 and np.sum((curve_powers[:, : degree + 1] @ inverse) ** 2, axis=1).max() > 1:
+            break
+        leverage = np.sum(own * inverse.T, axis=1)
+        errors.append(rms(length(axes - own @ (inverse @ axes)) / np.maximum(1 - leverage, 1e-9)))
+    return next(degree for degree, error in enumerate(errors, 1) if error <= _WORTH_A_DEGREE * min(errors))
 
 
 def _moment(history: _History, orbits: Sequence[Orbit], profile: Profile) -> Moment:

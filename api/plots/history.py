@@ -1,6 +1,7 @@
 """Many revolutions: the axis about the orbit normal, and the spin's decay."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -30,9 +31,11 @@ def draw_history(figure: Figure, picture: Picture[Trend]) -> None:
     polar.add_patch(Circle((0, 0), limit_deg, fill=False, **limit))
     against_time.axhline(limit_deg, **limit)
     polar.plot(0, 0, "+", color=p.INK, ms=9, label="orbit normal")
-    curve: Sequence[Offset] = trend.trend.curve if trend.trend else []
+    curve = trend.trend.curve if trend.trend else []
+    cuts = [0, *(k for k, point in enumerate(curve) if point.after_gap), len(curve)]
+    pieces: list[Sequence[Offset]] = [curve[first:last] for first, last in pairwise(cuts)]
     for records, marker, colour, label in (
-        (curve, "-", p.GREY, "polynomial trend"),
+        *((piece, "-", p.GREY, "polynomial trend") for piece in pieces),
         ([point for point in points if point.within_limit], "o", p.BLUE, "within the limit"),
         ([point for point in points if not point.within_limit], "s", p.RED, "beyond it"),
         (points[-1:], "*", p.INK, "newest"),

@@ -5,6 +5,8 @@ from math import acos, copysign, degrees, hypot
 
 import numpy as np
 
+from decoder.measurements import Floats
+from decoder.profile import Profile
 from solver.coils import CoilState
 from solver.control.model import Model, Vector
 from solver.dynamics.torque import momentum_per_rpm
@@ -42,15 +44,16 @@ class Steer(Law):
 
     aims: list[Vector]
     boost: int = 0
+    trim_deg: float = TRIM_DEG
     _turning: bool = field(default=False, init=False)
 
     def restart(self, tick: int, momentum: Vector) -> None:
-        self._turning = _angle_deg(momentum, self.aims[tick]) > TRIM_DEG / 2
+        self._turning = _angle_deg(momentum, self.aims[tick]) > self.trim_deg / 2
 
     def decide(self, tick: int, momentum: Vector, coils: CoilState, held_ticks: int) -> CoilState:
         aim = self.aims[tick]
         error_deg = _angle_deg(momentum, aim)
-        self._turning = error_deg > (ARRIVED_DEG if self._turning else TRIM_DEG)
+        self._turning = error_deg > (ARRIVED_DEG if self._turning else self.trim_deg)
         if not self._turning:
             return self.safe
         if held_ticks < _MIN_HOLD_TICKS:
@@ -93,23 +96,22 @@ class Spin(Law):
         return self.target_rpm - hypot(*momentum) / momentum_per_rpm(self.model.profile)
 
 
-def holding_level(model: Model, momentum: float) -> int:
+def holding_level(profile: Profile, normals: Floats, impulses_t_s: Floats, momentum: float) -> int:
     """The KP level whose torque best moves an axis on the orbit normal as the normal itself moves."""
-    profile, normals = model.profile, model.normals
     # Running sums, since within an orbit the torque swings far more than its mean.
-    turn = np.cumsum(cross(normals[:-1], model.impulses_t_s), axis=0) / momentum
+    turn = np.cumsum(cross(normals[:-1], impulses_t_s), axis=0) / momentum
     if not profile.coils.kp_a_m2_per_level or not turn.any():
         return 0
     moment_a_m2 = float(np.sum(turn * (normals[1:] - normals[0])) / np.sum(turn**2))
-    return kp_level(model, moment_a_m2)
+    return kp_level(profile, moment_a_m2)
 
 
-def kp_level(model: Model, moment_a_m2: float) -> int:
+def kp_level(profile: Profile, moment_a_m2: float) -> int:
     """The KP level that brings the whole axial moment nearest to this."""
-    coils = model.profile.coils
+    coils = profile.coils
     if not coils.kp_a_m2_per_level:
         return 0
-    level = round((moment_a_m2 - model.profile.body.residual_a_m2) / coils.kp_a_m2_per_level)
+    level = round((moment_a_m2 - profile.body.residual_a_m2) / coils.kp_a_m2_per_level)
     return max(-coils.kp_max_level, min(coils.kp_max_level, level))
 
 

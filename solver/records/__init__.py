@@ -4,10 +4,12 @@ Every process imports these, so they must not bring in the fit, the planner or S
 """
 
 from solver.records.attitudes import Direction, PastAttitude, Solution, Span, Summary, TimedDirection
+from solver.records.calibration import Calibration
 from solver.records.plans import Message, Pass, PlanPreview, Step, TrackPoint
 from solver.records.trends import SpinPoint, Trend
 
 __all__ = [
+    "Calibration",
     "Direction",
     "Message",
     "Pass",

@@ -2,10 +2,13 @@
 
 from typing import Self
 
+from pydantic import Field
+
 from decoder.records import Record, Time
 from decoder.times import to_datetime
 from solver import coils
 from solver.records.attitudes import TimedDirection
+from solver.records.calibration import Calibration
 
 
 class Pass(Record):
@@ -32,6 +35,9 @@ class Step(Record):
 class TrackPoint(TimedDirection):
     spin_rpm: float
     from_normal_deg: float
+    sigma_deg: float | None = Field(
+        default=None, description="The expected rms angle to the true axis. Null in a plan of version 0.1."
+    )
 
 
 class Message(Record):
@@ -46,7 +52,10 @@ class PlanPreview(Record):
     goal: str
     coils: dict[str, int]
     steps: list[Step]
-    predicted: TrackPoint
+    predicted: TrackPoint | None = Field(description="Null for a safe plan made with no attitude.")
     track: list[TrackPoint]
     messages: list[Message]
     warnings: list[str]
+    calibration: Calibration | None = Field(
+        default=None, description="The values that it was made with. Null in a plan of version 0.1."
+    )

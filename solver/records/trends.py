@@ -21,7 +21,7 @@ class OffsetPoint(Offset):
 
 
 class CurvePoint(Offset, TimedDirection):
-    pass
+    after_gap: bool = Field(default=False, description="No line should join it to the point before.")
 
 
 class FromNormal(Record):

@@ -3,6 +3,7 @@
 MSC is not averaged by formula: its moment is reversed by the field's sign at each of many spin phases.
 """
 
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
@@ -77,10 +78,29 @@ def field_t(tle, time_s):
     return 1e-9 * (b_up * up + b_south * np.cross(east, up) + b_east * east) @ from_j2000
 
 
+@dataclass(frozen=True)
+class Body:
+    """By default Taiyo, exactly as its profile has it."""
+
+    mac_gain: float = 1.0
+    kp_gain: float = 1.0
+    msc_gain: float = 1.0
+    residual_a_m2: float = 0.0
+    decay_per_day: float = 0.0
+    inertia: float = 5.0
+    other_torque_n_m: tuple = (0.0, 0.0, 0.0)  # steady in J2000; only its part across the axis acts
+
+
 def fly(tle, plan, at_s, axis, spin_rpm, coils=(0, 0, 0), inertia=5.0, step_s=STEP_S):
     """Flies a plan's JSON open loop with Taiyo's coils. Returns times, axes and spin rates."""
     steps = [(seconds(step["time"]), step["coil"], step["setting"]) for step in plan["steps"]]
     end_s = seconds(plan["predicted"]["time"])
+    return fly_steps(tle, steps, at_s, end_s, axis, spin_rpm, coils, Body(inertia=inertia), step_s)
+
+
+def fly_steps(tle, steps, at_s, end_s, axis, spin_rpm, coils, body, step_s=STEP_S):
+    """`steps` are (time, coil, setting), in the order in which they run."""
+    steps, inertia, other = list(steps), body.inertia, np.array(body.other_torque_n_m)
     nodes = np.unique([*np.arange(at_s, end_s, step_s), end_s, *(step[0] for step in steps)])
     field = field_t(tle, np.concatenate([nodes, (nodes[:-1] + nodes[1:]) / 2]))
     at_node, at_middle = field[: len(nodes)], field[len(nodes) :]
@@ -88,7 +108,9 @@ def fly(tle, plan, at_s, axis, spin_rpm, coils=(0, 0, 0), inertia=5.0, step_s=ST
 
     def torque(momentum, b):
         s = momentum / np.sqrt(momentum @ momentum)
-        moment = (4.0 * setting["MAC"] + 0.02 * setting["KP"]) * s
+        moment = (
+            4.0 * body.mac_gain * setting["MAC"] + 0.02 * body.kp_gain * setting["KP"] + body.residual_a_m2
+        ) * s
         if setting["MSC"]:
             x = _cross(s, (0.3, 0.5, 0.8))
             x /= np.sqrt(x @ x)
@@ -96,8 +118,8 @@ def fly(tle, plan, at_s, axis, spin_rpm, coils=(0, 0, 0), inertia=5.0, step_s=ST
             # The magnetometer lies a quarter turn ahead of the coil.
             polarity = np.sign(np.cos(PHASES) * (y @ b) - np.sin(PHASES) * (x @ b))
             mean = (polarity @ np.cos(PHASES) * x + polarity @ np.sin(PHASES) * y) / len(PHASES)
-            moment = moment + 2.0 * setting["MSC"] * mean
-        return _cross(moment, b)
+            moment = moment + 2.0 * body.msc_gain * setting["MSC"] * mean
+        return _cross(moment, b) + other - (other @ s) * s - momentum * (body.decay_per_day / 86400)
 
     path = [np.asarray(axis) * inertia * spin_rpm * np.pi / 30]
     for k, h in enumerate(np.diff(nodes)):

@@ -24,7 +24,16 @@ def stored(table, key):
 )
 def test_what_the_release_stored_comes_back_value_for_value(record, table, key):
     original = stored(table, key)
-    assert original.items() <= record.model_validate(original).to_json().items()
+    assert (
+        original.items()
+        <= record.model_validate(original).model_dump(mode="json", exclude_unset=True).items()
+    )
+
+
+def test_a_plan_that_the_release_stored_has_no_sigma_or_calibration():
+    plan = PlanPreview.model_validate(stored("plans", "track")).to_json()
+    assert plan["calibration"] is None
+    assert {point["sigma_deg"] for point in [plan["predicted"], *plan["track"]]} == {None}
 
 
 def test_only_a_station_writes_out_provisional():

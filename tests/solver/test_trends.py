@@ -11,7 +11,7 @@ from decoder.times import format_time
 from solver import trends
 from solver.attitude_files import read_attitudes
 from solver.dynamics import CoilState, SpinState, fly
-from solver.environment.frames import direction_deg
+from solver.environment.frames import direction_deg, normalised
 from solver.records import PastAttitude
 
 
@@ -51,10 +51,43 @@ def test_summary_recovers_the_moment_and_both_time_constants(orbit, history):
     assert [run["time_constant_days"] for run in summary["spin_decay"]] == pytest.approx(
         [300, 1800], rel=0.01
     )
-    assert (summary["trend"]["degree"], summary["from_normal"]["beyond_limit"]) == (6, 0)
+    assert (summary["trend"]["degree"], summary["from_normal"]["beyond_limit"]) == (2, 0)
     assert summary["trend"]["rms_deg"] < 0.2
     for point in summary["from_normal"]["points"]:
         assert np.hypot(point["x_deg"], point["y_deg"]) == pytest.approx(point["from_normal_deg"], abs=1e-3)
+
+
+def scattered(orbit, days, off_deg, seed):
+    """Attitudes that lie `off_deg` from the normal, toward the node, with 0.1 degree of noise."""
+    time_s = orbit.epoch_s + 86400 * days
+    normals = orbit.normal(time_s)
+    nodes = normalised(np.cross([0, 0, 1], normals))
+    noise = np.random.default_rng(seed).normal(0, np.radians(0.1), normals.shape)
+    axes = normals + np.tan(np.radians(off_deg))[:, None] * nodes + noise
+    return [
+        {"epoch": format_time(t)} | dict(zip(("ra_deg", "dec_deg"), direction_deg(axis), strict=True))
+        for t, axis in zip(time_s, axes, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_trend_bends_only_where_the_attitudes_do(orbit, seed):
+    days = np.concatenate([day + np.arange(4) / 12 for day in (0, 1.5, 3, 4.5, 6)])
+    straight = summarise(scattered(orbit, days, 1 + days / 2, seed), [orbit], PROFILE)["trend"]
+    assert straight["degree"] == 1
+    bent = summarise(scattered(orbit, days, (days - 3) ** 2 / 3, seed), [orbit], PROFILE)["trend"]
+    assert bent["degree"] == 2 and not any(point["after_gap"] for point in bent["curve"])
+    expected_deg = (np.linspace(0, days[-1], 100) - 3) ** 2 / 3
+    assert [point["x_deg"] for point in bent["curve"]] == pytest.approx(expected_deg, abs=0.2)
+
+
+def test_no_trend_is_drawn_across_a_long_gap(orbit):
+    days = np.concatenate([np.arange(8), 72 + np.arange(8)]) / 12
+    attitudes = scattered(orbit, days, np.full(16, 2.0), 0)
+    curve = summarise(attitudes, [orbit], PROFILE)["trend"]["curve"]
+    (row,) = (k for k, point in enumerate(curve) if point["after_gap"])
+    assert [point["time"] for point in curve[row - 1 : row + 1]] == [each["epoch"] for each in attitudes[7:9]]
+    assert [point["x_deg"] for point in curve] == pytest.approx([2] * len(curve), abs=0.15)
 
 
 def test_a_revolution_that_switched_a_coil_and_back_ends_the_moments_span(orbit, history):
