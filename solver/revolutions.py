@@ -6,7 +6,7 @@ on the set of revolutions, never on the order in which they were solved.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from decoder.errors import InputError
 from decoder.measurements import Measurements
@@ -134,12 +134,10 @@ def determine_jointly(
     ]
     found = fit_jointly(members, [one.measurements for one in revolutions], steps)
     for k, one in enumerate(revolutions):
-        joint = found.get(one.arc) if one.arc else None
-        if isinstance(joint, Attitude):
-            results[k] = joint
+        if one.arc in found:
+            results[k] = found[one.arc]
         elif k in solved:
-            own = solved[k].describe(choices[k])
-            results[k] = replace(own, warnings=(*own.warnings, joint)) if joint else own
+            results[k] = solved[k].describe(choices[k])
     return results
 
 

@@ -5,7 +5,7 @@ This is the only module of the joint fit that knows how that problem lays out it
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,11 +21,15 @@ from solver.fit.refine import Estimate
 from solver.joint.gaussian import Gaussian, Transition
 from solver.joint.links import Edge, Gaps
 from solver.joint.state import AHEAD, ANYWHERE_RAD2, TILT, TORQUES, Factors, SharedTerms
+from solver.orbits.orbit import Orbit
 
 _OWN_TORQUE = 0.1  # assumed: the share of a steady torque's sigma by which it differs from arc to arc
 _OWN_ORBIT = 0.3  # assumed: the same for an error of the orbit
+_MOST_OWN = 2.0  # sigmas; an arc whose bias is further out raises its own level
 _LONGEST_STEP_DEG = 12.0  # as for one arc
-_LINEAR_DEG = 0.05  # a smaller move of the axis leaves the linearisation good to 0.0001 degree
+# A move of the axis that needs no new linearisation: a share of its sigma, within these limits. The error
+# goes as the square of the move, and is 0.0004 degree at the first.
+_LINEAR_SIGMAS, _LINEAR_DEG = 0.2, (0.2, 3.0)
 _DRIVEN = 6.0  # the cost by which an arc must prefer a working coil to none: odds of 20 to 1
 
 
@@ -154,8 +158,10 @@ class Node:
         sharing[:steady] = np.linalg.lstsq(own[:, :steady], wanted, rcond=1e-6)[0]
 
         variances = self._likelihood[1]
+        fitted = self.shared.profile.coils
         floor = _OWN_TORQUE**2 * np.ones(own.shape[1])
-        if {"MAC", "KP"} & set(unseen) and not self.gaps.was_driven(middle_s[0], middle_s[-1]):
+        hidden = ("MAC" in unseen and fitted.mac_a_m2) or ("KP" in unseen and fitted.kp_a_m2_per_level)
+        if hidden and not self.gaps.was_driven(middle_s[0], middle_s[-1]):
             # Alone, an arc allows for any coil that it cannot see. Here they are steady unless it objects.
             usual = np.linalg.norm(wanted[:, 2]) + np.linalg.norm(wanted[:, -1])
             calm = (usual / np.maximum(length(own.T), usual)) ** 2
@@ -175,31 +181,36 @@ class Node:
         sharing, common = np.zeros((len(self.unknowns), shared.size)), shared.variances(self.common_factors)
         own = self._likelihood[1].copy()
 
-        def share(rows: list[int], columns: list[int], mixing: Floats, own_share: float) -> None:
+        def share(
+            rows: list[int], columns: list[int], mixing: Floats, own_share: float, factor: float = 1.0
+        ) -> None:
             sharing[np.ix_(rows, columns)] = mixing * np.sqrt(1 - own_share**2)
-            own[rows] = np.maximum(own[rows] - sharing[rows] ** 2 @ common, own_share**2)
+            own[rows] = np.maximum(
+                own[rows] - sharing[rows] ** 2 @ common, min(own_share * factor, _MOST_OWN) ** 2
+            )
 
         first, stop = problem.orbit_terms.start, problem.orbit_terms.stop
         share([first], [AHEAD], np.ones((1, 1)), _OWN_ORBIT)
-        share([stop - 2, stop - 1], [TILT.start, TILT.start + 1], self._from_node, _OWN_ORBIT)
+        share(
+            [stop - 2, stop - 1],
+            [TILT.start, TILT.start + 1],
+            _from_node(self.arc.orbit, self.epoch_s),
+            _OWN_ORBIT,
+        )
         for name, column in shared.bias_index.items():
             if name in problem.bias_index:
                 scale = shared.bias_sigmas[name] / problem.bias_sigmas[name]
-                own_share = min(shared.own_share(name) * bias_factor, 1.0)
-                share([problem.bias_index[name]], [column], np.full((1, 1), scale), own_share)
+                share(
+                    [problem.bias_index[name]],
+                    [column],
+                    np.full((1, 1), scale),
+                    shared.own_share(name),
+                    bias_factor,
+                )
         root, terms = np.diag(np.sqrt(own)), problem.motion_terms
         sharing[terms, TORQUES], motion = self._torques
         root[terms, terms] = np.linalg.cholesky(motion + 1e-12 * np.diag(motion.diagonal()))
         return sharing[2:], root[2:, 2:]
-
-    @cached_property
-    def _from_node(self) -> Floats:
-        """The arc measures a tilt of the orbit from its own epoch, and the state from the ascending node."""
-        (position,), (velocity,) = self.arc.orbit.state(self.problem.motion.grid.epoch_s)
-        up, normal = normalised(position), normalised(cross(position, velocity))
-        node = normalised(cross(np.array([1e-6, 0.0, 1.0]), normal))  # defined over the equator too
-        cosine, sine = up @ node, up @ cross(normal, node)
-        return np.array([[cosine, sine], [-sine, cosine]])
 
     def stage(self, bias_factor: float) -> Stage:
         """`bias_factor` widens the change of the biases from arc to arc."""
@@ -241,13 +252,16 @@ class Node:
         unknowns[:2] = 0
         return replace(self, axis=normalised(self.axis + share * cross(turn, self.axis)), unknowns=unknowns)
 
-    def is_linear_over(self, change: Floats) -> bool:
-        turns_rad = np.append(change[:2] * AXIS_UNIT_RAD, self._ends[1] @ change)
-        return bool(np.degrees(np.abs(turns_rad).max()) < _LINEAR_DEG)
+    def is_linear_over(self, change: Gaussian) -> bool:
+        turns_rad = np.append(change.mean[:2] * AXIS_UNIT_RAD, self._ends[1] @ change.mean)
+        sigma_deg = np.degrees(AXIS_UNIT_RAD * np.sqrt(np.trace(change.covariance[:2, :2])))
+        return bool(np.degrees(np.abs(turns_rad).max()) < np.clip(_LINEAR_SIGMAS * sigma_deg, *_LINEAR_DEG))
 
     def tuned(self) -> "Node":
         """With the levels of error that its data ask for here."""
-        return replace(self, levels=self._evidence.tuned({}).levels)
+        tuned = replace(self, levels=self._evidence.tuned({}).levels)
+        vars(tuned)["_evidence"] = self._evidence  # which is the same at any levels, and costly
+        return tuned
 
     def last_sigma_deg(self, change: Gaussian) -> float:
         at_last = self._ends[1][1]
@@ -279,3 +293,13 @@ def problem_of(arc: FittedArc, branches: Sequence[Candidate]) -> Problem:
     if branches:
         return estimate_of(branches[0]).problem
     return Problem(arc.usable, arc.scene, arc.orbit, arc.profile, arc.spin, {}, 0.0)
+
+
+@lru_cache(maxsize=1024)
+def _from_node(orbit: Orbit, epoch_s: float) -> Floats:
+    """An arc measures a tilt of the orbit from its own epoch, and the state from the ascending node."""
+    (position,), (velocity,) = orbit.state(epoch_s)
+    up, normal = normalised(position), normalised(cross(position, velocity))
+    node = normalised(cross(np.array([1e-6, 0.0, 1.0]), normal))  # defined over the equator too
+    cosine, sine = up @ node, up @ cross(normal, node)
+    return np.array([[cosine, sine], [-sine, cosine]])

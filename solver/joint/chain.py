@@ -123,9 +123,13 @@ class Chain:
         """For each gap (rows), the change of cost if its manoeuvre had each of these variances."""
         costs = np.zeros((len(self.jumps_rad2), len(variances_rad2)))
         for k, (transition, now) in enumerate(zip(self._transitions, self.jumps_rad2, strict=True)):
-            earlier, later = self._forward[1][k], self._backward[0][k + 1]
-            each = [
-                transition.loosened(one).forward(earlier).given(later)[1] for one in (now, *variances_rad2)
-            ]
-            costs[k] = np.array(each[1:]) - each[0]
+            # A manoeuvre is one more unknown, of two terms, so one update serves for every size.
+            earlier, later = transition.forward(self._forward[1][k]), self._backward[0][k + 1]
+            blurred = Transition(np.eye(len(later)), earlier.covariance).backward(later)
+            normal, slope = blurred[:2, :2], blurred[:2] @ np.append(earlier.mean, 1.0)
+            strengths, directions = np.linalg.eigh(normal)
+            each = np.append(now, variances_rad2)[:, None]
+            spread = 1 + each * np.maximum(strengths, 0)
+            total = (np.log(spread) - each * (slope @ directions) ** 2 / spread).sum(axis=1)
+            costs[k] = total[1:] - total[0]
         return costs

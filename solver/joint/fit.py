@@ -46,8 +46,8 @@ class Member:
 
 def fit_jointly(
     members: Sequence[Member], everything: Sequence[Measurements], steps: Sequence[Step]
-) -> dict[FittedArc, Attitude | str]:
-    """The attitudes that the joint fit gives, or why it left an arc out. It has nothing to add to the rest.
+) -> dict[FittedArc, Attitude]:
+    """The attitudes that the joint fit gives. It has nothing to add to the other members.
 
     `everything` is read for coil monitors and flags, and may hold revolutions that take no part.
     """
@@ -73,7 +73,7 @@ class _JointFit:
             nodes = [blank.from_estimate(estimate_of(one), weight) for one in member.branches]
             self._branches[member.arc] = nodes or [blank]
 
-    def results(self) -> Iterator[tuple[FittedArc, Attitude | str]]:
+    def results(self) -> Iterator[tuple[FittedArc, Attitude]]:
         nodes = sorted((nodes[0] for nodes in self._branches.values()), key=lambda node: node.epoch_s)
         apart = [
             after.edges[0].time_s - before.edges[1].time_s > _LONGEST_GAP_S
@@ -114,7 +114,7 @@ class _JointFit:
             if margin > DECISIVE
         }
 
-    def _from_solved(self, chain: Chain) -> Iterator[tuple[FittedArc, Attitude | str]]:
+    def _from_solved(self, chain: Chain) -> Iterator[tuple[FittedArc, Attitude]]:
         for piece in _split(range(len(chain.nodes)), chain.jumps_rad2 >= _LOST_RAD2):
             nodes = [chain.nodes[k] for k in piece]
             if not any(node.has_data and self._members[node.arc].choice for node in nodes):
@@ -127,7 +127,7 @@ class _JointFit:
                 else:
                     yield node.arc, report.found([chain], k, node.arc.guidance, self._strain)
 
-    def _from_cones(self, run: Sequence[Node]) -> Iterator[tuple[FittedArc, Attitude | str]]:
+    def _from_cones(self, run: Sequence[Node]) -> Iterator[tuple[FittedArc, Attitude]]:
         if not run:
             return
         run = [self._branches[node.arc][0] for node in run]

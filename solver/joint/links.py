@@ -137,7 +137,7 @@ class Gaps:
     def __init__(self, arcs: Sequence[Measurements], steps: Sequence[Step], shared: SharedTerms) -> None:
         self.shared = shared
         self.coils = {coil: CoilHistory(coil, arcs, steps) for coil in COILS}
-        flagged = [arc.time_s[arc.column("manoeuvre") > 0] for arc in arcs]
+        flagged = [arc.time_s[arc.column("manoeuvring") > 0] for arc in arcs]
         self._flagged_s = np.array([time_s[[0, -1]] for time_s in flagged if len(time_s)]).reshape(-1, 2)
         self._known: dict[tuple[Edge, Edge], Gap] = {}
 

@@ -18,7 +18,6 @@ from solver.joint.chain import Chain
 from solver.joint.state import BIASES, GAINS, KP_GAIN, MAC_GAIN, RESIDUAL
 from solver.records.attitudes import Bias, Joint
 
-LEFT_OUT = "it disagrees with the revolutions around it, so the joint fit left it out"
 _WORTH_SAYING = 9.0  # two steps up; one is within what a profile's rough figures can be out by
 _LARGER = {
     MOMENT: "the body's magnetic moment",
@@ -30,13 +29,11 @@ _LARGER = {
 }
 
 
-def improved(
-    chain: Chain, k: int, own: Choice, branches: Sequence[Candidate], strain: float
-) -> Attitude | str:
+def improved(chain: Chain, k: int, own: Choice, branches: Sequence[Candidate], strain: float) -> Attitude:
     """For an arc that has a solution of its own."""
     node = chain.nodes[k]
     if not node.has_data:
-        return LEFT_OUT
+        return _described(chain, k, _left_out(own))
     joint = _candidate(chain, k, strain)
     taken = min(branches, key=lambda branch: float(angle_deg(branch.axis, joint.axis)))
     chosen = replace(joint, doubts=taken.doubts, set_aside=taken.set_aside)
@@ -61,8 +58,13 @@ def found(chains: Sequence[Chain], k: int, guidance: Guidance, strain: float) ->
         chain for chain, one in zip(chains, candidates, strict=True) if one.axis is choice.chosen.axis
     )
     if chain.nodes[k].left_out_cost is not None:
-        choice = replace(choice, chosen=replace(choice.chosen, doubts=(LEFT_OUT,)))
+        choice = _left_out(choice)
     return _described(chain, k, choice)
+
+
+def _left_out(choice: Choice) -> Choice:
+    doubt = "its data disagree with the revolutions around it, so the joint fit left them out"
+    return replace(choice, chosen=replace(choice.chosen, doubts=(*choice.chosen.doubts, doubt)))
 
 
 def _candidate(chain: Chain, k: int, strain: float) -> Candidate:
@@ -89,6 +91,7 @@ def _described(chain: Chain, k: int, choice: Choice) -> Attitude:
         start=to_datetime(nodes[0].edges[0].time_s),
         end=to_datetime(nodes[-1].edges[1].time_s),
         after_manoeuvre=manoeuvre,
+        left_out=nodes[k].left_out_cost is not None,
         torques=_torques(chain, k),
     )
     return replace(attitude, warnings=(*attitude.warnings, *notes), joint=joint)

@@ -1,7 +1,6 @@
 """Iterating a chain to its best fit, and finding what breaks it: manoeuvres, bad arcs and larger errors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from decoder.measurements import Floats
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, TIMING
 from solver.joint.arcs import Node
 from solver.joint.chain import SURPRISE, Chain
+from solver.joint.gaussian import Gaussian
 from solver.joint.links import Gaps
 from solver.joint.state import ANYWHERE_RAD2, BIASES, GAINS, TORQUES, Factors
 
@@ -25,11 +25,11 @@ def settled(chain: Chain) -> Chain:
     least, steps, last_change, share = chain.factors, 0, np.zeros(1), 1.0
     for _ in range(_MOST_ROUNDS):
         gain, mended = _without_faults(chain)
-        changes = [one.change.mean for one in chain.smoothed]
+        changes = [one.change for one in chain.smoothed]
         if gain > _GROSS:
             chain = mended
         elif steps < _MOST_STEPS and not all(map(Node.is_linear_over, chain.nodes, changes)):
-            change = np.concatenate([one[:2] for one in changes])
+            change = np.concatenate([one.mean[:2] for one in changes])
             if steps and change @ last_change < -0.5 * (last_change @ last_change):
                 share /= 2  # where two cones barely touch, full steps swing from side to side
             chain, steps, last_change = _moved(chain, changes, share), steps + 1, change
@@ -57,9 +57,9 @@ def carried(nodes: Sequence[Node], placed: Sequence[bool], gaps: Gaps) -> list[N
     return found
 
 
-def _moved(chain: Chain, changes: Sequence[Floats], share: float) -> Chain:
+def _moved(chain: Chain, changes: Sequence[Gaussian], share: float) -> Chain:
     nodes = [
-        node if node.is_linear_over(change) else node.moved(change, share)
+        node if node.is_linear_over(change) else node.moved(change.mean, share)
         for node, change in zip(chain.nodes, changes, strict=True)
     ]
     torques = np.array([one.state.mean[TORQUES] for one in chain.smoothed])
@@ -89,7 +89,9 @@ def _without_faults(chain: Chain) -> tuple[float, Chain]:
     gains = np.zeros(2 * len(chain.nodes) - 1)  # arcs and gaps in turn
     gains[1::2] = -costs.min(axis=1) - SURPRISE * (chain.jumps_rad2 == 0)
     for k, (node, smoothed) in enumerate(zip(chain.nodes, chain.smoothed, strict=True)):
-        gains[2 * k] = smoothed.cost - node.alone_cost - SURPRISE if node.has_data else 0.0
+        # At either end a bad arc cannot be told from a manoeuvre, and the manoeuvre is the safer guess.
+        if node.has_data and 0 < k < len(chain.nodes) - 1:
+            gains[2 * k] = smoothed.cost - node.alone_cost - SURPRISE
 
     jumps_rad2, nodes = chain.jumps_rad2.copy(), list(chain.nodes)
     blamed = list[int]()
@@ -102,15 +104,12 @@ def _without_faults(chain: Chain) -> tuple[float, Chain]:
         k = place // 2
         if place % 2:
             jumps_rad2[_as_likely(gains[1::2], k)] = JUMPS_RAD2[costs[k].argmin()]
-        elif sum(node.has_data for node in nodes) > 1:
+        else:
             nodes[k] = nodes[k].left_out()
     mended = chain.trying(chain.factors, np.maximum(jumps_rad2, chain.jumps_rad2)) if blamed else chain
     kept = [new is old for new, old in zip(nodes, chain.nodes, strict=True)]
     if not all(kept):
-        nodes = carried(nodes, kept, chain.gaps)
-        mended = replace(
-            mended.with_nodes(nodes, chain.torques), anchor=chain.anchor if kept[0] else nodes[0].axis
-        )
+        mended = mended.with_nodes(carried(nodes, kept, chain.gaps), chain.torques)
     return float(gains.max()), mended
 
 

@@ -73,6 +73,7 @@ class Joint(Record):
     start: Time
     end: Time
     after_manoeuvre: bool = Field(description="The data show an unreported turn since the revolution before.")
+    left_out: bool = Field(description="This revolution's data disagree with the rest, and were not used.")
     torques: dict[str, Bias] = Field(
         description="`mac_gain` and `kp_gain`, each a coil's true moment over the profile's, and the body's "
         "whole `residual_a_m2`."
