@@ -11,6 +11,7 @@ from decoder.capture import Capture, Tape, read_capture
 from decoder.errors import InputError
 from decoder.events import PassHeader
 from decoder.formats import TABLE, check_format, format_of_file
+from decoder.formats.guessing import guess
 from decoder.frames import SAME_REVOLUTION_S, FrameArrays, Timing, same_pass
 from decoder.measurements import Measurements
 from decoder.profile import Profile
@@ -140,6 +141,8 @@ def _add_tapes(revolutions: list[_Revolution], capture: Capture, profile: Profil
 
 
 def _add_table(revolutions: list[_Revolution], data: bytes, profile: Profile, name: str) -> None:
+    if (seen := guess(data)) and seen.format is None:
+        raise InputError(f"it looks like {seen.looks_like}, not measurements: {seen.advice}")
     notes: list[str] = []
     for rev, rows in read_table(data, profile, notes.append):
         revolution = _find_or_add(revolutions, rev, rows.time_s[0])

@@ -85,5 +85,16 @@ CHANNELS = tuple(column.name for column in _STANDARD)
 COLUMNS = {column.name: column for column in _STANDARD}
 # 1 while the axis is being turned by a torque that is not known, and 0 while it is not.
 COLUMNS["manoeuvring"] = Column("manoeuvring", "Manoeuvring", "", 0, 1, 0)
+# A three-axis magnetometer's samples, reduced to the ellipse that they circle. See `decoder.tables.spins`.
+COUNTS = {
+    column.name: column
+    for column in (
+        Column("b_axial_counts", "Axial field, uncalibrated", "counts", -1e13, 1e13, 0),
+        Column("b_transverse_counts", "Transverse field, uncalibrated", "counts", 0, 1e13, 0),
+        Column("b_minor_counts", "Minor axis of the samples' ellipse", "counts", 0, 1e13, 0),
+        Column("b_offset_counts", "Offset across the axis", "counts", 0, 1e13, 0),
+    )
+}
+COLUMNS |= COUNTS
 # The column that shows each coil's setting.
 MONITORS = {"MAC": "mac_setting", "KP": "kp_level", "MSC": "msc_setting"}

@@ -1,14 +1,17 @@
-"""Which element sets the station accepts, and what a new one changes."""
+"""Which orbits the station accepts, and what a new one changes."""
 
 from sqlalchemy import Connection
 
 from decoder.times import to_datetime
+from solver.environment.frames import DAY_S
 from solver.orbit_files import orbits_for, read_orbits
 from solver.orbits.orbit import Orbit
 from store import jobs, orbits, revolutions, spacecraft, tapes
 from store.database import Lock, lock
 from store.errors import Conflict
 from store.paging import Page
+
+_PLAN_DAYS = 20.0  # the longest that a plan runs unless it is told to
 
 
 class AddedOrbits(Page[orbits.Orbit]):
@@ -18,8 +21,9 @@ class AddedOrbits(Page[orbits.Orbit]):
 def add(
     db: Connection, code: int, data: bytes, *, other_satellite: bool = False, quiet: bool = False
 ) -> AddedOrbits:
-    """Store a file's element sets, and solve again each revolution that now has a nearer one."""
-    profile, found = spacecraft.profile_of(db, code), read_orbits(data)
+    """Store a file's element sets or ephemeris, and solve again each revolution that now has a better one."""
+    profile = spacecraft.profile_of(db, code)
+    found = read_orbits(data, profile.cdf)
     lock(db, Lock.ARCHIVE)
     numbered = orbits.last_added(db, code, numbered=True)
     in_use = numbered.norad_id if numbered else None
@@ -47,10 +51,23 @@ def missing(code: int) -> str:
     return f"spacecraft {code} has no orbit yet; POST one to /api/v1/spacecraft/{code}/orbits"
 
 
-def require(db: Connection, code: int, time_s: float) -> Orbit:
+def nearest(db: Connection, code: int, time_s: float, days: float = _PLAN_DAYS) -> orbits.Orbit:
+    """For looking so many days ahead. An ephemeris that ends sooner gives way to fresh elements."""
     if (found := orbits.nearest(db, code, time_s)) is None:
         raise Conflict(missing(code))
-    return found.elements()
+    if found.kind != "ephemeris":
+        return found
+    if whole := orbits.covering(db, code, time_s, time_s + days * DAY_S):
+        return whole
+    elements, limit_days = (
+        orbits.nearest_set(db, code, time_s),
+        spacecraft.profile_of(db, code).limits.orbit_age_days,
+    )
+    return elements if elements and elements.elements().age_days(time_s) <= limit_days else found
+
+
+def require(db: Connection, code: int, time_s: float, days: float = _PLAN_DAYS) -> Orbit:
+    return nearest(db, code, time_s, days).elements()
 
 
 def rev_count(db: Connection, code: int, time_s: float) -> tuple[float, int] | None:

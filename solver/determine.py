@@ -13,6 +13,7 @@ from decoder.times import to_datetime
 from solver.attitude import Attitude, Candidate, Guidance, Neighbour, NoSolution
 from solver.branches import Choice, choose, until_firm
 from solver.coils import CoilState
+from solver.counts import against_the_stars, calibrated
 from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
 from solver.fit.motion import last_settings, switched_coils
 from solver.fit.solve import fit_candidates
@@ -20,7 +21,7 @@ from solver.orbits.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
 from solver.paper.points import point_solutions
-from solver.readings import usable_readings
+from solver.readings import usable_readings, within_orbit
 from solver.records.attitudes import Direction, Unsettled
 from solver.sensors.horizon import CHORDS
 from solver.sensors.registry import ATTITUDE_CHANNELS
@@ -72,9 +73,11 @@ class FittedArc:
         coils: CoilState | None = None,
     ) -> None:
         require_method(method)
-        self.rev, self.measurements, self.orbit, self.profile = rev, measurements, orbit, profile
+        self.rev, self.measurements, self.orbit = rev, measurements, orbit
         self.method, self.guidance = method, guidance
-        self.usable = usable = usable_readings(measurements, guidance.exclude)
+        usable = usable_readings(measurements, guidance.exclude)
+        usable, self.cautions = within_orbit(usable, orbit)
+        self.usable, self.profile = usable, profile = calibrated(usable, orbit, profile)
         _require_an_arc(usable)
         self.scene, self.spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
         self.solutions = point_solutions(usable, self.scene, profile, self.spin)
@@ -112,6 +115,8 @@ class FittedArc:
         ra_deg, dec_deg = direction_deg(chosen.axis)
         mirror = direction_deg(choice.rival.axis) if choice.rival else None
         track = np.column_stack([chosen.track_time_s, *ra_dec_deg(chosen.track_axis)])
+        timed = against_the_stars(self.usable, self.orbit, chosen.axis)
+        spin = self.spin if timed is self.usable else measure_spin(timed, self.profile)
         return Attitude(
             spacecraft=self.profile.code,
             rev=self.rev,
@@ -119,7 +124,7 @@ class FittedArc:
             ra_deg=ra_deg,
             dec_deg=dec_deg,
             sigma_deg=chosen.sigma_deg,
-            spin_rpm=self.spin.rpm(chosen.epoch_s),
+            spin_rpm=spin.rpm(chosen.epoch_s),
             method=self.method,
             quality="ambiguous" if choice.ambiguous else "degraded" if doubts else "good",
             alternate=mirror if choice.ambiguous else None,
@@ -144,7 +149,7 @@ class FittedArc:
 
     def _notes(self, choice: Choice) -> list[str]:
         """Warnings that leave the quality as it is, because sigma or `quality` already allows for them."""
-        notes = []
+        notes = list(self.cautions)
         if choice.rival:
             apart_deg = angle_deg(choice.chosen.axis, choice.rival.axis)
             apart = f"another axis, {apart_deg:.1f} degrees away, fits about as well"

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from decoder.errors import InputError
 from decoder.measurements import COLUMNS, MONITORS, Flags, Floats, Measurements
+from solver.orbits.orbit import Orbit
 
 _MOST_ROWS = 60_000  # bounds the memory; an orbit of Taiyo's real-time frames is 27,000
 
@@ -25,6 +27,18 @@ def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, f
             possible &= values != 0
         columns[name] = np.where(wanted & possible, values, np.nan)
     return Measurements.of(ordered.time_s, **columns)
+
+
+def within_orbit(usable: Measurements, orbit: Orbit) -> tuple[Measurements, list[str]]:
+    """The rows that an ephemeris covers, and a warning if those are not all."""
+    covered = orbit.covers(usable.time_s)
+    if covered.all():
+        return usable, []
+    first_s = usable.time_s[~covered][0]
+    lack = orbit.lack(first_s, first_s)
+    if not covered.any():
+        raise InputError(f"{lack}, so it has no position for these data")
+    return usable.select(covered), [f"{lack}, so {(~covered).sum()} of {len(usable)} rows were left out"]
 
 
 def outside(spans: Sequence[tuple[float, float]], time_s: Floats) -> Flags:

@@ -5,6 +5,7 @@ import numpy as np
 from decoder.measurements import COLUMNS, Flags, Floats, Measurements
 from decoder.profile import Profile
 from decoder.records import Record
+from solver.counts import calibrated
 from solver.environment.frames import normalised, ra_dec_deg, unit_vector
 from solver.fit import noise
 from solver.fit.problem import channels_of
@@ -51,6 +52,7 @@ class Detail(Record):
 def review(measurements: Measurements, orbit: Orbit, profile: Profile, solution: Solution) -> Detail:
     """Each channel against its prediction from the solution's track and biases, and the point solutions."""
     usable = usable_readings(measurements)
+    usable, profile = calibrated(usable.select(orbit.covers(usable.time_s)), orbit, profile)
     if not len(usable):
         return Detail(channels={}, points={})
     biases = NO_BIASES | {name: bias["value"] for name, bias in solution.biases.items()}

@@ -7,6 +7,7 @@ from decoder.errors import InputError
 from decoder.inputs import Arc, read_arcs
 from decoder.profile import Profile, load_profile
 from solver.determine import Attitude, Guidance, require_method
+from solver.numbering import numbered
 from solver.orbits.files import orbits_for, read_orbits
 from solver.orbits.orbit import Orbit
 from solver.revolutions import determine_each, determine_jointly, solve_alone
@@ -16,7 +17,7 @@ from station.terminal import parse_direction
 def load_spacecraft(profile: str, orbit_file: Path) -> tuple[Profile, list[Orbit], list[str]]:
     """The profile, its element sets in the file, and warnings about them."""
     loaded = load_profile(profile)
-    return loaded, *orbits_for(read_orbits(orbit_file.read_bytes()), loaded.norad_id)
+    return loaded, *orbits_for(read_orbits(orbit_file.read_bytes(), loaded.cdf), loaded.norad_id)
 
 
 def solve_files(
@@ -36,6 +37,7 @@ def solve_files(
     arcs = read_arcs(files, profile, year=year, near_time_s=max(orbit.epoch_s for orbit in orbits))
     if not arcs:
         raise InputError("the files hold no measurements")
+    arcs = numbered(arcs, orbits)
     given = [(arc.rev, arc.measurements) for arc in arcs]
     if joint:
         results = determine_jointly([solve_alone(*one, orbits, profile, method, guidance) for one in given])

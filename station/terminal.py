@@ -15,7 +15,9 @@ from typer import Option
 from decoder.errors import InputError
 
 ProfileOption = Annotated[str, Option("--profile", help="A bundled profile's name, or a TOML file.")]
-OrbitOption = Annotated[Path, Option("--orbit", help="A TLE, an OMM, or mean elements in TOML.")]
+OrbitOption = Annotated[
+    Path, Option("--orbit", help="A TLE, an OMM, an OEM, a CDF, or mean elements in TOML.")
+]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 
 

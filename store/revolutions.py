@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from pydantic import Field
-from sqlalchemy import Connection, bindparam, case, exists, func, select
+from sqlalchemy import ColumnElement, Connection, bindparam, case, exists, func, select
 
 from decoder.frames import SAME_REVOLUTION_S
 from decoder.records import Record, Time
@@ -111,7 +111,11 @@ def with_nearer_orbit(db: Connection, code: int, first_new_orbit_id: int) -> lis
     middle = _r.first_time + (_r.last_time - _r.first_time) / 2
     reach = func.greatest(_r.orbit_epoch - middle, middle - _r.orbit_epoch)
     new = orbits.c.spacecraft == code, orbits.c.id >= first_new_orbit_id
-    nearer = exists().where(*new, orbits.c.epoch.between(middle - reach, middle + reach))
+    nearer: ColumnElement[bool] = exists().where(*new, orbits.c.epoch.between(middle - reach, middle + reach))
+    # An ephemeris goes before any element set, and what fell outside one may fall within any new orbit.
+    nearer |= exists().where(*new, orbits.c.first_time <= _r.last_time, orbits.c.last_time >= _r.first_time)
+    ephemerides = select(orbits.c.epoch).where(orbits.c.spacecraft == code, orbits.c.last_time.is_not(None))
+    nearer |= (_r.state == "unsolvable") & _r.orbit_epoch.in_(ephemerides)
     query = select(revolutions).where(_r.spacecraft == code)
     return rows.every(
         db, RevolutionRow, query.where((_r.state == "pending") | _r.orbit_epoch.is_(None) | nearer)

@@ -46,7 +46,9 @@ orbits = Table(
     *_required(Text, "kind", "text"),
     *_required(SmallInteger, "spacecraft", refers_to="spacecraft.code"),
     *_optional(Integer, "norad_id"),
+    *_optional(Moment, "first_time", "last_time"),
     Index("orbits_by_epoch", "spacecraft", "epoch", "id"),
+    Index("ephemerides_by_end", "spacecraft", "last_time"),
 )
 captures = Table(
     "captures",

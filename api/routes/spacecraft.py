@@ -15,6 +15,7 @@ from decoder.times import parse_time
 from operations import orbits as orbit_rules
 from operations.history import measurement_rows
 from solver.orbits.orbit import stale_warnings
+from solver.orbits.passes import gaps
 from solver.passes import MAX_DAYS, find_passes
 from solver.records import Pass
 from solver.sensors import predict
@@ -59,7 +60,7 @@ def add_orbits(
     data: FileBody,
     other_satellite: Annotated[bool, Query(description="Accept a new catalogue number.")] = False,
 ) -> orbit_rules.AddedOrbits:
-    """The body is a TLE, an OMM or mean elements in TOML. A refused file is kept as a capture."""
+    """The body is a TLE, an OMM, an OEM, a CDF or mean elements. A refused file is kept as a capture."""
     try:
         with station.heavy, station.store.begin() as db:
             return orbit_rules.add(db, code, data, other_satellite=other_satellite)
@@ -84,11 +85,11 @@ def list_passes(
     """The passes over the profile's station that rise after `at` (the paper's EVISBL)."""
     with station.store.read() as db:
         profile, at_s = spacecraft.profile_of(db, code), parse_time(at) if at else settings.now_s(db)
-        orbit, rev_at = orbit_rules.require(db, code, at_s), orbit_rules.rev_count(db, code, at_s)
+        orbit, rev_at = orbit_rules.require(db, code, at_s, days), orbit_rules.rev_count(db, code, at_s)
     with station.heavy:
         passes = find_passes(orbit, profile.station, at_s, days, rev_at)
     stale = stale_warnings(orbit, at_s, profile.limits.orbit_age_days)
-    return Passes(items=[one.record() for one in passes], warnings=stale)
+    return Passes(items=[one.record() for one in passes], warnings=[*stale, *gaps(orbit, at_s, days)])
 
 
 @router.get("/{code}/predictions", response_model=Page[Measurement])
@@ -105,7 +106,7 @@ def predict_sensors(
     """What the sensors would read for an assumed attitude (the paper's DSENSP)."""
     with station.store.read() as db:
         profile, at_s = spacecraft.profile_of(db, code), parse_time(at) if at else settings.now_s(db)
-        orbit = orbit_rules.require(db, code, at_s)
+        orbit = orbit_rules.require(db, code, at_s, step_s * (count - 1) / 86400)
     time_s = at_s + step_s * np.arange(count)
     readings = predict(orbit, profile, ra_deg, dec_deg, spin_rpm or profile.body.spin_rpm, time_s)
     return page_response(measurement_rows(readings, [None] * count))

@@ -11,6 +11,7 @@ from decoder.parameters import catalogue_of
 from decoder.profile import Profile
 from decoder.profile.base import suggestion
 from decoder.profile.telemetry import TAPE
+from decoder.tables.cdf import is_cdf
 
 __all__ = [
     "FORMATS", "TABLE", "Reader", "WireFormat", "check_format", "format_for", "format_named",
@@ -56,6 +57,8 @@ def format_of_file(
     wire = format_for(profiles, code)
     if code is None or code not in profiles:
         return wire
+    if or_table and is_cdf(data):
+        return format_named(TABLE)
     if not wire.framed and (not or_table or wire.recognises(data, profiles[code])):
         return wire
     seen = guessing.guess(data)
@@ -63,7 +66,7 @@ def format_of_file(
         return format_named(str(seen.format))
     if not or_table or (seen and seen.format not in (None, TABLE)):
         return wire
-    surely_table = seen is guessing.CDF or (seen is guessing.TABLE and wire.name == "hex")
+    surely_table = seen is guessing.TABLE and wire.name == "hex"
     return format_named(TABLE) if surely_table or not wire.recognises(data, profiles[code]) else wire
 
 

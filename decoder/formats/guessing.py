@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from decoder.tables.cdf import is_cdf
+
 _SAMPLE_BYTES = 2**16
 _HEX_LINE = re.compile(
     rb"""^["']?(?:[^|,;\t\n]{0,40}\d:\d\d[^|,;\t\n]{0,20}[|,;\t][ "']*)?"""
@@ -41,7 +43,7 @@ def guess(data: bytes) -> Guess | None:
     seven_bits = bytes(byte & 0x7F for byte in sample)
     signs = (
         (_ARCHIVE, sample.startswith(_PACKED)),
-        (CDF, sample.startswith((b"\xcd\xf3\0\1", b"\xcd\xf2\x60\2"))),
+        (CDF, is_cdf(sample)),
         (_HEX, 2 * sum(bool(_HEX_LINE.match(line)) for line in lines) >= max(len(lines), 1)),
         (_TAPE, re.search(rb"\x02[0-9]{6,}[@\r\n]+\x17", seven_bits)),
         (_PHASE_3, b"HI, THIS IS AMSAT" in seven_bits),

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, field_serializer, model_validator
 
 from decoder.errors import InputError
 from decoder.profile.base import OptionalSection, Section, explain, suggestion
+from decoder.profile.cdf import CdfVariables
 from decoder.profile.control import Body, Coils, GroundStation
 from decoder.profile.joint import JointFit
 from decoder.profile.limits import Limits
@@ -36,6 +37,7 @@ class Profile(Section):
     coils: Coils = Coils()
     station: GroundStation = Field(default_factory=GroundStation.model_construct)
     limits: Limits = Limits()
+    cdf: CdfVariables = CdfVariables()
     parameters: dict[Name, Parameter] = Field(default={}, max_length=MAX_PARAMETERS)
     attached: Attached = Field(default=Attached(), exclude=True, repr=False)
 

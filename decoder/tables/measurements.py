@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.errors import InputError
-from decoder.measurements import COLUMNS, Column, Floats, Measurements
+from decoder.measurements import COLUMNS, COUNTS, Column, Floats, Measurements
 from decoder.tables.cells import Cell, is_blank, read_numbers, read_times, with_dates
 from decoder.tables.table import Table, letters
 from decoder.text import decode_text
@@ -28,7 +28,7 @@ def read_measurements_csv(data: bytes, warn: Callable[[str], None] = lambda _: N
     _check_header(table, warn)
     cells = table.read(warn)
     time_cells = with_dates(cells.pop("time"), cells.pop("date", None))
-    time_s = _times(time_cells)
+    time_s = checked_times(time_cells)
     columns = _numbers(cells)
     revs = np.nan_to_num(columns.pop("rev", np.full(len(time_s), np.nan)), nan=-1.0)  # -1 where there is none
     if len(broken := np.flatnonzero(revs % 1 > 0)):
@@ -42,15 +42,17 @@ def read_measurements_csv(data: bytes, warn: Callable[[str], None] = lambda _: N
 
 
 def write_measurements_csv(groups: Iterable[Group]) -> str:
-    """Every channel has a column, and so has `rev` if any group has one. No reading is an empty cell."""
+    """Every channel has a column, and so have `rev` and counts if any group has them. No reading is empty."""
     groups = list(groups)
     with_rev = any(rev is not None for rev, _ in groups)
-    lines = [",".join(("time", "rev", *COLUMNS) if with_rev else ("time", *COLUMNS))]
+    counted = any(np.isfinite(rows.column(name)).any() for _, rows in groups for name in COUNTS)
+    written = {name: column for name, column in COLUMNS.items() if counted or name not in COUNTS}
+    lines = [",".join(("time", "rev", *written) if with_rev else ("time", *written))]
     for rev, measurements in groups:
         rev_cell = ["" if rev is None else str(rev)] if with_rev else []
-        columns = (values.tolist() for values in measurements.columns().values())
+        columns = (measurements.column(name).tolist() for name in written)
         for time_s, *values in zip(measurements.time_s.tolist(), *columns, strict=True):
-            cells = map(_written, COLUMNS.values(), values)
+            cells = map(_written, written.values(), values)
             lines.append(",".join([format_time(time_s), *rev_cell, *cells]))
     return "\n".join(lines) + "\n"
 
@@ -89,7 +91,7 @@ def _check_header(table: Table, warn: Callable[[str], None]) -> None:
         warn(f"ignored the column{'s' * (len(unknown) > 1)} {names}")
 
 
-def _times(cells: list[Cell]) -> Floats:
+def checked_times(cells: list[Cell]) -> Floats:
     if blank := next((cell for cell in cells if is_blank(cell.text)), None):
         raise InputError(f"line {blank.line} has no time")
     time_s = np.array(read_times(cells))

@@ -194,6 +194,8 @@ def _attempts(
     orbit, start, coils = outset.orbit, outset.state, outset.coils
     profile = outset.calibration.applied_to(outset.profile)
     end_s = start.time_s + days * DAY_S
+    if lack := orbit.lack(start.time_s, end_s):
+        raise PlanRefused(f"a plan of {days:g} days needs more of the orbit: {lack}")
     slowest_rpm = min(start.spin_rpm, aim.target_rpm) if isinstance(aim, Rate) else start.spin_rpm
     model = Model(orbit, profile, start.time_s, end_s, slowest_rpm)
     uplinks = [

@@ -56,6 +56,7 @@ class OrbitField:
         times_s = self._first_s + step_s * np.arange(ceil((end_s - start_s) / step_s) + 3, dtype=np.float64)
         field_t = np.empty((len(times_s), 3))
         for orbit, nearest in nearest_sets(orbits, times_s):
+            orbit.require(times_s[nearest][(times_s[nearest] >= start_s) & (times_s[nearest] <= end_s)])
             for rows in np.array_split(nearest, ceil(len(nearest) / _CHUNK)):
                 field_t[rows] = 1e-9 * field_nt(times_s[rows], orbit.position_km(times_s[rows]))
         self.peak_t = float(length(field_t).max())

@@ -7,7 +7,7 @@ among its unknowns its sigma allows for them.
 import numpy as np
 
 from solver.environment.field import field_nt
-from solver.environment.frames import DAY_S, cross, length, normalised
+from solver.environment.frames import cross, length, normalised
 from solver.fit.grid import Grid
 from solver.orbits.orbit import Orbit
 
@@ -25,7 +25,7 @@ class OrbitErrors:
         along = cross(across, up)
         # One sigma, assumed for a low orbit: about a kilometre at the epoch, and then drag's quadratic growth
         # along the track. Mean elements get more: their file does not say which theory they were fitted with.
-        days, factor = abs(grid.epoch_s - orbit.epoch_s) / DAY_S, 1.5 if orbit.kind == "mean" else 1.0
+        days, factor = orbit.age_days(grid.epoch_s), 1.5 if orbit.kind == "mean" else 1.0
         height_km, across_km = factor * (0.4 + 0.1 * days), factor * (0.5 + 0.2 * days)
         along_km = factor * (1 + 2 * days + 0.5 * days**2)
         self.ahead_sigma_s = min(along_km / float(length(velocity_km_s).mean()), orbit.period_s / 20)

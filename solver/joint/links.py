@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from decoder.errors import InputError
 from decoder.measurements import Floats, Measurements
 from solver.coils import COILS, Coil, CoilState, Step
 from solver.dynamics import torque
@@ -86,8 +87,13 @@ class Gap:
         rpm = np.linspace(start.spin_rpm, end.spin_rpm, len(nodes_s) - 1)
         if end.time_s < start.time_s:
             nodes_s = nodes_s[::-1]
-        field = OrbitField([start.orbit, end.orbit], first_s, last_s, _sample_s(start.orbit))
-        self._per_momentum = field.impulses_t_s(nodes_s) / (torque.momentum_per_rpm(profile) * rpm)[:, None]
+        try:
+            field = OrbitField([start.orbit, end.orbit], first_s, last_s, _sample_s(start.orbit))
+            impulses_t_s = field.impulses_t_s(nodes_s)
+        except InputError:
+            # Where no ephemeris covers the gap the torque is unknown, so nothing is carried across it.
+            impulses_t_s, flagged = np.zeros((len(rpm), 3)), True
+        self._per_momentum = impulses_t_s / (torque.momentum_per_rpm(profile) * rpm)[:, None]
 
         middle_s, step_s = (nodes_s[:-1] + nodes_s[1:]) / 2, np.diff(nodes_s)
         self._since_s, self._step_s = np.abs(middle_s - start.time_s), np.abs(step_s)

@@ -1,11 +1,15 @@
-"""Orbit files: a TLE, an OMM or mean elements in TOML, told apart by their content."""
+"""Orbit files: a TLE, an OMM, mean elements in TOML, an OEM or a CDF, told apart by their content."""
 
 import re
 from collections.abc import Iterable, Sequence
 
 from decoder.errors import InputError
+from decoder.formats.guessing import guess
+from decoder.profile.cdf import CdfVariables
+from decoder.tables.cdf import is_cdf
 from decoder.text import decode_text
-from solver.orbits import omm
+from solver.orbits import oem, omm
+from solver.orbits.cdf import read_positions
 from solver.orbits.mean import read_mean_elements
 from solver.orbits.orbit import Orbit
 from solver.orbits.tle import ELEMENT_LINE, read_tles
@@ -13,10 +17,16 @@ from solver.orbits.tle import ELEMENT_LINE, read_tles
 _JSON = re.compile(r'\{\s*["}]|\[\s*[{\]]')
 _KVN = re.compile(r"^[ \t]*(CCSDS_OMM_VERS|RA_OF_ASC_NODE)[ \t]*=", re.MULTILINE | re.IGNORECASE)
 _TOML = re.compile(r"""^[ \t]*["']?\w+["']?[ \t]*=""", re.MULTILINE)
+_SEEN_CHARACTERS = 20_000
 
 
-def read_orbits(data: bytes) -> list[Orbit]:
-    """Every element set in a file, in the file's order. One bad set refuses the whole file."""
+def read_orbits(data: bytes, cdf: CdfVariables | None = None) -> list[Orbit]:
+    """Every element set in a file, in the file's order, or its ephemeris. One bad set refuses the whole file.
+
+    `cdf` is the profile's, and names the variables of a CDF.
+    """
+    if is_cdf(data):
+        return [read_positions(data, cdf or CdfVariables())]
     orbits = list(_read(decode_text(data, "the orbit file")))
     if not orbits:
         raise InputError("the orbit file holds no element set")
@@ -29,6 +39,8 @@ def _read(text: str) -> Iterable[Orbit]:
         raise InputError("the orbit file is empty")
     if _JSON.match(start):
         return omm.read_json(text)
+    if oem.MARK.search(text):
+        return [oem.read_oem(text)]
     if ELEMENT_LINE.search(text):
         return read_tles(text)
     if start.startswith("<"):
@@ -37,7 +49,11 @@ def _read(text: str) -> Iterable[Orbit]:
         return omm.read_kvn(text)
     if _TOML.search(text):
         return [read_mean_elements(text)]
-    raise InputError("the orbit file is not a TLE, an OMM (KVN, XML or JSON) or mean elements in TOML")
+    if (seen := guess(text[:_SEEN_CHARACTERS].encode())) and seen.format:
+        raise InputError(f"the orbit file looks like {seen.looks_like}, not a TLE or another orbit")
+    raise InputError(
+        "the orbit file is not a TLE, an OMM (KVN, XML or JSON) or mean elements in TOML, nor an OEM or a CDF"
+    )
 
 
 def orbits_for(orbits: Sequence[Orbit], norad_id: int | None) -> tuple[list[Orbit], list[str]]:

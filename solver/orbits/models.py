@@ -15,7 +15,7 @@ from decoder.measurements import Floats
 from solver.environment.frames import DAY_S
 from solver.orbits import kozai
 
-_MAX_APOGEE_KM = 1e6  # about the Earth's sphere of influence
+MAX_APOGEE_KM = 1e6  # about the Earth's sphere of influence
 
 
 def check_shape(axis_km: float, eccentricity: float, inclination_deg: float) -> None:
@@ -28,7 +28,7 @@ def check_shape(axis_km: float, eccentricity: float, inclination_deg: float) -> 
     size = f"a semi-major axis of {axis_km:.6g} km with eccentricity {eccentricity:g}"
     if depth_km > 0:
         raise InputError(f"impossible orbit: {size} puts the perigee {depth_km:.0f} km below the ground")
-    if axis_km * (1 + eccentricity) > _MAX_APOGEE_KM:
+    if axis_km * (1 + eccentricity) > MAX_APOGEE_KM:
         raise InputError(f"impossible orbit: {size} leaves the Earth's neighbourhood")
 
 

@@ -68,16 +68,35 @@ def find_passes(
     """Each pass that rises within `days` of `start_s`, whole even if it sets later.
 
     One under way at `start_s` is left out. `rev_at` is a time and the revolution then under way; it takes
-    the place of the orbit's own count.
+    the place of the orbit's own count. Of an ephemeris, only the passes that it covers are found: see `gaps`.
     """
     check_span(start_s, days)
-    end_s = start_s + days * DAY_S
+    end_s, passes = start_s + days * DAY_S, []
+    for first_s, last_s in orbit.spans_s:
+        if first_s < end_s and start_s < last_s:
+            passes += _passes(orbit, station, max(start_s, first_s), min(end_s, last_s), last_s, rev_at)
+    return passes
 
+
+def gaps(orbit: Orbit, start_s: float, days: float) -> list[str]:
+    """One warning if an ephemeris does not cover the search, else none."""
+    lack = orbit.lack(start_s, start_s + days * DAY_S)
+    return [f"{lack}; passes that it does not cover are missing"] if lack else []
+
+
+def _passes(
+    orbit: Orbit,
+    station: GroundStation,
+    start_s: float,
+    end_s: float,
+    covered_until_s: float,
+    rev_at: tuple[float, int] | None,
+) -> list[Pass]:
     def height_deg(time_s: Floats) -> Floats:
         return elevation_deg(orbit, station, time_s) - station.mask_deg
 
     # Samples at fixed times give a pass the same rise whatever span it is found in.
-    last_s = end_s + min(2 * orbit.period_s, 2 * DAY_S)
+    last_s = min(end_s + min(2 * orbit.period_s, 2 * DAY_S), covered_until_s + 2 * _SAMPLE_S)
     times_s = _SAMPLE_S * np.arange(floor(start_s / _SAMPLE_S) - 2, ceil(last_s / _SAMPLE_S), dtype=float)
     times_s, heights = _with_turning_points(height_deg, times_s)
 

@@ -63,6 +63,7 @@ def predict(
         raise InputError(f"RA {ra_deg}, Dec {dec_deg} is not a direction")
     if not 1e-3 <= spin_rpm <= 1e4:
         raise InputError(f"the spin rate must be between 0.001 and 10,000 rpm, not {spin_rpm}")
+    orbit.require(time_s)
     scene = Scene.of(orbit, np.atleast_1d(np.asarray(time_s, dtype=np.float64)))
     axis = np.tile(unit_vector(ra_deg, dec_deg), (len(scene.time_s), 1))
     return readings(scene, profile, axis, np.full(len(axis), 60 / spin_rpm))

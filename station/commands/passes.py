@@ -6,7 +6,7 @@ from typer import Option
 
 from decoder.times import parse_time, to_datetime
 from solver.orbits.orbit import nearest_orbit, stale_warnings
-from solver.orbits.passes import find_passes
+from solver.orbits.passes import find_passes, gaps
 from station.file_inputs import load_spacecraft
 from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
 
@@ -23,7 +23,11 @@ def passes(
     at_s = parse_time(at)
     elements, station = nearest_orbit(sets, at_s), spacecraft.station
     found = find_passes(elements, station, at_s, days)
-    warn(*warnings, *stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days))
+    warn(
+        *warnings,
+        *stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days),
+        *gaps(elements, at_s, days),
+    )
     if as_json:
         print_json([each.to_json() for each in found])
         return

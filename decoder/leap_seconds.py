@@ -1,0 +1,25 @@
+"""Atomic time as POSIX seconds. ERFA holds the table of leap seconds."""
+
+import erfa
+import numpy as np
+
+from decoder.measurements import Floats
+
+TT_MINUS_TAI_S = 32.184
+GPS_MINUS_TAI_S = -19.0
+
+_POSIX_EPOCH_JD = 2440587.5
+
+
+def utc_from_tai(tai_s: Floats) -> Floats:
+    """`tai_s` counts from 1970-01-01T00:00:00 TAI. NaN within a leap second, which has no POSIX time."""
+    utc_s = tai_s - _tai_minus_utc_s(tai_s - _tai_minus_utc_s(tai_s))
+    return np.where(np.abs(utc_s + _tai_minus_utc_s(utc_s) - tai_s) < 0.01, utc_s, np.nan)
+
+
+def _tai_minus_utc_s(utc_s: Floats) -> Floats:
+    # The bare functions return a status, where the usual ones warn of every year beyond the table.
+    days, seconds = np.divmod(utc_s, 86400)
+    year, month, day, _, _ = erfa.ufunc.jd2cal(_POSIX_EPOCH_JD, days)
+    ahead_s: Floats = erfa.ufunc.dat(year, month, day, seconds / 86400)[0]
+    return ahead_s
