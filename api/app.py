@@ -22,6 +22,7 @@ from api.routes import (
     downloads,
     events,
     frames,
+    parameters,
     plots,
     spacecraft,
     station,
@@ -52,7 +53,18 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     app.add_middleware(Gate, context=context)
     problems.install(app)
-    for module in (attitudes, spacecraft, tapes, frames, commands, events, downloads, plots, station):
+    for module in (
+        attitudes,
+        spacecraft,
+        tapes,
+        frames,
+        parameters,
+        commands,
+        events,
+        downloads,
+        plots,
+        station,
+    ):
         app.include_router(module.router, prefix=PREFIX)
     app.include_router(console.router)
     # Where Prometheus looks unless told otherwise.

@@ -8,7 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-NAMES = ("decoding", "importing", "solving", "workers", "planning", "serving", "live")
+NAMES = ("decoding", "packets", "importing", "solving", "workers", "planning", "serving", "live")
 PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
 
 

@@ -11,12 +11,15 @@ from pathlib import Path
 
 from benchmarks import rig
 from decoder.times import format_time, parse_time
+from operations import thinning
 from station import bulk
 from store.database import Store
 from tests.harness import Station
 from tests.sql import run, scalar
 
 _TAPES, _CLIENTS, _SECONDS = 4450, 20, 10
+# Five days is the longest range that is read from the frames, not from their summaries.
+_PLOTTED_DAYS = {"a year": 365, "five days": 5}
 
 
 def _fill(store: Store, files: list[Path]) -> int:
@@ -62,6 +65,16 @@ async def _load(station: Station, path: Callable[[], str]) -> str:
     return f"{p95_ms:.0f} ms ({len(waits_s) / _SECONDS:,.0f} requests a second)"
 
 
+def _plot_s(station: Station, days: int) -> float:
+    span, times_s = {"start": "1975-01-01", "end": format_time(parse_time("1975-01-01") + days * 86400)}, []
+    for _ in range(5):
+        began_s = time.perf_counter()
+        buckets = station.operator.ok("/spacecraft/3/parameters/b_axial_nt/thinned", **span)["items"]
+        times_s.append(time.perf_counter() - began_s)
+        assert len(buckets) > 900
+    return max(times_s)
+
+
 def measure() -> list[rig.Row]:
     year_s, rng = parse_time("1975-01-01"), random.Random(0)
 
@@ -72,14 +85,28 @@ def measure() -> list[rig.Row]:
         with closing(Station(folder / "first", store.conninfo)) as station:
             station.start().operator.load(rig.NAME)
         stored = _fill(store, rig.write_tapes(folder / "tapes", map(rig.redated, range(_TAPES))))
+        began_s = time.process_time()
+        thinning.catch_up(store, 3)
+        summarising_s = time.process_time() - began_s
         with closing(Station(folder / "second", store.conninfo)) as station:
             station.start()
             latest = asyncio.run(_load(station, lambda: "/spacecraft/3/attitudes/latest"))
             frames = asyncio.run(_load(station, some_frames))
-            api_mb = rig.peak_mb(station.process.child("api").pid)
+            plots = [(name, _plot_s(station, days)) for name, days in _PLOTTED_DAYS.items()]
+            api_mb, worker_mb = (rig.peak_mb(station.process.child(role).pid) for role in ("api", "worker"))
     setting = f"{stored / 1e6:.1f} million frames stored, {_CLIENTS} clients"
     return [
         (f"latest attitude; {setting}", "p95 under 50 ms", latest),
         (f"a page of 100 frames at a random time; {setting}", "p95 under 50 ms", frames),
-        ("memory of the API process under that load", "under 400 MB", f"{api_mb:.0f} MB"),
+        (
+            "one parameter of those frames, thinned to 1,000 points; the slowest of 5",
+            "under 1 s",
+            ", ".join(f"{name} {took_s:.2f} s" for name, took_s in plots),
+        ),
+        (
+            "summarising that year for plots, once, after the import",
+            "",
+            f"{summarising_s:.0f} s of processor",
+        ),
+        ("memory under that load", "under 400 MB", f"api {api_mb:.0f} MB, worker {worker_mb:.0f} MB"),
     ]

@@ -103,7 +103,8 @@ class FrameArrays:
         return self.select(np.argsort(self.time_ms, kind="stable"))
 
     def as_bytes(self) -> list[bytes]:
-        return [row[:length].tobytes() for row, length in zip(self.words, self.lengths.tolist(), strict=True)]
+        joined, width = self.words.tobytes(), self.words.shape[1]
+        return [joined[row * width : row * width + size] for row, size in enumerate(self.lengths.tolist())]
 
     def readings(self, profile: Profile) -> Readings:
         return self._readings(profile, self._tabled())

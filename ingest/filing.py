@@ -6,15 +6,18 @@ The caller holds the archive lock.
 
 from dataclasses import dataclass
 
+import numpy as np
 from sqlalchemy import Connection
 
 from decoder.errors import InputError
-from decoder.events import Fault, Header
+from decoder.events import Fault, Header, PassHeader
 from decoder.formats import WireFormat
-from decoder.frames import FrameArrays
+from decoder.frames import FrameArrays, Timing
 from decoder.gathering import TapePart
 from decoder.times import format_time, to_datetime
-from store import captures, faults, frames, jobs, orbits, revolutions, settings, tapes
+from ingest import separate
+from ingest.separate import Placed
+from store import captures, faults, frames, jobs, orbits, revolutions, separate_frames, settings, tapes
 from store.revolutions import RevolutionRow
 from store.tapes import MARGIN_BYTES, TapeRow, YearSource
 
@@ -34,8 +37,12 @@ class Filed:
     tape_id: int
     revolution: RevolutionRow | None
     frames: FrameArrays | None
-    added_frames: int
+    new_frames: FrameArrays | None
     added_faults: list[Fault]
+
+    @property
+    def added_frames(self) -> int:
+        return len(self.new_frames or ())
 
 
 def choose_year(db: Connection, header: Header) -> Year:
@@ -63,13 +70,23 @@ def leader_start(db: Connection, wire: WireFormat, capture_id: int, block_offset
 
 
 def file_part(
-    db: Connection, capture_id: int, part: TapePart, tape: TapeRow | None, year: Year, **columns: object
+    db: Connection,
+    capture_id: int,
+    part: TapePart,
+    tape: TapeRow | None,
+    year: Year,
+    *,
+    replay: bool = False,
+    **columns: object,
 ) -> Filed:
-    """`tape` is the part's row if it has one yet, and `columns` are further values for that row."""
-    header = part.start.message
-    revolution, offered, reason = None, None, None
+    """`tape` is the part's row if it has one yet, and `columns` are further values for that row.
+
+    In a `replay`, the same bytes of this capture may have been filed before.
+    """
+    header, profile = part.start.message, part.start.profile
+    revolution, offered, placed, reason = None, None, None, None
     try:
-        if part.start.profile is None:
+        if profile is None:
             raise InputError(
                 f"unknown satellite code {header.spacecraft:02d}: add its profile, then run taiyo reprocess"
             )
@@ -77,9 +94,18 @@ def file_part(
     except InputError as error:
         reason = str(error)
     else:
-        start = to_datetime(header.start_ms(year.value) / 1000)
         known = revolutions.find(db, tape.revolution_id) if tape and tape.revolution_id else None
-        revolution = known or revolutions.find_or_add(db, header.spacecraft, header.rev, start)
+        if isinstance(header, PassHeader):
+            offered = separate.dated(db, capture_id, offered)
+            placed = separate.place(db, capture_id, header, profile, offered, known, replay=replay)
+            year = (
+                Year(to_datetime(offered.time_ms[0] / 1000).year, "given") if offered and not known else year
+            )
+        else:
+            start = to_datetime(header.start_ms(year.value) / 1000)
+            known = known or revolutions.find_or_add(db, header.spacecraft, header.rev, start)
+            placed = _place_by_time(db, known, offered)
+        revolution = placed.revolution
     columns |= {"year": year.value, "year_source": year.source, "reason": reason}
     columns |= _progress(part, tape, offered) | {"revolution_id": revolution.id if revolution else None}
     if tape is None:
@@ -87,29 +113,49 @@ def file_part(
         tape_id = tapes.add(db, capture_id=capture_id, block_offset=part.start.offset, **identity, **columns)
     else:
         tapes.update(db, tape_id := tape.id, **columns)
-    added, disputes = _merge(db, revolution, tape_id, offered) if revolution and offered else (0, [])
-    found = [*part.faults, *(Fault(part.start.offset, dispute) for dispute in disputes)]
-    return Filed(tape_id, revolution, offered, added, faults.add(db, capture_id, tape_id, found))
-
-
-def _merge(
-    db: Connection, revolution: RevolutionRow, tape_id: int, offered: FrameArrays
-) -> tuple[int, list[str]]:
-    """Add the frames that the revolution lacks. Returns how many, and a word on each that disagrees."""
-    start, end = to_datetime(offered.time_ms.min() / 1000), to_datetime(offered.time_ms.max() / 1000)
-    held = (
-        frames.of_revolution(db, revolution, start, end)
-        if revolution.frame_count
-        else offered.select(slice(0))
+    found = list(part.faults)
+    if placed:
+        _add(db, tape_id, header, placed)
+        found += [
+            Fault(
+                part.start.offset,
+                f"the frame at {format_time(ms / 1000)} differs from an earlier copy, which is kept",
+            )
+            for ms in placed.disputed_ms[:_DISPUTES_LISTED]
+        ]
+    return Filed(
+        tape_id,
+        revolution,
+        offered,
+        placed.new if placed else None,
+        faults.add(db, capture_id, tape_id, found),
     )
-    new, disputed_ms = offered.beside(held)
-    if len(new):
-        frames.insert(db, revolution, tape_id, new)
-        revolutions.count_frames(db, revolution.id, len(new), start, end)
-    return len(new), [
-        f"the frame at {format_time(ms / 1000)} differs from an earlier copy, which is kept"
-        for ms in disputed_ms[:_DISPUTES_LISTED].tolist()
-    ]
+
+
+def _place_by_time(db: Connection, revolution: RevolutionRow, offered: FrameArrays) -> Placed:
+    """A tape has one frame for each time. It takes the place of a table's row, which says less."""
+    if not (len(offered) and revolution.frame_count):
+        return Placed(revolution, offered.beside(offered.select(slice(0)))[0])
+    first_ms, last_ms = int(offered.time_ms.min()), int(offered.time_ms.max())
+    held = frames.of_revolution(db, revolution, to_datetime(first_ms / 1000), to_datetime(last_ms / 1000))
+    new, disputed_ms = offered.beside(held.select(held.timing != Timing.TABLE))
+    rows = []
+    if np.any(held.timing == Timing.TABLE):
+        times_ms = set(new.time_ms.tolist())
+        rows = [
+            row
+            for row in separate_frames.between(db, revolution.spacecraft, first_ms, last_ms)
+            if (row.revolution_id, row.timing) == (revolution.id, Timing.TABLE) and row.time_ms in times_ms
+        ]
+    return Placed(revolution, new, rows, disputed_ms.tolist())
+
+
+def _add(db: Connection, tape_id: int, header: Header, placed: Placed) -> None:
+    if len(new := placed.new):
+        insert = separate_frames.insert if isinstance(header, PassHeader) else frames.insert
+        insert(db, placed.revolution, tape_id, new)
+        revolutions.count_frames(db, placed.revolution.id, len(new), *separate.span(new))
+    separate.take_out(db, placed.revolution, placed.replaced)
 
 
 def _progress(part: TapePart, tape: TapeRow | None, offered: FrameArrays | None) -> dict[str, object]:

@@ -11,9 +11,12 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
+from pydantic_core import to_json
 from sqlalchemy import Connection
 
 from decoder.errors import InputError
+from decoder.records import Json
+from operations.parameters import latest_values
 from store import attitudes, events, settings, spacecraft
 from store.database import UNAVAILABLE, Lock, Store, cause, try_session_lock
 
@@ -102,6 +105,8 @@ class Relay:
             await client.publish(status, "online", qos=1, retain=True)
             for code in spacecraft.profiles(db):
                 await self._retain_latest(client, db, code)
+                latest: Json = {name: one.to_json() for name, one in latest_values(db, code).items()}
+                await self._retain_values(client, code, latest)
             # The stream of incoming messages is aiomqtt's only word of a connection lost while idle.
             lost = asyncio.ensure_future(anext(client.messages))
             try:
@@ -128,10 +133,17 @@ class Relay:
         self._recent.append((time.monotonic(), last_id))
         for event in batch:
             await client.publish(f"{self._broker.prefix}/events/{event.kind}", event.model_dump_json(), qos=1)
+            if event.kind == "parameters" and isinstance(values := event.data["values"], dict):
+                await self._retain_values(client, event.spacecraft, values)
         for code in {event.spacecraft for event in batch if event.kind == "attitude"}:
             await self._retain_latest(client, db, code)
         settings.put(db, _CURSOR, batch[-1].id)
         return batch[-1].id
+
+    async def _retain_values(self, client: aiomqtt.Client, code: int | None, values: Json) -> None:
+        for name, latest in values.items():
+            topic = f"{self._broker.prefix}/spacecraft/{code}/parameters/{name}"
+            await client.publish(topic, to_json(latest), qos=1, retain=True)
 
     async def _retain_latest(self, client: aiomqtt.Client, db: Connection, code: int | None) -> None:
         # The newest by epoch: an old revolution solved again must not replace it.

@@ -5,14 +5,18 @@ from sqlalchemy import Connection
 from decoder.events import Fault
 from decoder.formats import WireFormat
 from decoder.gathering import TapePart
+from decoder.parameters import catalogue_of
 from decoder.profile import Profile
 from ingest.filing import Filed
+from operations import watching
 from operations.history import measurement_rows
 from store import alarms, events, tapes
 from store.captures import Chunk
 
 # With fewer, one fault would pass the usual limit of 2 in 100.
 _FRAMES_TO_JUDGE_NOISE = 100
+# A pass of beacons may have no more than a few dozen. It takes this many faults to call it noisy.
+_FAULTS_IN_A_NOISY_BURST = 10
 # An event is a glimpse for a console; the whole is in the tables.
 _EVENT_TEXT_BYTES, _EVENT_ROWS, _EVENT_FAULTS = 1024, 500, 20
 
@@ -27,13 +31,15 @@ def announce(db: Connection, line: str, wire: WireFormat, part: TapePart, filed:
     announce_faults(db, tape.capture_id, tape.id, filed.added_faults, tape.spacecraft)
     if (profile := part.start.profile) is None:
         return
-    if filed.frames:
+    if filed.new_frames:
+        watching.watch(db, profile, filed.new_frames)
+    if filed.frames and (catalogue_of(profile).columns or not wire.framed):
         shown = filed.frames.select(slice(-_EVENT_ROWS, None))
         items = measurement_rows(shown.rows(profile), [tape.rev] * len(shown))
         about = {"tape_id": tape.id, "revolution_id": tape.revolution_id, "count": len(filed.frames)}
         events.emit(db, "measurements", {**about, "items": items}, tape.spacecraft)
     alarms.update(db, "silent_line", line, None)
-    _judge_noise(db, line, part, profile)
+    _judge_noise(db, line, wire, part, profile)
 
 
 def announce_faults(
@@ -43,12 +49,14 @@ def announce_faults(
         events.emit(db, "fault", {"capture_id": capture_id, "tape_id": tape_id, **vars(fault)}, code)
 
 
-def _judge_noise(db: Connection, line: str, part: TapePart, profile: Profile) -> None:
+def _judge_noise(db: Connection, line: str, wire: WireFormat, part: TapePart, profile: Profile) -> None:
     seen = part.frame_count + part.fault_count
-    if seen < _FRAMES_TO_JUDGE_NOISE:
-        return
-    if part.fault_count > profile.limits.damaged_fraction * seen:
-        tally = f"{part.fault_count} faults in {part.frame_count} frames of rev {part.start.message.rev}"
-        alarms.update(db, "noisy_line", line, f"line {line} is noisy: {tally}", profile.code)
-    elif part.end:
-        alarms.update(db, "noisy_line", line, None)
+    noisy = part.fault_count > profile.limits.damaged_fraction * seen
+    if wire.framed:
+        enough = (part.fault_count if noisy else part.frame_count) >= _FAULTS_IN_A_NOISY_BURST
+    else:
+        enough = seen >= _FRAMES_TO_JUDGE_NOISE and bool(noisy or part.end)
+    if enough:
+        whose = profile.name if wire.framed else f"rev {part.start.message.rev}"
+        message = f"line {line} is noisy: {part.fault_count} faults in {part.frame_count} frames of {whose}"
+        alarms.update(db, "noisy_line", line, message if noisy else None, profile.code)

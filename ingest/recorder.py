@@ -8,6 +8,7 @@ import copy
 import logging
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
@@ -20,7 +21,7 @@ from decoder.profile.limits import Limits
 from ingest import filing, progress
 from ingest.filing import Filed, Year, choose_year, file_part, leader_start
 from ingest.spool import Spool
-from store import alarms, captures, faults, jobs, tapes
+from store import alarms, captures, faults, jobs, settings, tapes
 from store.captures import Chunk
 from store.database import Lock, Store, lock
 
@@ -29,8 +30,6 @@ log = logging.getLogger(__name__)
 _SLICE_BYTES = 2**16
 # Noise can look like the end of a tape, so one has ended only if no block follows within this time.
 _END_PATIENCE_S = 0.2
-# Between tapes, a restart reads this far back, in case it falls inside a tape's header.
-_LOOK_BACK_BYTES = 1024
 _FIRST_SOLVE_DELAY_S, _SOLVE_EVERY_S = 1.0, 4.0
 
 
@@ -42,6 +41,7 @@ class Recorder:
                 f"line {spool.line_name} carries spacecraft {spool.spacecraft}, which has no profile"
             )
         self._wire = format_for(profiles, spool.spacecraft)
+        self._profile = None if spool.spacecraft is None else profiles[spool.spacecraft]
         self._open: TapePart | None = None
         self._waiting = True
         self._end_seen_s: float | None = None
@@ -84,13 +84,19 @@ class Recorder:
         if last:
             self._resume_offset = last.end.offset if last.end else last.start.offset
         if not self._open:
-            self._resume_offset = max(self._resume_offset, chunk.end_offset - _LOOK_BACK_BYTES)
+            back = chunk.end_offset - self._reader.look_back_bytes
+            self._resume_offset = back if self._wire.framed else max(self._resume_offset, back)
         return gathered
 
     @property
     def ending(self) -> bool:
         """The next step, if it comes soon, may end a tape."""
         return self._reader.ending
+
+    @property
+    def outdated(self) -> bool:
+        """The line's profile has changed, and with it perhaps the format."""
+        return self._profile is not None and self._profile != self._profiles[self._profile.code]
 
     def may_end(self, data: bytes) -> bool:
         return self._wire.may_end(data)
@@ -116,6 +122,7 @@ class Recorder:
             lock(db, Lock.ARCHIVE)
             if chunk.start_offset > self.stored_offset:
                 self._skip_gap(db, chunk.start_offset)
+            chunk = self._stamped(db, chunk)
             gathered = self._take(chunk)
             captures.append(db, self._capture_id, chunk, self._resume_offset)
             strays = faults.add(db, self._capture_id, None, gathered.strays)
@@ -125,6 +132,17 @@ class Recorder:
                 self._solve_if_changed(db, part, filed)
                 progress.announce(db, self._spool.line_name, self._wire, part, filed, chunk)
         self.stored_offset, self._waiting = chunk.end_offset, True
+
+    def _stamped(self, db: Connection, chunk: Chunk) -> Chunk:
+        """With its times of reception by the station's clock, if its format needs them."""
+        if not (self._wire.framed and chunk.data):
+            return replace(chunk, stamps=())
+        ahead_ms = round(settings.clock_offset_s(db) * 1000)
+        stamps = chunk.stamps
+        if not stamps or stamps[0][0] > chunk.start_offset:
+            # These bytes were spooled before the line was given this spacecraft.
+            stamps = ((chunk.start_offset, stamps[0][1] if stamps else round(time.time() * 1000)), *stamps)
+        return replace(chunk, stamps=tuple((offset, time_ms + ahead_ms) for offset, time_ms in stamps))
 
     def _skip_gap(self, db: Connection, offset: int) -> None:
         """The store is older than the spool's oldest segment, as after restoring an old backup."""
@@ -138,10 +156,13 @@ class Recorder:
     def _file(self, db: Connection, part: TapePart, end_offset: int, *, replay: bool) -> Filed:
         tape = tapes.find_at(db, self._capture_id, part.start.offset)
         columns: dict[str, object] = {} if tape and replay else {"arriving": True, "end_offset": end_offset}
+        if self._wire.framed and columns:
+            columns["complete"] = False
         if tape is None:
+            columns["format"] = self._wire.name
             columns["start_offset"] = leader_start(db, self._wire, self._capture_id, part.start.offset)
         year = Year(tape.year, tape.year_source) if tape else choose_year(db, part.start.message)
-        return file_part(db, self._capture_id, part, tape, year, **columns)
+        return file_part(db, self._capture_id, part, tape, year, replay=replay, **columns)
 
     def _solve_if_changed(self, db: Connection, part: TapePart, filed: Filed) -> None:
         if filed.revolution is None:
@@ -162,6 +183,9 @@ class Recorder:
         """Make the open tape's attitude final. The tape carries on if more of it comes."""
         if not self._open or not self._waiting:
             return
+        if self._wire.framed:
+            self._end_pass(self._open)
+            return
         # A copy gives up the frames that the reader holds back, and leaves it able to carry on.
         part = self._gather(copy.deepcopy(self._reader).close()).parts[0]
         part.end, part.faults = part.end if part.end and part.end.complete else None, []
@@ -173,5 +197,14 @@ class Recorder:
                 silent = f"line {line} fell silent before the end of rev {tape.rev}"
                 alarms.update(db, "silent_line", line, silent, tape.spacecraft)
             if tape.arriving or filed.added_frames or part.end:
+                filing.stop_waiting(db, tape)
+        self._waiting = False
+
+    def _end_pass(self, part: TapePart) -> None:
+        """Frames that stand alone come in bursts, so a silence is their proper end and raises no alarm."""
+        with self._store.begin() as db:
+            lock(db, Lock.ARCHIVE)
+            if (tape := tapes.find_at(db, self._capture_id, part.start.offset)) and not tape.complete:
+                tapes.update(db, tape.id, complete=True)
                 filing.stop_waiting(db, tape)
         self._waiting = False

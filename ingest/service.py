@@ -133,7 +133,7 @@ class Ingest:
             if time.monotonic() < self._retry_at_s.get(spool, 0):
                 continue
             try:
-                if spool not in self._recorders:
+                if spool not in self._recorders or self._recorders[spool].outdated:
                     self._recorders[spool] = Recorder(self._store, spool, self._profiles)
                 recorder = self._recorders[spool]
                 end_offset = spool.end_offset
@@ -155,7 +155,7 @@ class Ingest:
         try:
             with contextlib.closing(Spool(folder)) as spool:
                 recorder = Recorder(self._store, spool, self._profiles)
-                while recorder.step():
+                while recorder.step() or recorder.ending:
                     pass
                 recorder.stop_waiting()
         except (OSError, InputError) as error:

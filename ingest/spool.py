@@ -2,7 +2,7 @@
 
 A spool is a folder. `spool.json` names it, and each `OFFSET-LOST.bin` holds bytes exactly as received:
 OFFSET counts from the spool's first byte, and LOST is how many characters could have gone by unheard
-in the silence before them.
+in the silence before them. The spool of a line that carries one spacecraft also notes when its bytes came.
 """
 
 import bisect
@@ -21,6 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decoder.errors import InputError
+from ingest.stamps import StampLog
 from store.captures import Chunk
 
 log = logging.getLogger(__name__)
@@ -94,6 +95,7 @@ class Spool:
         self._segments = sorted(_Segment(int(m[1]), int(m[2]), path) for m, path in names if m)
         last = self._segments[-1].path.stat() if self._segments else None
         self.end_offset = self._segments[-1].start_offset + last.st_size if last else 0
+        self._stamps = StampLog(folder, self.end_offset)
         self._synced_offset = 0
         self._heard_at_s = last.st_mtime if last else time.time()
 
@@ -146,6 +148,8 @@ class Spool:
                 silence_s = self.silence_s
                 lost_chars = int(silence_s * self._chars_per_s) if silence_s >= _NOTED_SILENCE_S else 0
                 lost_chars, self._lost_chars = max(lost_chars, self._lost_chars), 0
+                if self.spacecraft is not None:
+                    self._stamps.note(self.end_offset + self.held_bytes, time.time())
                 if lost_chars or not self._held:
                     self._held.append((lost_chars, bytearray()))
                 self._held[-1][1].extend(data)
@@ -161,6 +165,7 @@ class Spool:
                 self.error = error.strerror
 
     def _write_held(self) -> None:
+        self._stamps.write_held()
         while self._held:
             lost_chars, data = self._held[0]
             if lost_chars or not self._segments or self._room() <= 0:
@@ -195,6 +200,7 @@ class Spool:
 
     def _sync(self) -> None:
         if self._synced_offset < self.end_offset:
+            self._stamps.sync()
             os.fsync(self._open_file())
             self._synced_offset, self._synced_at_s = self.end_offset, time.monotonic()
 
@@ -213,7 +219,9 @@ class Spool:
                 data = file.read(min(most_bytes, end_offset - start))
             if data:
                 marked = segment.lost_chars if start == segment.start_offset else 0
-                return Chunk(start, data, marked + start - offset)
+                with self._mutex:
+                    stamps = self._stamps.between(start, start + len(data))
+                return Chunk(start, data, marked + start - offset, stamps)
         return None
 
     def prune(self, stored_offset: int) -> None:
@@ -224,6 +232,7 @@ class Spool:
                 if self._segments[0].path.stat().st_mtime > oldest_kept_s:
                     return
                 self._segments.pop(0).path.unlink()
+                self._stamps.prune(self._segments[0].start_offset)
 
     def close(self) -> None:
         self._synced_at_s = 0.0

@@ -10,7 +10,9 @@ from importlib.metadata import version
 from sqlalchemy import Connection
 
 from decoder.errors import InputError
+from decoder.formats import TABLE
 from decoder.measurements import Measurements
+from decoder.parameters import catalogue_of
 from decoder.profile import Profile
 from decoder.times import to_datetime
 from operations import limits, verification
@@ -19,6 +21,7 @@ from solver import determine
 from solver.determine import Neighbour
 from solver.records import Direction, Solution
 from solver.revolutions import MOST_NEIGHBOURS, NEIGHBOURHOOD_S, evidence, middle_s, neighbours_of, solve_arc
+from solver.sensors.registry import ATTITUDE_CHANNELS
 from store import alarms, attitudes, frames, jobs, orbits, revolutions, spacecraft, tapes
 from store.attitudes import Attitude, Inputs
 from store.database import Lock, lock
@@ -44,6 +47,7 @@ class Outcome:
     revolution: RevolutionRow  # as it was when the inputs were read
     orbit: orbits.Orbit | None
     result: Solved | str  # or why there is no attitude
+    only_recorded: bool = False
 
 
 @cache
@@ -54,7 +58,11 @@ def software_version() -> str:
 def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Outcome:
     profile, toml = spacecraft.source_of(db, revolution.spacecraft)
     # Tapes before frames: a tape seen to have ended has all its frames in the store.
-    provisional = any(tape.arriving for tape in tapes.of_revolution(db, revolution.id))
+    its_tapes = tapes.of_revolution(db, revolution.id)
+    has_sensors = not ATTITUDE_CHANNELS.keys().isdisjoint(catalogue_of(profile).columns)
+    if not (has_sensors or any(tape.format == TABLE for tape in its_tapes)):
+        return Outcome(revolution, None, "its profile names no attitude sensor", only_recorded=True)
+    provisional = any(tape.arriving for tape in its_tapes)
     measurements = frames.of_revolution(db, revolutions.get(db, revolution.id)).measurements(profile)
     time_s = middle_s(measurements) if len(measurements) else revolution.first_time.timestamp()
     if (orbit := orbits.nearest(db, profile.code, time_s)) is None:
@@ -111,6 +119,7 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
     if now is None or now.solved_version >= seen.version:
         return earlier
     state = "solved" if isinstance(solved, Solved) else "unsolvable" if orbit else "waiting"
+    state = "recorded" if outcome.only_recorded else state
     revolutions.update(
         db,
         seen.id,

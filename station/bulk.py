@@ -9,10 +9,11 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from decoder.errors import InputError
-from decoder.profile import Profile
+from decoder.profile import Profile, load_profile
+from decoder.profile.telemetry import TAPE
 from ingest import uploads
 from ingest.rederive import rederive
-from operations import orbits
+from operations import orbits, thinning
 from station.children import Child, stop_all
 from station.database import put_profile
 from station.settings import Settings
@@ -24,6 +25,8 @@ from store.tapes import Selection
 _BATCH_S = 0.2
 _DECODE_BATCH_S = _BATCH_S / 5  # storing takes some five times as long as decoding
 TAPE_SUFFIXES = (".tape", ".cap", ".log", ".txt", ".bin", ".raw", ".dat", "")
+# A folder of tapes often has tables and notes beside them, so these count only for other spacecraft.
+FRAME_SUFFIXES = (".tlm", ".kiss", ".kss", ".hex", ".pkt", ".pkts", ".ccsds", ".csv", ".cdf", *TAPE_SUFFIXES)
 
 
 @dataclass
@@ -34,7 +37,7 @@ class Imported:
     problems: list[str] = field(default_factory=list)
 
 
-def tape_files(paths: Sequence[Path]) -> list[Path]:
+def tape_files(paths: Sequence[Path], suffixes: Sequence[str] = TAPE_SUFFIXES) -> list[Path]:
     """Each file named, and from each folder the files whose names could be a tape's."""
     found = []
     for path in paths:
@@ -44,13 +47,24 @@ def tape_files(paths: Sequence[Path]) -> list[Path]:
             found.append(path)
         for folder, subfolders, names in os.walk(path):
             subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-            wanted = (n for n in names if not n.startswith(".") and Path(n).suffix.lower() in TAPE_SUFFIXES)
+            wanted = (n for n in names if not n.startswith(".") and Path(n).suffix.lower() in suffixes)
             found += [Path(folder, name) for name in sorted(wanted)]
     if not found:
-        raise InputError(
-            f"no tapes there: a folder is searched for {', '.join(TAPE_SUFFIXES[:-1])} or no suffix"
-        )
+        raise InputError(f"no tapes there: a folder is searched for {', '.join(suffixes[:-1])} or no suffix")
     return found
+
+
+def whose_files(store: Store, profiles: Sequence[str], code: int | None) -> Profile | None:
+    """The spacecraft named, or else that of the one profile given, or else the station's only one."""
+    with store.read() as db:
+        known = spacecraft.profiles(db)
+    codes = [code] if code is not None else [load_profile(name).code for name in profiles] or list(known)
+    return known.get(codes[0]) if len(codes) == 1 else None
+
+
+def suffixes_for(profile: Profile | None) -> Sequence[str]:
+    on_tape = profile is None or (profile.telemetry.format == TAPE and profile.telemetry.channels.present())
+    return TAPE_SUFFIXES if on_tape else FRAME_SUFFIXES
 
 
 def import_files(
@@ -91,7 +105,8 @@ def _read_new(
     try:
         with path.open("rb") as file:
             data = file.read(min(os.fstat(file.fileno()).st_size, uploads.MAX_UPLOAD_BYTES) + 1)
-        if captures.find_file(db, "file", data, year) is None:
+        known = captures.find_file(db, "file", data, year, code)
+        if known is None or not uploads.has_tapes(db, known):
             return uploads.decode(name, data, profiles, code)
         total.known += 1
     except (InputError, OSError) as error:
@@ -104,7 +119,7 @@ def _store(db: Connection, file: uploads.Decoded, year: int | None, total: Impor
     total.known += not upload.is_new
     total.tapes += len(upload.tape_ids)
     total.frames += upload.added_frames
-    if upload.problem:
+    if upload.problem and upload.is_new:
         total.problems.append(f"{file.source}: {upload.problem} (kept as capture {upload.capture_id})")
     return upload.revolution_ids
 
@@ -158,6 +173,13 @@ def reprocess(store: Store) -> Iterator[int]:
         yield left
         if not left:
             return
+
+
+def summarise(store: Store) -> Iterator[int]:
+    """Make the summaries that a long plot needs, yielding how many tapes lack theirs."""
+    while left := thinning.catch_up_all(store, _BATCH_S):
+        yield left
+    yield 0
 
 
 def drain(store: Store, station: Settings, workers: int) -> Iterator[int]:

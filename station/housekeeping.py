@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from ingest.filing import stop_waiting
 from ingest.rederive import rederive
-from operations import commanding, lines, solving
+from operations import commanding, lines, solving, thinning
 from store import events, spacecraft, tapes
 from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_lock
 
@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 _EVERY_S = 1.0  # as often as the most frequent chore
 # A recorder closes its own silent tapes. One that has not, this long after, is gone.
 _RECORDER_GRACE_S = 30.0
+# In each round. The other chores wait meanwhile, and the worker's solves share the processor with it.
+_SUMMARISING_S = 0.2
 
 
 def _close_abandoned_tapes(db: Connection) -> None:
@@ -59,6 +61,7 @@ def keep_house(store: Store, stop: threading.Event) -> None:
                             due_s[chore] = time.monotonic() + every_s
                             with store.begin() as db:
                                 chore(db)
+                    thinning.catch_up_all(store, _SUMMARISING_S)
                     stop.wait(_EVERY_S)
         except UNAVAILABLE:
             continue

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import re
 import socket
 import time
 from dataclasses import replace
@@ -9,6 +10,7 @@ from functools import partial
 
 from decoder.errors import InputError
 from decoder.profile import load_profile
+from decoder.profile.telemetry import TAPE
 from ingest.ports import LineSpec
 from station import database
 from station.process import prepare, running, wait_for_store
@@ -22,16 +24,21 @@ def line_specs(settings: Settings) -> tuple[list[LineSpec], str | None]:
     specs = [LineSpec.parse(text, settings.baud, settings.framing) for text in settings.lines]
     if len({spec.name for spec in specs}) < len(specs) or len({spec.url for spec in specs}) < len(specs):
         raise InputError("each --line must have a URL and a name of its own")
+    for text in settings.line_bauds:
+        specs = _with_baud(specs, text)
+    on_tape: dict[int | None, bool] = {None: True}
     for text in sorted(settings.line_profiles, key=lambda text: "=" in text):
         line, _, profile = text.rpartition("=")
         if line and not any(line in (spec.name, spec.url) for spec in specs):
             raise InputError(f"--line-profile names the line {line!r}, but no --line has that name")
-        code = _code_of(profile, settings)
+        code, sends_tape = _spacecraft_of(profile, settings)
+        on_tape[code] = sends_tape
         specs = [replace(one, spacecraft=code) if line in ("", one.name, one.url) else one for one in specs]
     if settings.teletype == "none":
         return specs, None
     if settings.teletype is None:
-        return specs, specs[0].name if specs else None
+        # Command text written to a TNC or a modem might be transmitted.
+        return specs, next((spec.name for spec in specs if on_tape[spec.spacecraft]), None)
     teletype = LineSpec.parse(settings.teletype, settings.baud, settings.framing)
     for spec in specs:
         if teletype.url == spec.url or teletype.name == spec.name:
@@ -39,12 +46,31 @@ def line_specs(settings: Settings) -> tuple[list[LineSpec], str | None]:
     return [*specs, teletype], teletype.name
 
 
-def _code_of(profile: str, settings: Settings) -> int:
-    """From a spacecraft's code, its name in one of the profiles given, a bundled name or a file."""
-    given = {one.name.casefold(): one.code for one in map(load_profile, settings.profiles)}
-    if profile.isdecimal() or profile.casefold() in given:
-        return int(given.get(profile.casefold(), profile))
-    return load_profile(profile).code
+def _with_baud(specs: list[LineSpec], text: str) -> list[LineSpec]:
+    if not (given := re.fullmatch(r"(.+)=([0-9]{1,8})(?::(.+))?", text)):
+        raise InputError(f"--line-baud takes LINE=BAUD or LINE=BAUD:FRAMING, such as tnc=9600; not {text!r}")
+    line, baud, framing = given.groups()
+    if not (chosen := next((spec for spec in specs if line in (spec.name, spec.url)), None)):
+        raise InputError(f"--line-baud names the line {line!r}, but no --line has that name")
+    checked = LineSpec.parse(chosen.url, int(baud), framing or chosen.framing)
+    return [
+        replace(one, baud=checked.baud, framing=checked.framing) if one is chosen else one for one in specs
+    ]
+
+
+def _spacecraft_of(profile: str, settings: Settings) -> tuple[int, bool]:
+    """Its code, and whether it is known to send paper tape.
+
+    `profile` is a spacecraft's code, its name in one of the profiles given, a bundled name or a file.
+    """
+    given = [*map(load_profile, settings.profiles)]
+    if profile.isdecimal():
+        known = next((one for one in (*given, load_profile()) if one.code == int(profile)), None)
+        return int(profile), known is not None and known.telemetry.format == TAPE
+    found = next((one for one in given if one.name.casefold() == profile.casefold()), None) or load_profile(
+        profile
+    )
+    return found.code, found.telemetry.format == TAPE
 
 
 def listener(settings: Settings) -> socket.socket:
@@ -78,7 +104,7 @@ def migrate(settings: Settings) -> None:
     print("The database is up to date.")
 
 
-@with_settings("lines", "line_profiles", "teletype", "baud", "framing")
+@with_settings("lines", "line_profiles", "line_bauds", "teletype", "baud", "framing")
 def ingest(settings: Settings) -> None:
     """Record the lines, and send approved commands."""
     from ingest.service import Ingest

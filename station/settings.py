@@ -16,7 +16,12 @@ Words = Annotated[list[str], NoDecode]
 Command = Callable[..., None]
 MOST_PROCESSES = 64  # of one role; more is surely a slip of the keyboard
 # A repeatable option is named for one of its values.
-_SINGULAR = {"lines": "line", "line_profiles": "line_profile", "profiles": "profile"}
+_SINGULAR = {
+    "lines": "line",
+    "line_profiles": "line_profile",
+    "line_bauds": "line_baud",
+    "profiles": "profile",
+}
 
 
 class Settings(BaseSettings):
@@ -34,8 +39,10 @@ class Settings(BaseSettings):
     line_profiles: Words = Field(
         [], description="[LINE=]PROFILE: that line, or all, carries its format. Default: paper tape."
     )
+    line_bauds: Words = Field([], description="LINE=BAUD or LINE=BAUD:FRAMING, for one line. Repeatable.")
     teletype: str | None = Field(
-        None, description="The line that commands go out on, or 'none'. Default: the first."
+        None,
+        description="The line that commands go out on, or 'none'. Default: the first with paper tape.",
     )
     baud: int = Field(200, gt=0, description="Default: 200.")
     framing: str = Field("8N1", description="Data bits, parity and stop bits. Default: 8N1.")
@@ -56,7 +63,7 @@ class Settings(BaseSettings):
     run_id: str | None = None
     listen_fd: int | None = None
 
-    @field_validator("lines", "line_profiles", "profiles", mode="before")
+    @field_validator("lines", "line_profiles", "line_bauds", "profiles", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):

@@ -5,6 +5,7 @@ from typing import Literal
 from sqlalchemy import Connection, bindparam, select
 from sqlalchemy.dialects.postgresql import insert
 
+from decoder.profile.parameters import Severity
 from decoder.records import Record, Time
 from store import events, rows
 from store.paging import Page, Window, page
@@ -12,10 +13,13 @@ from store.tables import STATION_NOW, alarms
 
 Kind = Literal[
     "axis", "spin", "sensor", "stale_orbit", "noisy_line", "lost_line", "silent_line", "spool", "command",
+    "limit",
     "plan", "job",
 ]  # fmt: skip
+# Bytes or a command may be lost unless someone acts now. The other kinds leave time to think.
+_CRITICAL: tuple[Kind, ...] = ("lost_line", "spool", "command")
 _ACTIVE = alarms.c.cleared_at.is_(None)
-_FIND_ACTIVE = select(alarms.c.id).where(
+_FIND_ACTIVE = select(alarms.c.id, alarms.c.severity).where(
     _ACTIVE, alarms.c.kind == bindparam("kind"), alarms.c.subject == bindparam("subject")
 )
 
@@ -23,6 +27,7 @@ _FIND_ACTIVE = select(alarms.c.id).where(
 class Alarm(Record):
     id: int
     kind: Kind
+    severity: Severity
     subject: str
     spacecraft: int | None
     message: str
@@ -34,16 +39,32 @@ class Alarm(Record):
 
 
 def update(
-    db: Connection, kind: Kind, subject: str, message: str | None, spacecraft: int | None = None
+    db: Connection,
+    kind: Kind,
+    subject: str,
+    message: str | None,
+    spacecraft: int | None = None,
+    severity: Severity | None = None,
 ) -> None:
-    """Raise the alarm with `message`, or clear it when that is None."""
-    active_id = db.scalar(_FIND_ACTIVE, {"kind": kind, "subject": subject})
-    if message is None and active_id is not None:
-        clear = alarms.update().where(alarms.c.id == active_id, _ACTIVE).values(cleared_at=STATION_NOW)
-        _announce(db, rows.first(db, Alarm, clear.returning(alarms)))
-    elif message is not None and active_id is None:
-        add = insert(alarms).values(kind=kind, subject=subject, spacecraft=spacecraft, message=message)
-        _announce(db, rows.first(db, Alarm, add.on_conflict_do_nothing().returning(alarms)))
+    """Raise the alarm with `message`, or clear it when that is None. `severity` defaults to its kind's.
+
+    An active warning that turns critical takes the new message, and must be acknowledged again.
+    """
+    severity = severity or ("critical" if kind in _CRITICAL else "warning")
+    active = db.execute(_FIND_ACTIVE, {"kind": kind, "subject": subject}).first()
+    if active is None:
+        if message is not None:
+            add = insert(alarms).values(
+                kind=kind, subject=subject, spacecraft=spacecraft, message=message, severity=severity
+            )
+            _announce(db, rows.first(db, Alarm, add.on_conflict_do_nothing().returning(alarms)))
+        return
+    change = alarms.update().where(alarms.c.id == active.id, _ACTIVE).returning(alarms)
+    if message is None:
+        _announce(db, rows.first(db, Alarm, change.values(cleared_at=STATION_NOW)))
+    elif (active.severity, severity) == ("warning", "critical"):
+        change = change.values(severity=severity, message=message, acknowledged_at=None, acknowledged_by=None)
+        _announce(db, rows.first(db, Alarm, change))
 
 
 def acknowledge(db: Connection, alarm_id: int, person: str, note: str | None) -> Alarm:

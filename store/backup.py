@@ -18,11 +18,11 @@ from store.database import Lock, Store, driver, lock
 from store.errors import Conflict
 
 FORMAT = 1
-# Parents before children. The job queue and the state of the lines are not kept: both rebuild themselves.
+# Parents before children. The job queue, the lines' state and the summaries rebuild themselves instead.
 TABLES = (
     "settings", "tokens", "spacecraft", "orbits", "captures", "chunks", "revolutions", "tapes", "frames",
     "faults", "attitudes", "events", "alarms", "plans", "coil_claims", "commands", "command_log",
-    "verifications",
+    "verifications", "watched",
 )  # fmt: skip
 # What a station has before anyone uses it, and what its first start and first token add.
 _REPLACEABLE = ("settings", "tokens", "spacecraft", "events", "alarms")

@@ -20,6 +20,9 @@ from store.tables import captures, tapes
 # inside its row.
 _CHUNK_BYTES = 1500
 
+# An offset, and the POSIX milliseconds at which the bytes from there on were received.
+Stamp = tuple[int, int]
+
 
 class Capture(Record):
     id: int
@@ -40,26 +43,32 @@ class Chunk:
     start_offset: int
     data: bytes
     lost_chars: int = 0  # how many characters could have gone by in the silence before it
+    stamps: tuple[Stamp, ...] = ()
 
     @property
     def end_offset(self) -> int:
         return self.start_offset + len(self.data)
 
     def feed_to(self, reader: Reader) -> list[Event]:
-        return (reader.interrupt(self.lost_chars) if self.lost_chars else []) + reader.feed(self.data)
+        events, fed = reader.interrupt(self.lost_chars) if self.lost_chars else [], 0
+        for offset, time_ms in self.stamps:
+            events += reader.feed(self.data[fed : offset - self.start_offset]) + reader.heard_at(time_ms)
+            fed = offset - self.start_offset
+        return events + reader.feed(self.data[fed:])
 
 
 _chunk = tables.chunks.c
 _start, _end = bindparam("start", type_=sa.BigInteger), bindparam("end", type_=sa.BigInteger)
 _chunk_end = _chunk.start_offset + func.length(_chunk.data)
 _in_capture = _chunk.capture_id == bindparam("capture")
-_first_tape_year = (
-    select(tapes.c.year).where(tapes.c.capture_id == captures.c.id).order_by(tapes.c.block_offset)
+_as_asked = func.coalesce(tapes.c.year == bindparam("year"), True) & func.coalesce(
+    tapes.c.spacecraft == bindparam("code"), True
 )
+_first_tape = select(_as_asked).where(tapes.c.capture_id == captures.c.id).order_by(tapes.c.block_offset)
 _FIND_FILE: sa.Select[int] = select(func.min(captures.c.id)).where(
     captures.c.fingerprint == bindparam("fingerprint"),
     captures.c.kind == bindparam("kind"),
-    func.coalesce(_first_tape_year.limit(1).scalar_subquery() == bindparam("year"), True),
+    func.coalesce(_first_tape.limit(1).scalar_subquery(), True),
 )
 _ADD, _ADD_CHUNK = captures.insert().returning(captures), tables.chunks.insert()
 _new_file = captures.insert().values(
@@ -72,7 +81,10 @@ _ADD_FILE = _ADD_CHUNK.from_select(["capture_id", "start_offset", "data"], _its_
 _GROW_CHUNK = (
     tables.chunks.update()
     .where(_in_capture, _chunk.start_offset > _start - _CHUNK_BYTES, _chunk_end == _start)
-    .values(data=_chunk.data.concat(bindparam("more", type_=sa.LargeBinary)))
+    .values(
+        data=_chunk.data.concat(bindparam("more", type_=sa.LargeBinary)),
+        stamps=_chunk.stamps + bindparam("pairs", type_=sa.ARRAY(sa.BigInteger)),
+    )
 )
 _from = func.greatest(_chunk.start_offset, _start)
 _first_chunk = select(func.max(_chunk.start_offset)).where(_in_capture, _chunk.start_offset <= _start)
@@ -85,6 +97,7 @@ _READ_CHUNKS = (
             sa.cast(func.least(_end, _chunk_end) - _from, sa.Integer),
         ),
         sa.case((_chunk.start_offset >= _start, _chunk.lost_chars), else_=0),
+        _chunk.stamps,
     )
     .where(_in_capture, _chunk.start_offset < _end, _chunk_end > _start)
     .where(_chunk.start_offset >= func.coalesce(_first_chunk.correlate(None).scalar_subquery(), 0))
@@ -98,10 +111,12 @@ def add_file(db: Connection, kind: Literal["file", "orbit"], source: str, data: 
     return int(db.scalars(_ADD_FILE, {**about, "size": len(data), "content": data}).one())
 
 
-def find_file(db: Connection, kind: str, data: bytes, year: int | None = None) -> int | None:
-    """The capture that holds these very bytes. With `year`, only if its tapes are of that year."""
+def find_file(
+    db: Connection, kind: str, data: bytes, year: int | None = None, code: int | None = None
+) -> int | None:
+    """The capture that holds these very bytes. With `year` or `code`, not if its tapes have another."""
     sha256 = hashlib.sha256(data).hexdigest()
-    return db.scalar(_FIND_FILE, {"fingerprint": sha256, "kind": kind, "year": year})
+    return db.scalar(_FIND_FILE, {"fingerprint": sha256, "kind": kind, "year": year, "code": code})
 
 
 def of_spool(db: Connection, spool_id: str, source: str) -> LineCapture:
@@ -112,9 +127,10 @@ def of_spool(db: Connection, spool_id: str, source: str) -> LineCapture:
 
 
 def append(db: Connection, capture_id: int, chunk: Chunk, resume_offset: int) -> None:
-    growth = {"capture": capture_id, "start": chunk.start_offset, "more": chunk.data}
+    pairs = [number for stamp in chunk.stamps for number in stamp]
+    growth = {"capture": capture_id, "start": chunk.start_offset, "more": chunk.data, "pairs": pairs}
     if chunk.data and (chunk.lost_chars or not db.execute(_GROW_CHUNK, growth).rowcount):
-        db.execute(_ADD_CHUNK, {"capture_id": capture_id, **vars(chunk)})
+        db.execute(_ADD_CHUNK, {"capture_id": capture_id, **vars(chunk), "stamps": pairs})
     reached = {"size": chunk.end_offset, "resume_offset": resume_offset}
     db.execute(captures.update().where(captures.c.id == capture_id), reached)
 
@@ -123,10 +139,16 @@ def chunks(db: Connection, capture_id: int, start: int, end: int) -> Iterator[Ch
     """The bytes from `start` up to `end`, fetched a little at a time."""
     while start < end:
         found = db.execute(_READ_CHUNKS, {"capture": capture_id, "start": start, "end": end})
-        if not (batch := [Chunk(*row) for row in found]):
+        if not (batch := [_part_of_row(*row) for row in found]):
             return
         yield from batch
         start = batch[-1].end_offset
+
+
+def _part_of_row(start: int, data: bytes, lost_chars: int, pairs: list[int]) -> Chunk:
+    """Of the row's stamps from before `start`, the last still holds there."""
+    stamps = {max(offset, start): time_ms for offset, time_ms in zip(pairs[::2], pairs[1::2], strict=True)}
+    return Chunk(start, data, lost_chars, tuple(one for one in stamps.items() if one[0] < start + len(data)))
 
 
 def read(db: Connection, capture_id: int, start: int, end: int) -> bytes:

@@ -10,7 +10,7 @@ from decoder.records import Json, Record, Time
 from store.paging import Page, Window, page
 from store.tables import events
 
-Kind = Literal["line", "tape", "measurements", "fault", "attitude", "alarm", "command"]
+Kind = Literal["line", "tape", "measurements", "parameters", "fault", "attitude", "alarm", "command"]
 # Progress comes every second of a pass, and the tables hold all of it that lasts.
 PROGRESS_KEPT_DAYS = 7
 _LAST_ID = select(func.coalesce(func.max(events.c.id), 0))
@@ -49,7 +49,7 @@ def last_id(db: Connection, older_than_s: float | None = None) -> int:
 
 def prune(db: Connection) -> None:
     provisional = (events.c.kind == "attitude") & events.c.data.contains({"provisional": True})
-    progress = events.c.kind.in_(["tape", "measurements", "fault"]) | provisional
+    progress = events.c.kind.in_(["tape", "measurements", "parameters", "fault"]) | provisional
     db.execute(
         events.delete().where(events.c.written_at < func.now() - timedelta(PROGRESS_KEPT_DAYS), progress)
     )

@@ -47,6 +47,11 @@ def delete_of_tape(db: Connection, tape_id: int) -> None:
     db.execute(faults.delete().where(_f.tape_id == tape_id))
 
 
+def delete_strays(db: Connection, capture_id: int, start: int, end: int) -> None:
+    stray = _f.capture_id == capture_id, _f.tape_id.is_(None), _f.byte_offset >= start, _f.byte_offset < end
+    db.execute(faults.delete().where(*stray))
+
+
 def of_tape(db: Connection, tape_id: int, window: Window) -> Page[Fault]:
     """Its own, and those in its leader. Offsets count from the start of the tape's raw bytes."""
     query = select(_f.id, (_f.byte_offset - tapes.c.start_offset).label("offset"), _f.reason)

@@ -1,12 +1,12 @@
 """Frames, moved in and out of PostgreSQL as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 from sqlalchemy import Connection, text
 
-from decoder.frames import FrameArrays
+from decoder.frames import FrameArrays, padded
 from store.database import driver
 from store.paging import Window, cursor_at
 from store.quick import QuickReader
@@ -16,14 +16,18 @@ from store.tables import frames
 _POSTGRES_EPOCH_MS = 946_684_800_000
 _COPY_HEAD, _COPY_TAIL = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 _TAGS = [("time", ">i8"), ("word_mask", ">i8"), ("revolution_id", ">i4"), ("tape_id", ">i4")]
-# Many rows as one value, which NumPy reads in one step. Row by row would take ten times as long.
-_PACKED = (
-    "timestamptz_send(time) || int8send(word_mask) || int4send(revolution_id) || int4send(tape_id) || words"
-)
-_OF_REVOLUTION = text(
-    f"""SELECT string_agg({_PACKED}, '' ORDER BY time), count(*) FROM frames
-        WHERE spacecraft = :code AND time BETWEEN :start AND :end AND revolution_id = :id"""
-)
+_COPY = "COPY frames (time, word_mask, revolution_id, tape_id, spacecraft, words) FROM STDIN (FORMAT binary)"
+# Many rows as two values, which NumPy reads in one step each. Row by row would take ten times as long.
+_PACKED = """string_agg(
+    timestamptz_send(time) || int8send(word_mask) || int4send(revolution_id) || int4send(tape_id)
+    || int8send((ordinal::int8 << 32) + (coalesce(timing, 0)::int8 << 24) + length(words)), ''
+) AS tags, string_agg(words, '') AS words"""
+_UNPACKED = [*_TAGS, ("ordinal", ">i4"), ("timing_and_length", ">u4")]
+_WITHIN = """SELECT {} FROM (SELECT * FROM frames WHERE spacecraft = :code AND time BETWEEN :start AND :end
+                             AND {} = :id ORDER BY time, revolution_id, ordinal) chosen"""
+_OF_REVOLUTION, _OF_TAPE = (text(_WITHIN.format(_PACKED, key)) for key in ("revolution_id", "tape_id"))
+# A cursor's id holds a frame's ordinal above its revolution's id.
+_ORDINAL_UNIT = 2**31
 _FILTERS = {
     "start": "time >= %(start)s",
     "end": "time < %(end)s",
@@ -40,9 +44,14 @@ class FramePage:
     revs: list[int]
     tape_ids: list[int]
     next: str | None
+    cursor_ids: list[int]
+
+    def cursor_at(self, row: int) -> str:
+        return cursor_at(self.cursor_ids[row], int(self.frames.time_ms[row]))
 
 
 def insert(db: Connection, revolution: RevolutionRow, tape_id: int, new: FrameArrays) -> None:
+    """Frames of one width, each with a time of its own, as a tape has them."""
     columns = [*_TAGS, ("spacecraft", ">i2"), ("words", f"({new.words.shape[1]},)u1")]
     # A row of binary COPY is a count of fields, then each field after its length.
     fields = [field for name, kind in columns for field in ((f"#{name}", ">i4"), (name, kind))]
@@ -52,17 +61,17 @@ def insert(db: Connection, revolution: RevolutionRow, tape_id: int, new: FrameAr
     values = (time_us, new.word_mask, revolution.id, tape_id, revolution.spacecraft, new.words)
     for (name, kind), value in zip(columns, values, strict=True):
         table[f"#{name}"], table[name] = np.dtype(kind).itemsize, value
-    with driver(db).cursor() as cursor, cursor.copy("COPY frames FROM STDIN (FORMAT binary)") as copy:
+    with driver(db).cursor() as cursor, cursor.copy(_COPY) as copy:
         copy.write(_COPY_HEAD + table.tobytes() + _COPY_TAIL)
 
 
-def _unpack(packed: bytes | None, count: int) -> tuple[FrameArrays, np.typing.NDArray[np.void]]:
-    """The frames, and their whole rows. The frames of one spacecraft are all of one length."""
-    width = len(packed) // count - np.dtype(_TAGS).itemsize if packed else 0
-    table = np.frombuffer(packed or b"", [*_TAGS, ("words", f"({width},)u1")])
+def _unpack(tags: bytes | None, words: bytes | None) -> tuple[FrameArrays, np.typing.NDArray[np.void]]:
+    """The frames, and the rest of their rows."""
+    table = np.frombuffer(tags or b"", _UNPACKED)
     time_ms = table["time"].astype(np.int64) // 1000 + _POSTGRES_EPOCH_MS
-    words = np.ascontiguousarray(table["words"])
-    return FrameArrays(time_ms, words, table["word_mask"].astype(np.int64)), table
+    timing, lengths = np.divmod(table["timing_and_length"].astype(np.int64), 2**24)
+    rows = padded(np.frombuffer(words or b"", np.uint8), lengths)
+    return FrameArrays(time_ms, rows, table["word_mask"].astype(np.int64), lengths, timing), table
 
 
 def of_revolution(
@@ -71,6 +80,11 @@ def of_revolution(
     span = {"start": start or revolution.first_time, "end": end or revolution.last_time}
     found = db.execute(_OF_REVOLUTION, span | {"code": revolution.spacecraft, "id": revolution.id}).one()
     return _unpack(*found)[0]
+
+
+def of_tape(db: Connection, code: int, tape_id: int, start: datetime, end: datetime) -> FrameArrays:
+    """Those that this tape was the first to bring."""
+    return _unpack(*db.execute(_OF_TAPE, {"code": code, "id": tape_id, "start": start, "end": end}).one())[0]
 
 
 def delete(db: Connection, revolution: RevolutionRow) -> None:
@@ -95,16 +109,21 @@ async def fetch_page(
     ]
     order, beyond = ("DESC", "<") if window.newest_first else ("ASC", ">")
     if after := window.after(timed=True):
-        values["after_time"], values["after_id"] = after
-        conditions.append(f"(time, revolution_id) {beyond} (%(after_time)s, %(after_id)s)")
-    order = f"ORDER BY time {order}, revolution_id {order}"
+        after_time, after_id = after
+        assert isinstance(after_id, int)
+        values["ordinal"], values["after_id"] = divmod(after_id, _ORDINAL_UNIT)
+        values["after_time"] = after_time
+        conditions.append(
+            f"(time, revolution_id, ordinal) {beyond} (%(after_time)s, %(after_id)s, %(ordinal)s)"
+        )
+    order = f"ORDER BY time {order}, revolution_id {order}, ordinal {order}"
     chosen = f"SELECT * FROM frames WHERE {' AND '.join(conditions)} {order} LIMIT %(limit)s"
     sql = f"""SELECT *, (SELECT array_agg(ARRAY[id, rev]) FROM revolutions WHERE id = ANY(ids)) AS revs
-              FROM (SELECT string_agg({_PACKED}, '' {order}) AS packed, count(*) AS total,
-                           array_agg(DISTINCT revolution_id) AS ids FROM ({chosen}) chosen) page"""
+              FROM (SELECT {_PACKED}, array_agg(revolution_id) AS ids FROM ({chosen}) chosen) page"""
     (found,) = await reader.rows(sql, code=code, limit=window.limit + 1, **values)
-    fetched, table = _unpack(found.packed, found.total)
-    shown, rev_of = fetched.select(slice(window.limit)), dict(found.revs or ())
-    ids, tape_ids = (table[name][: window.limit].tolist() for name in ("revolution_id", "tape_id"))
-    cursor = cursor_at(ids[-1], int(shown.time_ms[-1])) if len(fetched) > window.limit else None
-    return FramePage(shown, [rev_of[one] for one in ids], tape_ids, cursor)
+    fetched, table = _unpack(found.tags, found.words)
+    shown, table, rev_of = fetched.select(slice(window.limit)), table[: window.limit], dict(found.revs or ())
+    revs = [rev_of[one] for one in table["revolution_id"].tolist()]
+    cursor_ids = (table["ordinal"].astype(np.int64) * _ORDINAL_UNIT + table["revolution_id"]).tolist()
+    page = FramePage(shown, revs, table["tape_id"].tolist(), None, cursor_ids)
+    return replace(page, next=page.cursor_at(-1)) if len(fetched) > window.limit else page

@@ -13,7 +13,7 @@ from store import rows
 from store.paging import Page, Window, page
 from store.tables import Moment, attitudes, orbits, revolutions
 
-SolveState = Literal["pending", "solved", "waiting", "unsolvable", "failed"]
+SolveState = Literal["pending", "solved", "waiting", "unsolvable", "failed", "recorded"]
 
 
 def _absent(value: object) -> bool:
@@ -84,6 +84,24 @@ _DESCRIBED = select(revolutions, attitudes.c.id.label("attitude_id")).outerjoin(
 def find_or_add(db: Connection, code: int, rev: int, time: datetime) -> RevolutionRow:
     """The number wraps, so it names a revolution only near the time of its data."""
     return rows.one(db, RevolutionRow, _FIND_OR_ADD, code=code, number=rev, first=time)
+
+
+def add(db: Connection, code: int, rev: int, time: datetime) -> RevolutionRow:
+    new = revolutions.insert().values(spacecraft=code, rev=rev, first_time=time, last_time=time)
+    return rows.one(db, RevolutionRow, new.returning(revolutions))
+
+
+def overlapping(db: Connection, code: int, rev: int, start: datetime, end: datetime) -> list[RevolutionRow]:
+    query = select(revolutions).where(_r.spacecraft == code, _r.rev == rev)
+    query = query.where(_r.first_time <= end, _r.last_time >= start)
+    return rows.every(db, RevolutionRow, query.order_by(_r.id))
+
+
+def last_time(db: Connection, code: int, until: datetime) -> datetime | None:
+    """That of the spacecraft's newest frame, leaving out revolutions that end after `until`."""
+    held = _r.spacecraft == code, _r.frame_count > 0, _r.last_time <= until
+    found: datetime | None = db.scalar(select(func.max(_r.last_time)).where(*held))
+    return found
 
 
 def find(db: Connection, revolution_id: int) -> RevolutionRow | None:

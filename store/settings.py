@@ -22,6 +22,11 @@ def now_s(db: Connection) -> float:
     return db.scalars(select(STATION_NOW)).one().timestamp()
 
 
+def clock_offset_s(db: Connection) -> float:
+    """How far the station's clock is ahead of real time."""
+    return float(get(db, "clock_offset_s") or 0)
+
+
 def set_clock(db: Connection, time_s: float | None) -> None:
     """Make it `time_s` now, and let the clock run on from there. None returns to real time."""
     real_s = db.scalars(select(func.clock_timestamp())).one().timestamp()

@@ -1,6 +1,8 @@
 """Profiles live in the store, so that every host decodes and solves with the same ones."""
 
+import hashlib
 from functools import lru_cache
+from importlib.metadata import version
 
 from sqlalchemy import Connection, bindparam, select
 from sqlalchemy.dialects.postgresql import insert
@@ -32,6 +34,17 @@ def source_of(db: Connection, code: int) -> tuple[Profile, str]:
     if (toml := db.scalar(_TOML, {"code": code})) is None:
         raise NotFound(f"no spacecraft has the code {code}; add its profile with --profile")
     return _parsed(toml), toml
+
+
+def keyed_profile(db: Connection, code: int) -> tuple[Profile, str]:
+    """The profile, and a key that changes whenever the values that it gives may have."""
+    profile, toml = source_of(db, code)
+    return profile, _key(toml)
+
+
+@lru_cache(maxsize=128)
+def _key(toml: str) -> str:
+    return hashlib.sha256(f"{version('taiyo-station')} {toml}".encode()).hexdigest()[:16]
 
 
 def profile_of(db: Connection, code: int) -> Profile:

@@ -66,6 +66,7 @@ chunks = Table(
     *_keys(Integer, "capture_id", refers_to="captures.id"),
     *_required(BigInteger, "lost_chars"),
     *_required(sa.LargeBinary, "data"),
+    *_required(sa.ARRAY(BigInteger), "stamps"),
 )
 revolutions = Table(
     "revolutions",
@@ -91,6 +92,7 @@ tapes = Table(
     *_required(SmallInteger, "spacecraft", "mode"),
     *_required(Integer, "rev", "frame_count"),
     *_required(Boolean, "arriving", "complete", "stale"),
+    *_required(Text, "format"),
     *_required(Moment, "received_at", "touched_at"),
     *_required(Integer, "capture_id", refers_to="captures.id"),
     *_optional(SmallInteger, "year"),
@@ -106,11 +108,39 @@ frames = Table(
     "frames",
     metadata,
     *_keys(Moment, "time"),
-    *_keys(Integer, "revolution_id"),
+    *_keys(Integer, "revolution_id", "ordinal"),
     *_keys(SmallInteger, "spacecraft"),
     *_required(BigInteger, "word_mask"),
     *_required(Integer, "tape_id"),
     *_required(sa.LargeBinary, "words"),
+    *_optional(SmallInteger, "timing"),
+    Index("frames_by_content", sa.text("sha256(words)"), "timing"),
+)
+summarised = Table(
+    "summarised",
+    metadata,
+    *_keys(Integer, "tape_id"),
+    *_required(Moment, "touched_at"),
+    *_required(Text, "profile_key"),
+)
+summaries = Table(
+    "summaries",
+    metadata,
+    *_keys(Integer, "tape_id"),
+    *_keys(Text, "name"),
+    *_required(SmallInteger, "spacecraft", "last_timing"),
+    *_required(Moment, "last_time"),
+    *_required(sa.Double, "last_value"),
+    *_required(sa.LargeBinary, "slices"),
+    Index("summaries_by_time", "spacecraft", "name", "last_time"),
+)
+watched = Table(
+    "watched",
+    metadata,
+    *_keys(SmallInteger, "spacecraft"),
+    *_keys(Text, "name"),
+    *_required(BigInteger, "time_ms"),
+    *_required(Integer, "warning_run", "critical_run"),
 )
 faults = Table(
     "faults",
@@ -162,7 +192,7 @@ alarms = Table(
     "alarms",
     metadata,
     *_keys(Integer, "id"),
-    *_required(Text, "kind", "subject", "message"),
+    *_required(Text, "kind", "subject", "message", "severity"),
     *_required(Moment, "raised_at"),
     *_optional(SmallInteger, "spacecraft"),
     *_optional(Moment, "cleared_at", "acknowledged_at"),

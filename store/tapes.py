@@ -23,6 +23,7 @@ class _Shared(Record):
     spacecraft: int
     rev: int
     mode: int
+    format: str = Field(description="The format that its bytes came in, or `table`.")
     complete: bool = Field(description="It reached its proper end: on paper tape, ETX.")
     arriving: bool
     frame_count: int
@@ -93,6 +94,10 @@ def find_before(db: Connection, capture_id: int, block_offset: int) -> TapeRow |
     return rows.first(db, TapeRow, _BEFORE, capture=capture_id, offset=block_offset)
 
 
+def find_after(db: Connection, capture_id: int, block_offset: int) -> TapeRow | None:
+    return rows.first(db, TapeRow, _AFTER, capture=capture_id, offset=block_offset)
+
+
 def add(db: Connection, **columns: object) -> int:
     return int(db.scalars(_ADD, columns).one())
 
@@ -105,8 +110,9 @@ def raw(db: Connection, tape_id: int) -> bytes:
     """The tape as received, with its leader and trailer."""
     tape = get(db, tape_id)
     capture = captures.get(db, tape.capture_id)
-    following = rows.first(db, TapeRow, _AFTER, capture=capture.id, offset=tape.block_offset)
-    end = following.start_offset if following else capture.size
+    following = find_after(db, capture.id, tape.block_offset)
+    # One byte can both end a frame and start the next, and a table's rows may lie anywhere in its file.
+    end = max(following.start_offset, tape.end_offset) if following else capture.size
     if capture.kind == "line":
         end = min(end, tape.end_offset + MARGIN_BYTES)
     return captures.read(db, capture.id, tape.start_offset, end)

@@ -2,11 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from fastapi import APIRouter, Response
 from pydantic import Field, create_model
 from pydantic_core import to_json
 
 from api.context import Code, IdFilter, Paging, Span, Station
+from decoder.frames import RECEPTION, Timing
 from decoder.records import Record, Time
 from operations.history import measurement_rows, time_texts
 from solver import sensors
@@ -21,6 +23,7 @@ class Frame(Record):
     rev: int
     tape_id: int
     words: dict[str, int] = Field(description="The words that were received, by number.")
+    time_of_reception: bool = Field(description="The frame has no time of its own.")
 
 
 class Measurement(Record):
@@ -40,12 +43,30 @@ async def list_frames(
     page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
     if not page.frames:
         await station.ask(spacecraft.profile_of, code)
-    masks, numbers = page.frames.word_mask.tolist(), range(page.frames.words.shape[1])
-    present = {mask: [(str(word), word) for word in numbers if mask >> word & 1] for mask in set(masks)}
-    columns = (time_texts(page.frames.time_ms), page.revs, page.tape_ids, page.frames.words.tolist(), masks)
+    held = page.frames
+    # A row of a measurement table has no words.
+    lengths = np.where(held.timing == Timing.TABLE, 0, held.lengths)
+    shapes = list(zip(held.word_mask.tolist(), lengths.tolist(), strict=True))
+    present = {
+        (mask, size): [(str(at), at) for at in range(size) if mask >> at & 1] for mask, size in set(shapes)
+    }
+    columns = (
+        time_texts(held.time_ms),
+        page.revs,
+        page.tape_ids,
+        held.as_bytes(),
+        shapes,
+        held.timing.tolist(),
+    )
     items = [
-        {"time": time, "rev": rev, "tape_id": tape, "words": {name: words[at] for name, at in present[mask]}}
-        for time, rev, tape, words, mask in zip(*columns, strict=True)
+        {
+            "time": time,
+            "rev": rev,
+            "tape_id": tape,
+            "words": {name: words[at] for name, at in present[shape]},
+            "time_of_reception": timing in RECEPTION,
+        }
+        for time, rev, tape, words, shape, timing in zip(*columns, strict=True)
     ]
     return page_response(items, page.next)
 

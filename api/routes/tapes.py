@@ -55,7 +55,7 @@ def add_tapes(
 def add_telemetry(
     station: Station, person: Operator, code: KnownCode, data: FileBody, response: Response, year: Year = None
 ) -> AddedTapes:
-    """The body is a file in the format that the spacecraft's profile names. It is kept whatever it holds."""
+    """The body is a file in the profile's format, or a measurement table. It is kept whatever it holds."""
     return _upload(station, person.name, code, data, response, year)
 
 
@@ -67,7 +67,7 @@ def _upload(
     with station.heavy, station.store.begin() as db:
         decoded = uploads.decode(f"upload by {person}", data, spacecraft.profiles(db), code)
         lock(db, Lock.ARCHIVE)
-        upload = uploads.store_file(db, decoded, year)
+        upload = uploads.store_file(db, decoded, year, live=True)
         jobs.request(db, upload.revolution_ids)
         for tape_id in upload.tape_ids:
             tapes.announce(db, tape_id)

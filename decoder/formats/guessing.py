@@ -8,7 +8,7 @@ from decoder.tables.cdf import is_cdf
 _SAMPLE_BYTES = 2**16
 _HEX_LINE = re.compile(
     rb"""^["']?(?:[^|,;\t\n]{0,40}\d:\d\d[^|,;\t\n]{0,20}[|,;\t][ "']*)?"""
-    rb"""(?:[0-9A-Fa-f]{2} ?){8,}["']*(?:[|,;\t].*)?$"""
+    rb"""(?:[0-9A-Fa-f]{2} ?){8,}[ "']*(?:[|,;\t].*)?$"""
 )
 _TABLE_HEADING = re.compile(rb"""(?im)^[ -~\t]{0,500}?\b(time|date|utc)[ -~\t]*[,;\t]""")
 _PACKED = (b"PK\3\4", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")

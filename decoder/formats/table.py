@@ -40,7 +40,9 @@ class TableFormat(WireFormat):
         except InputError as error:
             return Gathered([], [], f"it cannot be read as a table of measurements: {error}")
         parts = [_part(place, group, profiles[code], len(data)) for place, group in enumerate(groups)]
-        return Gathered(parts, [Fault(0, note) for note in notes[:_NOTES_KEPT]])
+        for part in parts[:1]:
+            part.faults = [Fault(0, note) for note in notes[:_NOTES_KEPT]]
+        return Gathered(parts, [])
 
 
 # Reprocessing asks for one file once for each of its tapes.

@@ -41,10 +41,15 @@ def _progress() -> Progress:
 def _solve(store: Store, settings: Settings, workers: int | None, progress: Progress) -> None:
     if workers == 0:
         return
-    task, most = progress.add_task("Solving", total=None), 0
-    for left in bulk.drain(store, settings, workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)):
-        most = max(most, left)
-        progress.update(task, total=most, completed=most - left)
+    stages = {
+        "Solving": bulk.drain(store, settings, workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)),
+        "Summarising": bulk.summarise(store),
+    }
+    for name, remaining in stages.items():
+        task, most = progress.add_task(name, total=None), 0
+        for left in remaining:
+            most = max(most, left)
+            progress.update(task, total=most, completed=most - left)
 
 
 def _print_revolutions(store: Store) -> None:
@@ -55,7 +60,9 @@ def _print_revolutions(store: Store) -> None:
 @with_settings()
 def import_tapes(
     settings: Settings,
-    paths: Annotated[list[Path], Argument(help="Tape files, and folders to search for them.")],
+    paths: Annotated[
+        list[Path], Argument(help="Tapes, files of frames or measurements, and folders to search.")
+    ],
     orbits: Orbits = None,
     code: Annotated[
         int | None,
@@ -66,9 +73,11 @@ def import_tapes(
     workers: Workers = None,
 ) -> None:
     """Store and solve tapes from files. Run it again to carry on: what is stored is skipped."""
-    files = bulk.tape_files(paths)
+    bulk.tape_files(paths, bulk.FRAME_SUFFIXES)  # a wrong path should not make a station
     with database.opened(settings) as store:
         warn(*bulk.add_context(store, profiles or [], orbits or [], code))
+        owner = bulk.whose_files(store, profiles or [], code)
+        files, code = bulk.tape_files(paths, bulk.suffixes_for(owner)), owner.code if owner else None
         with _progress() as progress:
             task = progress.add_task("Importing", total=len(files))
             total = bulk.import_files(store, files, year, lambda count: progress.advance(task, count), code)
@@ -90,8 +99,12 @@ def reprocess(
     year: Year = None,
     orbits: Orbits = None,
     code: Annotated[int | None, Option("--spacecraft", min=0, max=99, help="Only this spacecraft.")] = None,
-    first_rev: Annotated[int | None, Option(min=0, max=9999, help="From this revolution number.")] = None,
-    last_rev: Annotated[int | None, Option(min=0, max=9999, help="Up to this revolution number.")] = None,
+    first_rev: Annotated[
+        int | None, Option(min=0, max=2**31 - 1, help="From this revolution number.")
+    ] = None,
+    last_rev: Annotated[
+        int | None, Option(min=0, max=2**31 - 1, help="Up to this revolution number.")
+    ] = None,
     tape_ids: Annotated[
         list[int] | None, Option("--tape", min=1, max=2**31 - 1, help="Only this tape id.")
     ] = None,

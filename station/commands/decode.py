@@ -87,9 +87,7 @@ def _print_tapes(capture: Capture, as_json: bool, as_csv: bool, everything: bool
         )
         return
     if as_csv:
-        sys.stdout.write(
-            write_measurements_csv((tape.message.rev, tape.measurements()) for tape in capture.tapes)
-        )
+        sys.stdout.write(write_measurements_csv((_rev(tape), tape.measurements()) for tape in capture.tapes))
     for tape in capture.tapes:
         if not as_csv:
             _print_tape(tape, None if everything else ROWS_SHOWN)
@@ -97,6 +95,11 @@ def _print_tapes(capture: Capture, as_json: bool, as_csv: bool, everything: bool
             warn(_summary(tape))
     for fault in capture.faults:
         warn(f"byte {fault.offset}: {fault.reason}")
+
+
+def _rev(tape: Tape) -> int | None:
+    header = tape.message
+    return None if isinstance(header, PassHeader) and not header.numbered else header.rev
 
 
 def _tape_json(tape: Tape) -> dict[str, object]:

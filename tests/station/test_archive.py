@@ -99,7 +99,7 @@ def test_the_old_spool_brings_a_restored_station_up_to_date(stations, cable, tmp
 def test_a_backup_leaves_out_no_table_by_accident(store):
     with store.read() as db:
         names = {row[0] for row in rows(db, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'")}
-    rebuilt = {"lines", "command_transitions", "alembic_version"}
+    rebuilt = {"summaries", "summarised", "lines", "command_transitions", "alembic_version"}
     assert {name for name in names if not name.startswith("procrastinate")} - rebuilt == set(backup.TABLES)
 
 

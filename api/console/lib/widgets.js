@@ -6,7 +6,7 @@ import { sentence } from "./format.js";
 
 const NOTICE_MS = 8000;
 const TONES = {
-  good: "up good solved complete sent verified live",
+  good: "up good solved recorded complete sent verified live",
   busy: "arriving provisional pending approved sending draft",
   warn: "degraded ambiguous waiting incomplete expired undecoded unsolvable acknowledged cleared",
   bad: "down failed uncertain mismatch active",

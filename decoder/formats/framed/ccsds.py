@@ -37,6 +37,7 @@ class PacketSplitter(SyncedSplitter):
         # Packets that the definition lacks are followed from header to header, to tell them from noise.
         self._run_offset = 0
         self._next_header: int | None = 0
+        self._header = b""  # as much of the next one as has gone by
         self._foreign: tuple[int, int] | None = None
 
     def length_at(self, at: int) -> int:
@@ -48,15 +49,16 @@ class PacketSplitter(SyncedSplitter):
     def passed(self, at: int) -> None:
         if self._run_offset != self.in_step_at:
             self._run_offset = self._next_header = self.in_step_at
-            self._foreign = None
-        while self._next_header is not None and (place := self._next_header - self.offset) < at:
-            header = self.buffer[max(place, 0) : place + HEADER_BYTES]
-            if len(header) < HEADER_BYTES or header[0] >> 5:
-                self._next_header = None
+            self._header, self._foreign = b"", None
+        while self._next_header is not None:
+            place = self._next_header - self.offset
+            self._header += self.buffer[place + len(self._header) : min(place + HEADER_BYTES, at)]
+            if len(self._header) < HEADER_BYTES:
                 return
+            header, self._header = self._header, b""
             if (apid := int.from_bytes(header[:2]) & 0x7FF) != _IDLE_APID:
                 self._foreign = self._foreign or (apid, packet_length(header))
-            self._next_header += packet_length(header)
+            self._next_header = None if header[0] >> 5 else self._next_header + packet_length(header)
 
     def why_skipped(self, end_offset: int) -> str | None:
         if self._next_header != end_offset:

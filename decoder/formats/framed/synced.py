@@ -58,6 +58,7 @@ class SyncedSplitter(Splitter):
         """No frame starts before this place in the buffer, and the bytes before it may now be dropped."""
 
     def is_doubtful(self, at: int) -> bool:
+        """The pattern here could well be chance, so it is no frame unless another follows it."""
         return False
 
     @property
@@ -70,19 +71,23 @@ class SyncedSplitter(Splitter):
         while found := self._sync.search(data, at):
             start = found.start()
             self._skip_to(start, pieces)
-            whole_sync = found.end() - start == self._sync_bytes
-            end = start + self.length_at(start) if whole_sync else len(data) + 1
-            if end > len(data) and not closed:
+            if found.end() - start < self._sync_bytes:
+                if closed:
+                    break
                 return start
-            if end > len(data) and not whole_sync:
-                break
-            if end > len(data):
-                damage: str | None = "is cut off by the end of the data"
-            elif (believed := self._believe(start, end, paused, closed)) is None:
+            end, doubtful = start + self.length_at(start), self.is_doubtful(start)
+            if (believed := self._believe(start, end, doubtful, paused, closed)) is None:
                 self._holding = end == len(data)
                 return start
+            if doubtful and not believed:
+                at = start + 1
+                continue
+            if believed:
+                damage = self.damage(data[start:end])
             else:
-                damage = self.damage(data[start:end]) if believed else "is cut short, or is noise"
+                damage = (
+                    "is cut off by the end of the data" if end > len(data) else "is cut short, or is noise"
+                )
             self._end_skip(self.offset + start, pieces)
             if damage:
                 pieces.append(Fault(self.offset + start, f"the {self.noun} {damage}"))
@@ -95,19 +100,26 @@ class SyncedSplitter(Splitter):
             self._end_skip(self.offset + len(data), pieces)
         return len(data)
 
-    def _believe(self, start: int, end: int, paused: bool, closed: bool) -> bool | None:
+    def _believe(self, start: int, end: int, doubtful: bool, paused: bool, closed: bool) -> bool | None:
         """None if that depends on bytes that are yet to come."""
         data, size = self.buffer, self._sync_bytes
+        if doubtful and self._has_rival(start, end):
+            return False
+        if end > len(data):
+            return False if closed else None
         following = self._sync.match(data, end)
         if (following and following.end() - end == size) or (paused and end == len(data)):
             return True
-        if not self.is_doubtful(start):
-            rival = self._rival.search(data, start + 1, end + size)
-            if rival is None or rival.start() >= end:
-                return True
-            if rival.end() - rival.start() < size:
-                return True if closed else None
+        if not doubtful and not (rival := self._has_rival(start, end)):
+            return None if rival is None and not closed else True
         return None if not closed and (following or end == len(data)) else False
+
+    def _has_rival(self, start: int, end: int) -> bool | None:
+        """None if the data end in what may be the start of one."""
+        rival = self._rival.search(self.buffer, start + 1, end + self._sync_bytes)
+        if rival is None or rival.start() >= end:
+            return False
+        return rival.end() - rival.start() == self._sync_bytes or None
 
     def _skip_to(self, at: int, pieces: list[Piece]) -> None:
         while self.offset + at - self.in_step_at > _LONGEST_SKIP_BYTES:
