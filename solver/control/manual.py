@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import isfinite
 
+from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.times import format_time
 from solver.coils import COILS, CoilState, Step, highest_setting
@@ -41,7 +42,10 @@ def manual_plan(
             f"{_name(steps, ordered[0])} is too soon: no pass that is long enough for an uplink rises after "
             f"{format_time(at_s)} and sets {GUARD_S:g} s before it"
         )
-    prediction = outset.predict(ordered)
+    try:
+        prediction = outset.predict(ordered)
+    except InputError as error:
+        raise PlanRefused(f"these steps cannot be flown: {error}") from None
     warnings = [
         *running_coil_warnings(coils, ordered),
         *stale_warnings(orbit, at_s, profile.limits.orbit_age_days),

@@ -70,7 +70,8 @@ def _borne_out(seen: Floats, differs: Flags, usable: Flags, step: NDArray[np.int
         return differs
 
     def either_side(pairs: Flags) -> Flags:
-        return np.logical_or(np.append(pairs, False), np.append(False, pairs))
+        marked: Flags = np.append(pairs, False) | np.append(False, pairs)
+        return marked
 
     same = seen[:-1] == seen[1:]
     repeated = either_side(same & differs[:-1] & differs[1:])

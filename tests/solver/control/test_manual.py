@@ -59,6 +59,7 @@ REFUSALS = [
     ([*PULSE, Step(1e300, "KP", 1)], {}, "step 3 .* 60 days ahead"),
     ([Step(T + 1801, "MAC", -1), *PULSE], {}, "step 1 .* leaves MAC on"),
     (PULSE, {"coils": CoilState(msc=1)}, "add MSC 0"),
+    ([Step(T, "MSC", -1), Step(T + 1_000_000, "MSC", 0)], {}, "would stop the spin"),
 ]
 
 
