@@ -58,14 +58,41 @@ class SolveRequest(Body):
     note: Words | None = None
 
 
+class ManualStep(Body):
+    time: TimeText
+    coil: Literal["MAC", "KP", "MSC"]
+    setting: int = Field(ge=-999, le=999)
+
+
 class PlanRequest(Body):
-    goal: Literal["acquire", "keep", "spin"]
+    goal: Literal["acquire", "keep", "spin", "safe", "manual"]
     at: TimeText | None = Field(None, description="Default: five minutes from now, by the station's clock.")
     days: float | None = Field(None, gt=0, le=MAX_DAYS, description="Default: as long as the goal needs.")
     target_rpm: float | None = Field(
         None, gt=0, le=1000, description="For `spin`. Default: the profile's rate."
     )
     target: Axis | None = Field(None, description="For `acquire`. Default: the orbit normal.")
+    steps: list[ManualStep] = Field([], max_length=1000, description="For `manual`.")
+    replaces: int | None = Field(
+        None,
+        ge=1,
+        le=MAX_ID,
+        description="A plan to correct. Its waiting commands, and later ones, are cancelled.",
+    )
+    nominal: bool = Field(False, description="Plan with the profile's coils, and not with the learnt ones.")
+
+    @model_validator(mode="after")
+    def _fits_its_goal(self) -> Self:
+        if bool(self.steps) != (self.goal == "manual"):
+            raise ValueError("steps go with the goal manual, which needs at least one")
+        unused = {
+            "safe": ("days", "target", "target_rpm", "replaces"),
+            "manual": ("days", "target", "target_rpm"),
+        }
+        for name in unused.get(self.goal, ()):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} does not go with the goal {self.goal}")
+        return self
 
 
 class Note(Body):

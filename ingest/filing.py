@@ -106,6 +106,8 @@ def file_part(
             known = known or revolutions.find_or_add(db, header.spacecraft, header.rev, start)
             placed = _place_by_time(db, known, offered)
         revolution = placed.revolution
+        if tape.withdrawn_at if tape else columns.get("withdrawn_at"):
+            placed = None
     columns |= {"year": year.value, "year_source": year.source, "reason": reason}
     columns |= _progress(part, tape, offered) | {"revolution_id": revolution.id if revolution else None}
     if tape is None:

@@ -30,6 +30,7 @@ class LineSpec:
     url: str
     baud: int = 200
     framing: str = "8N1"
+    uplink_parity: str = "none"  # "even" sets bit 7 of each character of a command, as on a punched tape
     spacecraft: int | None = None  # whose format it carries; with none, paper tapes of any spacecraft
 
     @classmethod

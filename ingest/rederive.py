@@ -12,8 +12,8 @@ from decoder.formats import TABLE, WireFormat, format_named
 from decoder.gathering import Gathered, TapePart, gather
 from decoder.profile import Profile
 from ingest.filing import Year, choose_year, file_part
-from operations.solving import tell_neighbours
-from store import attitudes, captures, faults, frames, jobs, revolutions, spacecraft, tapes
+from operations.solving import retire
+from store import captures, faults, frames, jobs, revolutions, spacecraft, tapes
 from store.tapes import TapeRow
 
 # How much of a line's noise after a tape is searched for frames that a wrong profile refused.
@@ -31,8 +31,10 @@ def rederive(db: Connection, tape: TapeRow, *, quiet: bool) -> None:
     changed = {revolution_id for one in together for revolution_id in _refile(db, one, profiles)}
     if old and old.id not in changed:
         # Its tapes all moved to another year, so it never happened, nor did its attitudes.
-        tell_neighbours(db, old, attitudes.current(db, old.id), None)
+        retire(db, old)
         revolutions.delete(db, old.id)
+    elif old:
+        revolutions.judge_dates(db, old.id)
     jobs.request(db, sorted(changed), quiet=quiet)
 
 
@@ -100,7 +102,9 @@ def _refile_separate(
     changed = []
     for part in found.parts:
         header, row = part.start.message, tapes.find_at(db, tape.capture_id, part.start.offset)
-        columns: dict[str, object] = {"rev": header.rev} if row else {"format": tape.format}
+        columns: dict[str, object] = (
+            {"rev": header.rev} if row else {"format": tape.format, "withdrawn_at": tape.withdrawn_at}
+        )
         if row is None:
             columns["start_offset"] = 0 if wire.name == TABLE else part.start.offset
         if part.end is None:

@@ -13,7 +13,7 @@ from decoder.profile import Profile
 from ingest.line import Line
 from ingest.ports import LineSpec
 from ingest.recorder import Recorder
-from ingest.sender import run_sender
+from ingest.sender import Sender
 from ingest.spool import Spool, SpoolBusy, folder_for, follow_renamed_line
 from operations import lines
 from store import spacecraft
@@ -89,7 +89,7 @@ class Ingest:
         while not self._prepared.wait(0.1):
             if stop.is_set():
                 return
-        run_sender(self._store, line, stop)
+        Sender(self._store, line, stop).run()
 
     def _record_for_ever(self, stop: threading.Event) -> None:
         ready, outage, started_s = False, False, time.monotonic()

@@ -1,48 +1,48 @@
-"""The life of a command.
+"""The life of a command, as people decide it. `operations.sending` has the station's own part.
 
 - It is born a draft. Someone other than its author approves it, and a sender then types it once.
-- It goes only while `why_not` finds nothing against it. Approval asks, and the sender asks again.
-- A send that was cut short is uncertain, and only a person decides what follows.
-- A plan's later loads assume that its earlier ones are flown, so they are stopped with them.
+- It goes only while `operations.release` finds nothing against it. If its premises fail, it is a draft again.
+- A send that was cut short is uncertain, and only a person decides what follows. So is every waiting command
+  of a database that was restored or copied, since the original may have sent it.
+- Later loads assume that earlier ones are flown, so they are stopped with them, and so are the plans that
+  build on them.
 - Repeating a request changes nothing.
 
 The database enforces the table of transitions too, as the last guard.
 """
 
+import unicodedata
+
 from sqlalchemy import Connection
 
-from store import alarms, commands, settings
-from store.commands import Command, CommandState
+from operations import verification
+from operations.release import why_not
+from store import alarms, commands, identity, plans, settings
+from store.commands import WAITING, Command, CommandState
 from store.database import Lock, lock
-from store.errors import Conflict
+from store.errors import Conflict, Forbidden
 
-WAITING: tuple[CommandState, ...] = ("draft", "approved")
-IN_FORCE: tuple[CommandState, ...] = (*WAITING, "sending", "sent", "uncertain")
 _RELEASED = ("approved", "sending", "sent")
 
 
-def why_not(command: Command, now_s: float, typing_s: float = 0.0) -> str | None:
-    """Why this command may not go now, if typing it takes `typing_s`."""
-    if now_s + typing_s >= command.expires_at.timestamp():
-        return f"command {command.id} has expired: its pass is over"
-    return None
+def move(
+    db: Connection, command: Command, state: CommandState, actor: str | None, note: str | None
+) -> Command:
+    """Make the move, with the alarm that it raises or clears."""
+    moved, subject = commands.move(db, command.id, state, actor, note), f"command {command.id}"
+    alarms.update(db, "command", subject, None)
+    if state in ("uncertain", "expired", "draft"):
+        alarms.update(db, "command", subject, f"{subject} is {state}: {note}", command.spacecraft)
+    if state == "expired":
+        # Nothing can undo an expiry, so its alarm waits only to be acknowledged.
+        alarms.update(db, "command", subject, None)
+    return moved
 
 
 def _locked(db: Connection, command_id: int) -> Command:
     lock(db, Lock.PLANS)
+    notice_copy(db)
     return commands.get(db, command_id)
-
-
-def _move(
-    db: Connection, command_id: int, state: CommandState, actor: str | None, note: str | None
-) -> Command:
-    command, subject = commands.move(db, command_id, state, actor, note), f"command {command_id}"
-    if state in ("uncertain", "expired"):
-        alarms.update(db, "command", subject, f"{subject} is {state}: {note}", command.spacecraft)
-    if state != "uncertain":
-        # Nothing can undo an expiry, so its alarm waits only to be acknowledged.
-        alarms.update(db, "command", subject, None)
-    return command
 
 
 def approve(
@@ -56,11 +56,14 @@ def approve(
     if command.state == "uncertain":
         # A late retry of the first approval must not be taken for a decision to send again.
         raise Conflict(
-            f"command {command_id} is uncertain: ask the station, then resend, confirm or cancel it"
+            f"command {command_id} is uncertain: {command.history[-1].note}. "
+            "Ask the station, then resend, confirm or cancel it"
         )
-    if command.state == "draft" and (reason := why_not(command, settings.now_s(db))):
-        raise Conflict(reason)
-    return _move(db, command_id, "approved", person, note)
+    if command.state != "draft":
+        raise Conflict(
+            f"command {command_id} is {command.state}: {command.history[-1].note or 'make a new plan'}"
+        )
+    return _release(db, command, person, note)
 
 
 def resend(db: Connection, command_id: int, person: str, attempts: int, note: str | None = None) -> Command:
@@ -72,72 +75,100 @@ def resend(db: Connection, command_id: int, person: str, attempts: int, note: st
         raise Conflict(f"command {command_id} is {command.state}; only an uncertain one can be sent again")
     if attempts != command.attempts:
         raise Conflict(f"command {command_id} has been tried {command.attempts} times, not {attempts}")
-    return _move(db, command_id, "approved", person, note)
+    return _release(db, command, person, note)
+
+
+def _release(db: Connection, command: Command, person: str, note: str | None) -> Command:
+    names = {unicodedata.normalize("NFKC", name.casefold()) for name in (person, command.author)}
+    if len(names) == 1 and not settings.get(db, "allow_self_approval"):
+        raise Forbidden(f"{person} wrote command {command.id}, so somebody else must approve it")
+    if refusal := why_not(db, command).refusal:
+        raise Conflict(f"command {command.id} may not go: {refusal}")
+    return move(db, command, "approved", person, note)
 
 
 def confirm(db: Connection, command_id: int, person: str, note: str | None = None) -> Command:
     command = _locked(db, command_id)
     if command.state not in ("uncertain", "sent"):
         raise Conflict(f"command {command_id} is {command.state}; only an uncertain one can be confirmed")
-    return command if command.state == "sent" else _move(db, command_id, "sent", person, note)
+    return command if command.state == "sent" else move(db, command, "sent", person, note)
 
 
 def stop(
     db: Connection, command_id: int, state: CommandState, person: str, note: str | None = None
 ) -> Command:
     """Reject or cancel."""
-    if (command := _locked(db, command_id)).state != state:
-        command = _move(db, command_id, state, person, note)
-        cancel_waiting(db, command.plan_id, person, f"command {command_id} before it was {state}", command_id)
+    command = _locked(db, command_id)
+    if command.state == "sent":
+        raise Conflict(
+            f"command {command_id} is sent; if it never reached the spacecraft, mark it not-uplinked"
+        )
+    if command.state != state:
+        command = move(db, command, state, person, note)
+        stop_dependants(db, command, person)
     return command
 
 
-def cancel_waiting(db: Connection, plan_id: int, person: str, note: str | None, after_id: int = 0) -> None:
+def not_uplinked(db: Connection, command_id: int, person: str, note: str | None) -> Command:
+    """The text reached the station, but not the spacecraft. Its coils are free again."""
+    command = _locked(db, command_id)
+    if command.not_uplinked:
+        return command
+    if command.state != "sent":
+        raise Conflict(f"command {command_id} is {command.state}; only a sent one can be marked not-uplinked")
+    command = move(db, command, "cancelled", person, f"not uplinked: {note}" if note else "not uplinked")
+    stop_dependants(db, command, person)
+    verification.check_again(db, command.plan_id)
+    return command
+
+
+def cancel_plan(db: Connection, plan_id: int, person: str, note: str | None) -> None:
+    """Cancel each of its commands that has not begun to go out."""
     lock(db, Lock.PLANS)
-    for command in commands.find(db, *WAITING, plan_id=plan_id):
-        if command.id > after_id:
-            _move(db, command.id, "cancelled", person, note)
+    if first := next((one for one in plans.get(db, plan_id).commands if _never_typed(one)), None):
+        stop_dependants(db, move(db, first, "cancelled", person, note), person, note)
 
 
-def tidy(db: Connection) -> None:
-    """Expire what has missed its pass, and doubt what was being sent by a sender that is gone."""
-    if not commands.any_overdue_or_sending(db):
+def _never_typed(command: Command) -> bool:
+    return command.state in WAITING or (command.state == "uncertain" and not command.attempts)
+
+
+def stop_dependants(db: Connection, fallen: Command, person: str | None, note: str | None = None) -> None:
+    """With no person, as at an expiry, they expire too."""
+    cause = f"command {fallen.id} before it was {'not uplinked' if fallen.not_uplinked else fallen.state}"
+    fallen_ids = {fallen.id}
+    for plan in [plans.get(db, fallen.plan_id), *plans.made_after(db, fallen.plan_id)]:
+        if plan.id != fallen.plan_id and fallen_ids.isdisjoint(plan.premises.builds_on):
+            continue
+        for one in (load for load in plan.commands if load.id > fallen.id):
+            fallen_ids.add(one.id)
+            if person and _never_typed(one):
+                move(db, one, "cancelled", person, note or cause)
+            elif one.state in WAITING:
+                commands.move(db, one.id, "expired", None, cause)
+                alarms.update(db, "command", f"command {one.id}", None)
+            elif one.state in ("sending", "sent"):
+                advice = "tell the station not to uplink it, and mark it not-uplinked"
+                message = f"command {one.id} has gone out, but {cause}: {advice}"
+                alarms.update(db, "command", f"command {one.id}", message, one.spacecraft)
+
+
+def doubt_waiting(db: Connection, why: str) -> None:
+    """For a database that may be behind its original. It also takes this one as the original from now on."""
+    lock(db, Lock.PLANS)
+    for command in commands.find(db, *WAITING, "sending"):
+        move(db, command, "uncertain", None, why)
+    settings.put(db, "identity", identity.marks(db))
+
+
+def notice_copy(db: Connection) -> None:
+    known, marks = settings.get(db, "identity") or {}, identity.marks(db)
+    if marks.items() <= known.items():
         return
     lock(db, Lock.PLANS)
-    now_s = settings.now_s(db)
-    for command in commands.find(db, *WAITING, "sending"):
-        if command.state in WAITING and command.expires_at.timestamp() <= now_s:
-            _move(db, command.id, "expired", None, "its pass ended before it was sent")
-        elif command.state == "sending" and not commands.has_sender(db, command.id):
-            _move(db, command.id, "uncertain", None, "the sender stopped in mid-send")
-
-
-def doubt_released(db: Connection, why: str) -> None:
-    lock(db, Lock.PLANS)
-    for command in commands.find(db, "approved", "sending"):
-        _move(db, command.id, "uncertain", None, why)
-
-
-def claim(db: Connection, session: Connection, line: str, chars_per_s: float) -> Command | None:
-    """Take the next approved command that may go.
-
-    `session` locks it while it is typed: when that connection dies, `tidy` knows that the sender has.
-    """
-    if not commands.find(db, "approved"):
-        return None
-    lock(db, Lock.PLANS)
-    now_s, approved = settings.now_s(db), commands.find(db, "approved")
-    due = [one for one in approved if not why_not(one, now_s, len(one.text) / chars_per_s + 1)]
-    command = min(due, key=lambda one: one.uplink_at, default=None)
-    if command and commands.approved_sha256(db, command.id) != command.sha256:
-        _move(
-            db, command.id, "uncertain", None, "its text is not the text that was approved; it was not sent"
-        )
-    elif command and commands.hold_while_sending(session, command.id):
-        return _move(db, command.id, "sending", None, f"on line {line}")
-    return None
-
-
-def finish(db: Connection, command_id: int, failure: str | None) -> None:
-    if _locked(db, command_id).state == "sending":
-        _move(db, command_id, "uncertain" if failure else "sent", None, failure)
+    known = settings.get(db, "identity") or {}
+    if any(known.get(name, mark) != mark for name, mark in marks.items()):
+        doubt_waiting(db, "its database was copied, moved or failed over, and it may have been sent since")
+        commands.skip_serials(db)
+    else:
+        settings.put(db, "identity", known | marks)

@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from decoder.profile import Profile
 from solver.orbits.orbit import Orbit, stale_warnings
-from store import alarms
+from store import alarms, attitudes, orbits, spacecraft
 from store.attitudes import Attitude
 
 
@@ -13,6 +13,16 @@ def check(db: Connection, profile: Profile, orbit: Orbit, attitude: Attitude, *,
         if may_raise or message is None:
             text = message and f"{profile.name} rev {attitude.rev}: {message}"
             alarms.update(db, kind, f"spacecraft {profile.code}", text, profile.code)
+
+
+def check_latest(db: Connection, code: int) -> None:
+    """After a change in which attitude is the newest."""
+    if attitude := attitudes.latest(db, code):
+        orbit = orbits.get(db, attitude.inputs.orbit_id).elements()
+        check(db, spacecraft.profile_of(db, code), orbit, attitude, may_raise=True)
+    else:
+        for kind in ("axis", "spin", "sensor", "stale_orbit"):
+            alarms.update(db, kind, f"spacecraft {code}", None)
 
 
 def _findings(profile: Profile, orbit: Orbit, attitude: Attitude) -> dict[alarms.Kind, str | None]:

@@ -3,6 +3,7 @@
 from sqlalchemy import Connection
 
 from decoder.times import to_datetime
+from operations import actions
 from solver.environment.frames import DAY_S
 from solver.orbit_files import orbits_for, read_orbits
 from solver.orbits.orbit import Orbit
@@ -10,6 +11,7 @@ from store import jobs, orbits, revolutions, spacecraft, tapes
 from store.database import Lock, lock
 from store.errors import Conflict
 from store.paging import Page
+from store.revolutions import RevolutionRow
 
 _PLAN_DAYS = 20.0  # the longest that a plan runs unless it is told to
 
@@ -39,12 +41,39 @@ def add(
     stored = [orbits.add(db, code, orbit) for orbit in ours]
     if new := [orbit.id for orbit, is_new in stored if is_new]:
         tapes.mark_undated_stale(db, code)
-        affected, newest = revolutions.with_nearer_orbit(db, code, min(new)), revolutions.newest(db, code)
-        # Only the newest revolution may raise alarms, and go ahead of the queue.
-        live = [one.id for one in affected if newest and one.id == newest.id and not (quiet or one.quiet)]
-        jobs.request(db, live)
-        jobs.request(db, [one.id for one in affected if one.id not in live], quiet=True)
+        _solve_again(db, code, revolutions.with_nearer_orbit(db, code, min(new)), quiet=quiet)
     return AddedOrbits(items=[orbit for orbit, _ in stored], warnings=warnings)
+
+
+def set_withdrawn(
+    db: Connection, orbit_id: int, withdrawn: bool, person: str, note: str | None
+) -> orbits.Orbit:
+    """Take an element set out of use, or bring it back, and solve again what that changes."""
+    lock(db, Lock.ARCHIVE)
+    orbit = orbits.get(db, orbit_id)
+    code = orbit.spacecraft
+    if withdrawn == (orbit.withdrawn_at is not None):
+        return orbit
+    gave_years = orbit in (orbits.latest(db, code), orbits.last_added(db, code))
+    orbit = orbits.set_withdrawn(db, orbit_id, withdrawn)
+    if withdrawn:
+        affected = revolutions.solved_with(db, code, orbit.epoch)
+        if gave_years and affected and orbits.latest(db, code):
+            tapes.undate(db, [one.id for one in affected], orbit.added_at)
+    else:
+        affected = revolutions.with_nearer_orbit(db, code, orbit_id)
+        tapes.mark_undated_stale(db, code)
+    _solve_again(db, code, affected, quiet=False)
+    actions.log(db, person, "withdraw" if withdrawn else "reinstate", f"orbit {orbit_id}", note, code)
+    return orbit
+
+
+def _solve_again(db: Connection, code: int, affected: list[RevolutionRow], *, quiet: bool) -> None:
+    """Only the newest revolution may raise alarms, and go ahead of the queue."""
+    newest = revolutions.newest(db, code)
+    live = [one.id for one in affected if newest and one.id == newest.id and not (quiet or one.quiet)]
+    jobs.request(db, live)
+    jobs.request(db, [one.id for one in affected if one.id not in live], quiet=True)
 
 
 def missing(code: int) -> str:

@@ -130,8 +130,7 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
     )
     alarms.update(db, "job", f"revolution {seen.id}", None)
     if isinstance(solved, str) or orbit is None:
-        attitudes.retire(db, seen.id)
-        tell_neighbours(db, now, earlier, None)
+        retire(db, now)
         return None
     unsure = evidence(solved.solution).alternate is not None and not solved.provisional
     if unsure and _neighbours(db, seen, middle_s(solved.measurements)) != solved.neighbours:
@@ -139,13 +138,24 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
         jobs.request(db, [seen.id], quiet=now.quiet)
     if earlier and _is_same(earlier, solved):
         return earlier
-    attitude = attitudes.save(db, seen, solved.solution, solved.inputs, solved.provisional)
+    attitude = attitudes.save(db, now, solved.solution, solved.inputs, solved.provisional)
     if attitudes.is_latest(db, attitude):
         limits.check(db, solved.profile, orbit.elements(), attitude, may_raise=not now.quiet)
     if not attitude.provisional:
         verification.verify(db, now, solved.profile, solved.measurements, attitude)
     tell_neighbours(db, now, earlier, attitude)
     return attitude
+
+
+def retire(db: Connection, revolution: RevolutionRow) -> None:
+    """Leave the revolution with no attitude, and undo what rested on the one that it had."""
+    if earlier := attitudes.current(db, revolution.id):
+        was_latest = attitudes.is_latest(db, earlier)
+        attitudes.retire(db, revolution.id)
+        tell_neighbours(db, revolution, earlier, None)
+        verification.forget(db, revolution.id)
+        if was_latest and not revolution.quiet:
+            limits.check_latest(db, revolution.spacecraft)
 
 
 def _is_same(earlier: Attitude, solved: Solved) -> bool:

@@ -1,9 +1,12 @@
 """The station at a glance."""
 
+from pydantic import Field
 from sqlalchemy import Connection
 
 from decoder.records import Record, Time
 from decoder.times import to_datetime
+from operations import hold
+from operations.hold import Hold
 from store import alarms, attitudes, commands, events, jobs, lines, revolutions, settings, spacecraft, tapes
 from store.alarms import Alarm
 from store.attitudes import Attitude
@@ -20,6 +23,7 @@ class Status(Record):
     time: Time
     clock_offset_s: float
     allow_self_approval: bool
+    hold: Hold | None = Field(description="The hold on all commanding, if there is one.")
     lines: list[Line]
     arriving: list[Tape]
     workers: int
@@ -37,6 +41,7 @@ def summary(db: Connection) -> Status:
         time=to_datetime(settings.now_s(db)),
         clock_offset_s=settings.get(db, "clock_offset_s") or 0,
         allow_self_approval=bool(settings.get(db, "allow_self_approval")),
+        hold=hold.current(db),
         lines=lines.list_all(db),
         arriving=tapes.listing(db, _SHOWN, arriving=True).items,
         workers=jobs.live_workers(db),

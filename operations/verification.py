@@ -1,14 +1,17 @@
 """Holding a solved revolution against the plans that were being flown."""
 
+from math import hypot
+
 from sqlalchemy import Connection
 
 from decoder.measurements import Measurements
 from decoder.profile import Profile
+from operations import learning
 from operations.state import steps_of
-from solver.control.verify import SWITCH_TOLERANCE_S, axis_miss_deg, compare_monitors
-from store import alarms, commands, plans
+from solver.control.verify import SWITCH_TOLERANCE_S, compare_monitors, predicted_at
+from solver.environment.frames import angle_deg, unit_vector
+from store import alarms, attitudes, commands, plans, revolutions, spacecraft
 from store.attitudes import Attitude
-from store.commands import Command
 from store.plans import Check, Plan
 from store.revolutions import RevolutionRow
 
@@ -20,46 +23,81 @@ def verify(
     measurements: Measurements,
     attitude: Attitude,
 ) -> None:
-    for plan in plans.flown_during(db, profile.code, revolution.first_time, revolution.last_time):
-        gone_out = commands.find(db, "sent", "uncertain", code=profile.code)
-        if (check := _check(plan, gone_out, profile, measurements, attitude)) is None:
-            continue
-        plans.put_check(db, plan.id, check)
-        if plans.verification(db, plan.id).revolutions[-1] == check and not (
-            check.problem and revolution.quiet
-        ):
-            message = check.problem and f"plan {plan.id}, rev {revolution.rev}: {check.problem}"
-            alarms.update(db, "plan", f"plan {plan.id}", message, profile.code)
+    if not revolution.ahead_of_clock:
+        for plan in plans.flown_during(db, profile.code, revolution.first_time, revolution.last_time):
+            plans.put_check(db, plan.id, revolution.id, _check(db, plan, profile, measurements, attitude))
+            _judge(db, plan, may_raise=not revolution.quiet)
+
+
+def check_again(db: Connection, plan_id: int) -> None:
+    """After one of its loads has been taken back."""
+    plan = plans.get(db, plan_id)
+    profile = spacecraft.profile_of(db, plan.spacecraft)
+    for old in plan.verification.revolutions:
+        attitude, revolution = (
+            attitudes.current(db, old.revolution_id),
+            revolutions.get(db, old.revolution_id),
+        )
+        monitors = learning.monitors(db, profile, revolution)
+        new = _check(db, plan, profile, monitors, attitude) if attitude else None
+        plans.put_check(db, plan.id, old.revolution_id, new)
+    _judge(db, plan)
+
+
+def forget(db: Connection, revolution_id: int) -> None:
+    """The revolution no longer has an attitude, so it is no evidence for or against any plan."""
+    for plan_id in plans.drop_checks(db, revolution_id):
+        _judge(db, plans.get(db, plan_id))
+
+
+def _judge(db: Connection, plan: Plan, *, may_raise: bool = True) -> None:
+    """The alarm follows the newest revolution."""
+    newest = next(reversed(plans.verification(db, plan.id).revolutions), None)
+    message = f"plan {plan.id}, rev {newest.rev}: {newest.problem}" if newest and newest.problem else None
+    if may_raise or message is None:
+        alarms.update(db, "plan", f"plan {plan.id}", message, plan.spacecraft)
 
 
 def _check(
-    plan: Plan, gone_out: list[Command], profile: Profile, measurements: Measurements, attitude: Attitude
+    db: Connection, plan: Plan, profile: Profile, measurements: Measurements, attitude: Attitude
 ) -> Check | None:
-    if plan.predicted is None:
+    if not (sent := [load for load in plan.commands if load.state == "sent"]):
         return None
-    sent = [load for load in plan.commands if load.state == "sent"]
-    steps, epoch_s, end_s = steps_of(sent), attitude.epoch.timestamp(), plan.predicted.time.timestamp()
-    # The prediction holds until a load of this plan is missed, or another plan takes over.
+    steps, epoch_s = steps_of(sent), attitude.epoch.timestamp()
+    # The prediction holds until a load of this plan is missed, or a later plan takes over.
     unsent = steps_of(load for load in plan.commands if load not in sent)
-    others = steps_of((load for load in gone_out if load not in sent), steps[0].time_s)
-    holds_until_s = min([end_s, *(step.time_s for step in unsent + others)])
+    gone_out = commands.find(db, "sent", "uncertain", code=profile.code)
+    others = steps_of(load for load in gone_out if load.id > sent[-1].id)
+    holds_until_s = min([plan.end_s, *(step.time_s for step in unsent + others)])
     coils = {step.coil for step in steps}
-    monitored_until_s = min([end_s, *(step.time_s for step in others if step.coil in coils)])
+    monitored_until_s = min([plan.end_s, *(step.time_s for step in others if step.coil in coils)])
     monitors = compare_monitors(steps, measurements, until_s=monitored_until_s - SWITCH_TOLERANCE_S)
-    miss_deg = None
-    if attitude.quality != "ambiguous" and epoch_s <= holds_until_s:
-        miss_deg = axis_miss_deg(plan.track, epoch_s, attitude.ra_deg, attitude.dec_deg)
+    problem, miss_deg, allowed_deg = monitors.first_mismatch, None, None
+    if (
+        attitude.quality != "ambiguous"
+        and epoch_s <= holds_until_s
+        and (planned := predicted_at(plan.track, epoch_s))
+    ):
+        miss_deg = round(
+            float(angle_deg(*(unit_vector(one.ra_deg, one.dec_deg) for one in (planned, attitude)))), 4
+        )
+        allowed_deg = round(
+            profile.limits.plan_miss_deg + 3 * hypot(attitude.sigma_deg, planned.sigma_deg or 0), 4
+        )
+        if not problem and miss_deg > allowed_deg:
+            problem = (
+                f"the axis is {miss_deg:.1f} degrees from the prediction; the limit is {allowed_deg:.1f}"
+            )
     if not monitors.checked and miss_deg is None:
         return None
-    problem = monitors.first_mismatch
-    if not problem and miss_deg and miss_deg > profile.limits.plan_miss_deg + 3 * attitude.sigma_deg:
-        problem = f"the axis is {miss_deg:.1f} degrees from the prediction"
     return Check(
         revolution_id=attitude.revolution_id,
         rev=attitude.rev,
         epoch=attitude.epoch,
         monitors_checked=monitors.checked,
         monitors_mismatched=monitors.mismatched,
-        axis_miss_deg=None if miss_deg is None else round(miss_deg, 4),
+        monitors_stray=monitors.strays,
+        axis_miss_deg=miss_deg,
+        axis_allowed_deg=allowed_deg,
         problem=problem,
     )

@@ -12,6 +12,7 @@ from decoder.errors import InputError
 from decoder.formats import check_format
 from decoder.profile import Profile, load_profile, profile_text
 from decoder.times import parse_time
+from operations import clock
 from station.embedded import EmbeddedPostgres
 from station.settings import Settings
 from store import schema, spacecraft
@@ -88,7 +89,7 @@ def configure(store: Store, settings: Settings) -> None:
             if stored.get(db, key) == settings.run_id:
                 return
             stored.put(db, key, settings.run_id)
-        stored.set_clock(db, parse_time(settings.clock) if settings.clock else None)
+        clock.set_clock(db, parse_time(settings.clock) if settings.clock else None)
         stored.put(db, "allow_self_approval", settings.allow_self_approval)
         for name in settings.profiles:
             put_profile(db, name)

@@ -12,6 +12,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import time
 from collections.abc import Iterator
@@ -136,6 +137,9 @@ class EmbeddedPostgres:
             stale.unlink(missing_ok=True)
         version = (self.cluster / "PG_VERSION").read_text().strip()
         options = ["-p", "5432", "-k", str(self.socket_dir), "-c", "listen_addresses=", "-c", "timezone=UTC"]
+        # By this name the station knows a copy of its folder, elsewhere or on another host.
+        place = hashlib.sha256(socket.gethostname().encode() + bytes(self.data_dir)).hexdigest()[:16]
+        options += ["-c", f"cluster_name={place}"]
         command = [*_launcher(), str(binaries(version) / "postgres"), "-D", str(self.cluster), *options]
         with (self.data_dir / "postgres.log").open("ab") as log:
             self._child = subprocess.Popen(

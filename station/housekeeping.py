@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from ingest.filing import stop_waiting
 from ingest.rederive import rederive
-from operations import commanding, lines, solving, thinning
+from operations import clock, commanding, lines, sending, solving, thinning
 from store import events, spacecraft, tapes
 from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_lock
 
@@ -39,7 +39,10 @@ def _finish_reprocessing(db: Connection) -> None:
 
 # Each chore, and the seconds between two runs of it.
 _CHORES = {
-    commanding.tidy: 1,
+    sending.tidy: 1,
+    sending.watch_approved: 3,
+    commanding.notice_copy: 5,
+    clock.review: 2,
     solving.rescue: 2,
     lines.mark_unattended: 2,
     _close_abandoned_tapes: 5,

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 
+from operations.commanding import notice_copy
 from station import database, liveness
 from station.settings import Settings
 from store import schema
@@ -61,6 +62,8 @@ def prepare(store: Store, settings: Settings) -> None:
     schema.migrate(store)
     if settings.run_id is not None:
         database.configure(store, settings)
+    with store.begin() as db:
+        notice_copy(db)
 
 
 def wait_for_store(store: Store, settings: Settings, stop: threading.Event) -> bool:

@@ -104,13 +104,14 @@ def migrate(settings: Settings) -> None:
     print("The database is up to date.")
 
 
-@with_settings("lines", "line_profiles", "line_bauds", "teletype", "baud", "framing")
+@with_settings("lines", "line_profiles", "line_bauds", "teletype", "baud", "framing", "uplink_parity")
 def ingest(settings: Settings) -> None:
     """Record the lines, and send approved commands."""
     from ingest.service import Ingest
 
     with running("ingest", settings) as (store, stop):
         specs, teletype = line_specs(settings)
+        specs = [replace(spec, uplink_parity=settings.uplink_parity) for spec in specs]
         ready = partial(prepare, store, settings)
         Ingest(store, settings.data_dir / "spool", specs, teletype, settings.run_id or "", ready).run(stop)
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
 from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -46,6 +46,9 @@ class Settings(BaseSettings):
     )
     baud: int = Field(200, gt=0, description="Default: 200.")
     framing: str = Field("8N1", description="Data bits, parity and stop bits. Default: 8N1.")
+    uplink_parity: Literal["none", "even"] = Field(
+        "none", description="`even` sends commands with a parity bit in place of bit 7. Default: none."
+    )
     mqtt: str | None = Field(
         None, description="The broker, as mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST/PREFIX."
     )

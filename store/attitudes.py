@@ -29,6 +29,9 @@ class Attitude(Solution):
     revolution_id: int
     provisional: bool = Field(description="Its tape is still arriving.")
     current: bool = Field(description="False once a later solve has replaced it.")
+    ahead_of_clock: bool = Field(
+        description="It is dated over a day past the station's clock, and not trusted."
+    )
     inputs: Inputs
     solved_at: Time
 
@@ -37,11 +40,12 @@ _a = attitudes.c
 _of_revolution = _a.revolution_id == bindparam("revolution")
 _current = select(attitudes).where(_a.spacecraft == bindparam("code"), _a.current)
 _CURRENT_OF_REVOLUTION = select(attitudes).where(_of_revolution, _a.current)
-_LATEST = _current.order_by(_a.epoch.desc(), _a.id.desc()).limit(1)
+_trusted = _current.where(~_a.ahead_of_clock)
+_LATEST = _trusted.order_by(_a.epoch.desc(), _a.id.desc()).limit(1)
 _DROP_PROVISIONAL = attitudes.delete().where(_of_revolution, _a.provisional)
 _SUPERSEDE = attitudes.update().where(_of_revolution, _a.current).values(current=False)
 _ADD = attitudes.insert().returning(attitudes)
-_others = _current.where(~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))
+_others = _trusted.where(~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))
 _time = bindparam("time", type_=Moment)
 _AROUND = union_all(
     _others.where(_a.epoch <= _time, _a.epoch > bindparam("start")).order_by(_a.epoch.desc()),
@@ -72,14 +76,18 @@ def latest(db: Connection, code: int) -> Attitude | None:
     return _first(db, _LATEST, code=code)
 
 
+def recent(db: Connection, code: int, count: int) -> list[Attitude]:
+    """The trusted ones, newest first."""
+    return [_read(row) for row in db.execute(_LATEST.limit(count), {"code": code})]
+
+
 def is_latest(db: Connection, attitude: Attitude) -> bool:
     return bool(db.scalar(_LATEST_ID, {"code": attitude.spacecraft}) == attitude.id)
 
 
 async def latest_quickly(reader: QuickReader, code: int) -> Attitude | None:
-    sql = (
-        "SELECT * FROM attitudes WHERE spacecraft = %(code)s AND current ORDER BY epoch DESC, id DESC LIMIT 1"
-    )
+    sql = """SELECT * FROM attitudes WHERE spacecraft = %(code)s AND current AND NOT ahead_of_clock
+             ORDER BY epoch DESC, id DESC LIMIT 1"""
     return next(map(_read, await reader.rows(sql, code=code)), None)
 
 
@@ -99,6 +107,7 @@ def save(
 ) -> Attitude:
     retire(db, revolution.id)
     whose = {"revolution_id": revolution.id, "spacecraft": revolution.spacecraft, "rev": revolution.rev}
+    whose["ahead_of_clock"] = revolution.ahead_of_clock
     what = {"epoch": solution.epoch, "provisional": provisional, "solution": solution, "inputs": inputs}
     attitude = _read(db.execute(_ADD, whose | what).one())
     events.emit(db, "attitude", attitude, revolution.spacecraft)
@@ -138,9 +147,9 @@ def listing(
 def series(
     db: Connection, code: int, start: datetime | None, end: datetime | None, most: int
 ) -> list[Summary]:
-    """The newest `most` current attitudes of a span, in time order."""
+    """The newest `most` trusted attitudes of a span, in time order."""
     bulky = literal(sorted(Solution.model_fields.keys() - Summary.model_fields.keys()), ARRAY(Text))
-    query = _current.with_only_columns(_a.solution.op("-")(bulky), _a.provisional)
+    query = _trusted.with_only_columns(_a.solution.op("-")(bulky), _a.provisional)
     query = query.where(*rows.within(_a.epoch, start, end)).order_by(_a.epoch.desc()).limit(most)
     found = db.execute(query, {"code": code})
     return [Summary.model_validate(summary | {"provisional": provisional}) for summary, provisional in found][

@@ -14,11 +14,12 @@ from sqlalchemy import Connection, exists, func, select, text
 from decoder.errors import InputError
 from decoder.records import Record, Time
 from store import schema, tables
+from store.commands import SERIAL_GAP
 from store.database import Lock, Store, driver, lock
 from store.errors import Conflict
 
 FORMAT = 1
-# Parents before children. The job queue, the lines' state and the summaries rebuild themselves instead.
+# Parents before children. The job queue, lines, senders and summaries rebuild themselves instead.
 TABLES = (
     "settings", "tokens", "spacecraft", "orbits", "captures", "chunks", "revolutions", "tapes", "frames",
     "faults", "attitudes", "events", "alarms", "plans", "coil_claims", "commands", "command_log",
@@ -28,7 +29,7 @@ TABLES = (
 _REPLACEABLE = ("settings", "tokens", "spacecraft", "events", "alarms")
 # Ids given out between the backup and the loss must not be given again: the station knows a command by
 # its serial number, and a console resumes from an event's id.
-_ID_GAPS = {"commands": 1000, "events": 10**9}
+_ID_GAPS = {"commands": SERIAL_GAP, "events": 10**9}
 _BLOCK_BYTES = 2**20
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeError, ValueError, RuntimeError)

@@ -4,13 +4,13 @@ import hashlib
 from typing import Any, Literal
 
 import psycopg
-from pydantic import Field
-from sqlalchemy import Connection, exc, exists, func, select, text
+from pydantic import Field, computed_field
+from sqlalchemy import Connection, exc, exists, func, select
 
 from decoder.records import Record, Time
 from solver.records import Message, Step
 from store import events, rows
-from store.database import Lock, cause
+from store.database import cause
 from store.errors import Conflict, Forbidden
 from store.paging import Page, Window, page
 from store.tables import STATION_NOW, command_log, commands, plans
@@ -18,6 +18,13 @@ from store.tables import STATION_NOW, command_log, commands, plans
 CommandState = Literal[
     "draft", "approved", "sending", "sent", "rejected", "cancelled", "expired", "uncertain"
 ]
+WAITING: tuple[CommandState, ...] = ("draft", "approved")
+IN_FORCE: tuple[CommandState, ...] = (*WAITING, "sending", "sent", "uncertain")
+# The station knows a command by its serial number, so a restored or copied database leaves room for those
+# that its original may have given out.
+SERIAL_GAP = 1000
+# Far more than are ever in force at once, and a bound on what each check of a command reads.
+_NEWEST = 200
 
 
 class Transition(Record):
@@ -41,6 +48,19 @@ class Command(Record):
     attempts: int
     history: list[Transition]
 
+    @computed_field(description="It was sent, and then found not to have reached the spacecraft.")  # type: ignore[prop-decorator]
+    @property
+    def not_uplinked(self) -> bool:
+        return [entry.state for entry in self.history[-2:]] == ["sent", "cancelled"]
+
+    @property
+    def first_step_s(self) -> float:
+        return self.steps[0].time.timestamp()
+
+    @property
+    def last_step_s(self) -> float:
+        return self.steps[-1].time.timestamp()
+
 
 _c, _log = commands.c, command_log.c
 _entry = func.to_jsonb(command_log.table_valued())
@@ -61,9 +81,10 @@ def get(db: Connection, command_id: int) -> Command:
 def find(
     db: Connection, *states: CommandState, code: int | None = None, plan_id: int | None = None
 ) -> list[Command]:
-    """In the order of their serial numbers. With no state, in any."""
-    query = rows.matching(_ALL, _ALL.selected_columns, spacecraft=code, plan_id=plan_id).order_by(_c.id)
-    return [_read(row) for row in db.execute(query.where(_c.state.in_(states)) if states else query)]
+    """The newest, in the order of their serial numbers. With no state, in any."""
+    query = rows.matching(_ALL, _ALL.selected_columns, spacecraft=code, plan_id=plan_id)
+    query = query.order_by(_c.id.desc()).limit(None if plan_id else _NEWEST)
+    return [_read(row) for row in db.execute(query.where(_c.state.in_(states)) if states else query)][::-1]
 
 
 def listing(
@@ -75,7 +96,7 @@ def listing(
 
 
 def any_overdue_or_sending(db: Connection) -> bool:
-    overdue = _c.state.in_(["draft", "approved"]) & (_c.expires_at <= STATION_NOW)
+    overdue = _c.state.in_(WAITING) & (_c.expires_at <= STATION_NOW)
     return bool(db.scalar(select(exists().where(overdue | (_c.state == "sending")))))
 
 
@@ -125,16 +146,9 @@ def approved_sha256(db: Connection, command_id: int) -> str:
     return bytes(db.scalar(query.order_by(_log.id.desc())) or b"").hex()
 
 
-def hold_while_sending(session: Connection, command_id: int) -> bool:
-    """Take a lock that lasts until `let_go`, or until the sender's connection dies."""
-    return bool(session.scalar(select(func.pg_try_advisory_lock(Lock.SENDING.value, command_id))))
+def last_change(db: Connection) -> int:
+    return int(db.scalar(select(func.max(_log.id))) or 0)
 
 
-def has_sender(db: Connection, command_id: int) -> bool:
-    return not db.scalar(select(func.pg_try_advisory_xact_lock(Lock.SENDING.value, command_id)))
-
-
-def let_go(session: Connection) -> None:
-    sql = """SELECT pg_advisory_unlock(classid::integer, objid::integer) FROM pg_locks
-             WHERE locktype = 'advisory' AND pid = pg_backend_pid() AND classid = :kind"""
-    session.execute(text(sql), {"kind": Lock.SENDING.value})
+def skip_serials(db: Connection) -> None:
+    db.execute(select(func.setval("commands_id_seq", func.nextval("commands_id_seq") + SERIAL_GAP)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import psycopg
 from pydantic_core import to_json
-from sqlalchemy import URL, Connection, create_engine, exc, func, make_url, select
+from sqlalchemy import URL, Connection, create_engine, event, exc, func, make_url, select
 
 from decoder.errors import InputError
 from store import tables
@@ -28,14 +28,12 @@ _CONNECTION_DEFAULTS = {
 
 
 class Lock(IntEnum):
-    """The first half of an advisory lock's key. The numbers are shared by every running version."""
+    """The first half of an advisory lock's key. The numbers are shared by every version: never reuse one."""
 
     SCHEMA = 1
     ARCHIVE = 2  # tapes, revolutions, frames and orbits
     EVENTS = 3
     PLANS = 4  # plans and commands
-    TELETYPE = 5
-    SENDING = 6
     HOUSEKEEPING = 7
     RELAY = 8
 
@@ -47,11 +45,18 @@ class Store:
             create_engine, self.url, pool_pre_ping=True, pool_size=8, max_overflow=8, json_serializer=to_json
         )
         self.engine, self._reader = engine(), engine(isolation_level="AUTOCOMMIT")
+        for pool in (self.engine, self._reader):
+            event.listen(pool, "connect", _set_up)
 
     @contextmanager
-    def begin(self) -> Iterator[Connection]:
-        """A transaction. The events emitted in it are written last, and only if it commits."""
+    def begin(self, *, abandon_after_s: int | None = None) -> Iterator[Connection]:
+        """A transaction. The events emitted in it are written last, and only if it commits.
+
+        With `abandon_after_s`, the server ends it if this process falls silent in it for so long.
+        """
         with self.engine.begin() as db:
+            if abandon_after_s:
+                db.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{abandon_after_s:d}s'")
             pending = db.info["events"] = []
             yield db
             if pending:
@@ -86,6 +91,14 @@ class Store:
     def close(self) -> None:
         self.engine.dispose()
         self._reader.dispose()
+
+
+def _set_up(connection: psycopg.Connection[Any], _record: object) -> None:
+    """The server's own keepalives: by its defaults, a host that died would keep its locks for two hours."""
+    connection.execute(
+        "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
+    )
+    connection.commit()
 
 
 def _parse(url: str) -> URL:

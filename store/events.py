@@ -10,7 +10,9 @@ from decoder.records import Json, Record, Time
 from store.paging import Page, Window, page
 from store.tables import events
 
-Kind = Literal["line", "tape", "measurements", "parameters", "fault", "attitude", "alarm", "command"]
+Kind = Literal[
+    "line", "tape", "measurements", "parameters", "fault", "attitude", "alarm", "command", "action"
+]
 # Progress comes every second of a pass, and the tables hold all of it that lasts.
 PROGRESS_KEPT_DAYS = 7
 _LAST_ID = select(func.coalesce(func.max(events.c.id), 0))

@@ -13,7 +13,7 @@ from solver.orbits.orbit import Kind
 from solver.orbits.orbit import Orbit as Elements
 from store import rows
 from store.paging import Page, Window, page
-from store.tables import Moment, orbits
+from store.tables import STATION_NOW, Moment, orbits
 
 
 class Orbit(Record):
@@ -26,13 +26,14 @@ class Orbit(Record):
     added_at: Time
     first_time: Time | None = Field(description="Of an ephemeris, whose epoch is the middle of its span.")
     last_time: Time | None
+    withdrawn_at: Time | None
 
     def elements(self) -> Elements:
         return (_parsed_ephemeris if self.kind == "ephemeris" else _parsed)(self.text)
 
 
 _o, _time = orbits.c, bindparam("time", type_=Moment)
-_ours = select(orbits).where(_o.spacecraft == bindparam("code"))
+_ours = select(orbits).where(_o.spacecraft == bindparam("code"), _o.withdrawn_at.is_(None))
 _sets = _ours.where(_o.last_time.is_(None))
 _either_side = [
     _sets.with_only_columns(extreme(_o.epoch)).where(side).correlate(None).scalar_subquery()
@@ -70,6 +71,11 @@ def add(db: Connection, code: int, elements: Elements) -> tuple[Orbit, bool]:
 
 def get(db: Connection, orbit_id: int) -> Orbit:
     return rows.required(rows.first(db, Orbit, select(orbits).where(_o.id == orbit_id)), f"orbit {orbit_id}")
+
+
+def set_withdrawn(db: Connection, orbit_id: int, withdrawn: bool) -> Orbit:
+    change = orbits.update().where(_o.id == orbit_id).values(withdrawn_at=STATION_NOW if withdrawn else None)
+    return rows.one(db, Orbit, change.returning(orbits))
 
 
 def nearest(db: Connection, code: int, time_s: float) -> Orbit | None:

@@ -11,7 +11,7 @@ from decoder.records import Record, Time
 from solver.records import Direction, Span
 from store import rows
 from store.paging import Page, Window, page
-from store.tables import Moment, attitudes, orbits, revolutions
+from store.tables import STATION_NOW, Moment, attitudes, orbits, revolutions, tapes
 
 SolveState = Literal["pending", "solved", "waiting", "unsolvable", "failed", "recorded"]
 
@@ -42,6 +42,9 @@ class _Shared(Record):
     state: SolveState
     reason: str | None
     guidance: Guidance
+    ahead_of_clock: bool = Field(
+        description="It is dated over a day past the station's clock, and not trusted."
+    )
 
 
 class Revolution(_Shared):
@@ -67,9 +70,15 @@ _reach = timedelta(seconds=SAME_REVOLUTION_S)
 _GET, _UPDATE = select(revolutions).where(_this), revolutions.update().where(_this)
 _NEAR = select(revolutions).where(_r.spacecraft == bindparam("code"), _r.rev == bindparam("number"))
 _NEAR = _NEAR.where(_first.between(_r.first_time - _reach, _r.last_time + _reach)).order_by(_r.id).limit(1)
+# A rehearsal's tape may run some hours ahead of its clock, and a wrong time zone up to fourteen.
+_TRUSTED_UNTIL = select(STATION_NOW + timedelta(hours=24)).scalar_subquery()
 _near = _NEAR.cte()
-_new = select(bindparam("code", 0), bindparam("number", 0), _first, _first).where(~exists(_near.select()))
-_added = revolutions.insert().from_select(["spacecraft", "rev", "first_time", "last_time"], _new)
+_new: rows.Query = select(
+    bindparam("code", 0), bindparam("number", 0), _first, _first, _first > _TRUSTED_UNTIL
+)
+_added = revolutions.insert().from_select(
+    ["spacecraft", "rev", "first_time", "last_time", "ahead_of_clock"], _new.where(~exists(_near.select()))
+)
 _FIND_OR_ADD = _near.select().union_all(_added.returning(revolutions).cte().select())
 _GROW = _UPDATE.values(
     frame_count=_r.frame_count + bindparam("count"),
@@ -88,6 +97,7 @@ def find_or_add(db: Connection, code: int, rev: int, time: datetime) -> Revoluti
 
 def add(db: Connection, code: int, rev: int, time: datetime) -> RevolutionRow:
     new = revolutions.insert().values(spacecraft=code, rev=rev, first_time=time, last_time=time)
+    new = new.values(ahead_of_clock=time > _TRUSTED_UNTIL)
     return rows.one(db, RevolutionRow, new.returning(revolutions))
 
 
@@ -126,7 +136,7 @@ def delete(db: Connection, revolution_id: int) -> None:
 
 def with_nearer_orbit(db: Connection, code: int, first_new_orbit_id: int) -> list[RevolutionRow]:
     """Those that are being solved, have no orbit, or were solved with one further off than a new one."""
-    middle = _r.first_time + (_r.last_time - _r.first_time) / 2
+    middle = _r.first_time + (_r.last_time - _r.first_time) * 0.5
     reach = func.greatest(_r.orbit_epoch - middle, middle - _r.orbit_epoch)
     new = orbits.c.spacecraft == code, orbits.c.id >= first_new_orbit_id
     nearer: ColumnElement[bool] = exists().where(*new, orbits.c.epoch.between(middle - reach, middle + reach))
@@ -138,6 +148,44 @@ def with_nearer_orbit(db: Connection, code: int, first_new_orbit_id: int) -> lis
     return rows.every(
         db, RevolutionRow, query.where((_r.state == "pending") | _r.orbit_epoch.is_(None) | nearer)
     )
+
+
+def judge_dates(db: Connection, revolution_id: int | None = None) -> set[int]:
+    """Hold one revolution, or all, against the clock as it now is. Returns whose have changed."""
+    ahead, chosen = _r.first_time > _TRUSTED_UNTIL, [] if revolution_id is None else [_r.id == revolution_id]
+    change = revolutions.update().where(_r.ahead_of_clock != ahead, *chosen).values(ahead_of_clock=ahead)
+    if changed := db.execute(change.returning(_r.id, _r.spacecraft)).all():
+        theirs = attitudes.c.revolution_id == _r.id, rows.among(_r.id, [row.id for row in changed])
+        db.execute(attitudes.update().where(*theirs).values(ahead_of_clock=_r.ahead_of_clock))
+    return {row.spacecraft for row in changed}
+
+
+def ahead_of_clock(db: Connection) -> list[RevolutionRow]:
+    """Those that have frames, and whose year is more than the clock's guess."""
+    dated = exists().where(tapes.c.revolution_id == _r.id, tapes.c.year_source != "clock")
+    return rows.every(
+        db, RevolutionRow, select(revolutions).where(_r.ahead_of_clock, _r.frame_count > 0, dated)
+    )
+
+
+def since(db: Connection, code: int, time: datetime) -> list[RevolutionRow]:
+    """The trusted ones that reach this time or later, oldest first."""
+    query = select(revolutions).where(_r.spacecraft == code, ~_r.ahead_of_clock, _r.last_time >= time)
+    return rows.every(db, RevolutionRow, query.order_by(_r.first_time.desc()).limit(100))[::-1]
+
+
+def being_solved(db: Connection, code: int, since: datetime | None) -> list[int]:
+    """The numbers of the trusted ones, from this time on, whose tapes have ended and whose answer is due."""
+    arriving = exists().where(tapes.c.revolution_id == _r.id, tapes.c.arriving)
+    query = select(_r.rev).where(_r.spacecraft == code, _r.state == "pending", ~_r.ahead_of_clock, ~arriving)
+    return list(db.scalars(query.where(*rows.within(_r.last_time, since, None))))
+
+
+def solved_with(db: Connection, code: int, orbit_epoch: datetime) -> list[RevolutionRow]:
+    query = select(revolutions).where(
+        _r.spacecraft == code, (_r.orbit_epoch == orbit_epoch) | (_r.state == "pending")
+    )
+    return rows.every(db, RevolutionRow, query)
 
 
 def describe(db: Connection, revolution_id: int) -> Revolution:

@@ -3,10 +3,23 @@
 Statements that run for every tape are built once, at import: building one costs as much as running it.
 """
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, TypeVar
 
-from sqlalchemy import Column, ColumnElement, Connection, Executable, Select, func, select
+from sqlalchemy import (
+    ARRAY,
+    Column,
+    ColumnElement,
+    Connection,
+    Executable,
+    Integer,
+    Select,
+    any_,
+    func,
+    literal,
+    select,
+)
 
 from decoder.records import Record
 from store.errors import NotFound
@@ -39,6 +52,11 @@ def required(found: Found | None, what: str) -> Found:
 def matching(query: Query, table_columns: Any, /, **wanted: object) -> Query:
     """Keep the rows whose columns have these values. None is no filter, so that the planner sees none."""
     return query.where(*(table_columns[name] == value for name, value in wanted.items() if value is not None))
+
+
+def among(column: Column[int], ids: Iterable[int]) -> Condition:
+    """As one array, since IN takes a parameter for each, and a statement may have only 65,535."""
+    return column == any_(literal(list(ids), ARRAY(Integer)))
 
 
 def within(column: Column[datetime], start: datetime | None, end: datetime | None) -> list[Condition]:

@@ -47,6 +47,7 @@ orbits = Table(
     *_required(SmallInteger, "spacecraft", refers_to="spacecraft.code"),
     *_optional(Integer, "norad_id"),
     *_optional(Moment, "first_time", "last_time"),
+    *_optional(Moment, "withdrawn_at"),
     Index("orbits_by_epoch", "spacecraft", "epoch", "id"),
     Index("ephemerides_by_end", "spacecraft", "last_time"),
 )
@@ -80,6 +81,8 @@ revolutions = Table(
     *_required(SmallInteger, "spacecraft", refers_to="spacecraft.code"),
     *_optional(Text, "reason"),
     *_optional(Moment, "orbit_epoch"),
+    *_required(Boolean, "ahead_of_clock"),
+    Index("revolutions_ahead", "spacecraft"),
     Index("revolutions_by_rev", "spacecraft", "rev"),
     Index("revolutions_by_time", "spacecraft", "first_time", "id"),
     Index("revolutions_unsolved", "state"),
@@ -99,6 +102,7 @@ tapes = Table(
     *_optional(Text, "year_source", "reason"),
     *_optional(Moment, "first_time", "last_time"),
     *_optional(Integer, "revolution_id", refers_to="revolutions.id"),
+    *_optional(Moment, "withdrawn_at"),
     sa.UniqueConstraint("capture_id", "block_offset"),
     Index("tapes_by_revolution", "revolution_id"),
     Index("tapes_arriving", "id"),
@@ -163,6 +167,7 @@ attitudes = Table(
     *_required(Boolean, "provisional", "current"),
     *_required(JSONB, "solution", "inputs"),
     *_required(Integer, "revolution_id", refers_to="revolutions.id", ondelete="CASCADE"),
+    *_required(Boolean, "ahead_of_clock"),
     Index("attitudes_by_epoch", "spacecraft", "epoch", "id"),
     Index("attitudes_by_rev", "spacecraft", "rev"),
     Index("attitudes_by_revolution", "revolution_id"),
@@ -208,6 +213,7 @@ plans = Table(
     *_required(Moment, "created_at"),
     *_required(SmallInteger, "spacecraft", refers_to="spacecraft.code"),
     *_optional(Text, "idempotency_key"),
+    *_optional(JSONB, "premises"),
     sa.UniqueConstraint("author", "idempotency_key"),
 )
 coil_claims = Table(
@@ -248,4 +254,12 @@ verifications = Table(
     *_keys(Integer, "plan_id", refers_to="plans.id"),
     *_keys(Integer, "revolution_id", refers_to="revolutions.id", ondelete="CASCADE"),
     *_required(JSONB, "result"),
+)
+senders = Table(
+    "senders",
+    metadata,
+    *_keys(Text, "id"),
+    *_required(Boolean, "ready"),
+    *_required(Moment, "seen_at"),
+    *_optional(Integer, "command_id"),
 )

@@ -32,6 +32,8 @@ class _Shared(Record):
     capture_id: int
     revolution_id: int | None
     reason: str | None = Field(description="Why it has no attitude.")
+    received_at: Time
+    withdrawn_at: Time | None = Field(description="An operator has taken its frames out of use.")
     year: int | None
     year_source: YearSource | None = Field(description="`clock` is provisional.")
 
@@ -40,7 +42,7 @@ class Tape(_Shared):
     fault_count: int
     byte_count: int
     source: str
-    received_at: Time
+    ahead_of_clock: bool
     state: SolveState | Literal["undecoded"]
 
 
@@ -77,6 +79,7 @@ _DESCRIBED = select(
     (_t.end_offset - _t.start_offset).label("byte_count"),
     tables.captures.c.source,
     func.coalesce(revolutions.c.state, "undecoded").label("state"),
+    func.coalesce(revolutions.c.ahead_of_clock, False).label("ahead_of_clock"),
     func.coalesce(_t.reason, revolutions.c.reason).label("reason"),
 ).select_from(tapes.join(tables.captures).outerjoin(revolutions))
 _DESCRIBE = _DESCRIBED.where(_this)
@@ -157,6 +160,7 @@ def rev_count_near(db: Connection, code: int, time: datetime) -> tuple[float, in
     query = query.where(
         _t.first_time.is_not(None), revolutions.c.first_time.between(time - month, time + month)
     )
+    query = query.where(_t.withdrawn_at.is_(None), ~revolutions.c.ahead_of_clock)
     row = db.execute(query.order_by(stored, func.greatest(seen - time, time - seen)).limit(1)).first()
     return (row[0].timestamp(), row[1]) if row else None
 
@@ -178,6 +182,16 @@ def mark_stale(db: Connection, chosen: Selection, year: int | None = None) -> in
 def mark_undated_stale(db: Connection, code: int) -> None:
     """Those whose year is only the clock's guess."""
     db.execute(tapes.update().where(_t.spacecraft == code, _t.year_source == "clock").values(stale=True))
+
+
+def undate(db: Connection, revolution_ids: Sequence[int], received_since: datetime) -> None:
+    """Have the year chosen again for these revolutions' tapes that took it from an orbit."""
+    chosen = (
+        rows.among(_t.revolution_id, revolution_ids),
+        _t.year_source == "orbit",
+        _t.received_at >= received_since,
+    )
+    db.execute(tapes.update().where(*chosen).values(stale=True, year_source="clock"))
 
 
 def stale_count(db: Connection) -> int:

@@ -1,12 +1,13 @@
 """Plans, and the review of their commands. Every POST here may be retried safely."""
 
+import time
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Response
 
 from api.context import Approver, Code, CodeFilter, Id, KnownCode, Noted, Operator, Paging, Station
 from api.requests import Approval, PlanRequest, Resend
-from operations import commanding, planning
+from operations import commanding, hold, planning, release
 from solver.records import PlanPreview
 from store import commands, plans
 from store.commands import Command, CommandState
@@ -14,6 +15,8 @@ from store.paging import Page
 from store.plans import Order, Plan
 
 router = APIRouter(tags=["commands"])
+
+_TYPING_STOPS_WITHIN_S = 3.0
 
 
 @router.post(
@@ -37,7 +40,7 @@ def create_plan(
     if (plan := station.read(planning.already_made, code, person.name, order, idempotency_key)) is None:
         with station.heavy:
             made = station.read(planning.draft, code, order)
-        plan, is_new = station.write(planning.admit, made, person.name, order, idempotency_key)
+        plan, is_new = station.write(planning.create, code, person.name, order, idempotency_key, made)
     response.status_code = 201 if is_new else 200
     return plan
 
@@ -63,7 +66,7 @@ def read_plan(station: Station, id: Id) -> Plan:
 @router.post("/plans/{id}/cancel")
 def cancel_plan(station: Station, person: Operator, id: Id, note: Noted) -> Plan:
     """Cancel each of its commands that has not begun to go out."""
-    station.write(commanding.cancel_waiting, id, person.name, note)
+    station.write(commanding.cancel_plan, id, person.name, note)
     return station.read(plans.get, id)
 
 
@@ -79,9 +82,21 @@ def read_command(station: Station, id: Id) -> Command:
     return station.read(commands.get, id)
 
 
+@router.get("/commands/{id}/clearance")
+def read_clearance(station: Station, id: Id) -> release.Clearance:
+    """Whether a waiting or uncertain command may still go, and what has changed since it was drafted."""
+    command = station.read(commands.get, id)
+    if command.state not in (*commands.WAITING, "uncertain"):
+        return release.Clearance(refusal=f"command {id} is {command.state}", waits_for=None, changes=[])
+    return station.read(release.why_not, command)
+
+
 @router.post("/commands/{id}/approve")
 def approve_command(station: Station, person: Approver, id: Id, body: Approval | None = None) -> Command:
-    """Release the text to the teletype's line (the paper's ICMTEL). The approver must not be the author."""
+    """Release the text to the teletype's line (the paper's ICMTEL). The approver must not be the author.
+
+    It is refused if the plan's premises no longer hold.
+    """
     return station.write(commanding.approve, id, person.name, **dict(body or ()))
 
 
@@ -107,3 +122,30 @@ def resend_command(station: Station, person: Approver, id: Id, body: Resend) -> 
 def confirm_command(station: Station, person: Approver, id: Id, note: Noted) -> Command:
     """Mark an uncertain command as sent, once the station says that it has the whole text."""
     return station.write(commanding.confirm, id, person.name, note)
+
+
+@router.post("/commands/{id}/not-uplinked")
+def mark_not_uplinked(station: Station, person: Approver, id: Id, note: Noted) -> Command:
+    """The text reached the station, but not the spacecraft. The command is cancelled, and its coils freed."""
+    return station.write(commanding.not_uplinked, id, person.name, note)
+
+
+@router.get("/commanding")
+def read_commanding(station: Station) -> hold.Commanding:
+    return station.read(hold.describe)
+
+
+@router.post("/commanding/hold")
+def hold_commanding(station: Station, person: Operator, note: Noted) -> hold.Commanding:
+    """Send nothing until an approver releases the hold. A text that is being typed is cut short."""
+    station.write(hold.place, person.name, note)
+    deadline_s = time.monotonic() + _TYPING_STOPS_WITHIN_S
+    while station.read(commands.find, "sending") and time.monotonic() < deadline_s:
+        time.sleep(0.05)
+    return station.read(hold.describe)
+
+
+@router.post("/commanding/release")
+def release_commanding(station: Station, person: Approver, note: Noted) -> hold.Commanding:
+    station.write(hold.release, person.name, note)
+    return station.read(hold.describe)

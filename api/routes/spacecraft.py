@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from api.context import MAX_PAGE, TAKES_FILE, Code, FileBody, KnownCode, Operator, Paging, Station
+from api.context import MAX_PAGE, TAKES_FILE, Code, FileBody, Id, KnownCode, Noted, Operator, Paging, Station
 from api.requests import TimeText
 from api.routes.frames import Measurement, page_response
 from decoder.errors import InputError
@@ -13,6 +13,7 @@ from decoder.profile import Profile
 from decoder.records import Json, Record
 from decoder.times import parse_time
 from operations import orbits as orbit_rules
+from operations import state
 from operations.history import measurement_rows
 from solver.orbits.orbit import stale_warnings
 from solver.orbits.passes import gaps
@@ -23,7 +24,7 @@ from store import captures, orbits, settings, spacecraft
 from store.errors import NotFound
 from store.paging import Page
 
-router = APIRouter(prefix="/spacecraft", tags=["spacecraft"])
+router = APIRouter(tags=["spacecraft"])
 
 At = Annotated[TimeText | None, Query(description="Default: now, by the station's clock.")]
 
@@ -42,17 +43,17 @@ def _described(profile: Profile) -> Spacecraft:
     return Spacecraft(code=profile.code, name=profile.name, profile=profile.model_dump(mode="json"))
 
 
-@router.get("")
+@router.get("/spacecraft")
 def list_spacecraft(station: Station) -> Page[Spacecraft]:
     return Page(items=[_described(profile) for profile in station.read(spacecraft.profiles).values()])
 
 
-@router.get("/{code}")
+@router.get("/spacecraft/{code}")
 def read_spacecraft(station: Station, code: Code) -> Spacecraft:
     return _described(station.read(spacecraft.profile_of, code))
 
 
-@router.post("/{code}/orbits", status_code=201, openapi_extra=TAKES_FILE)
+@router.post("/spacecraft/{code}/orbits", status_code=201, openapi_extra=TAKES_FILE)
 def add_orbits(
     station: Station,
     person: Operator,
@@ -73,12 +74,29 @@ def add_orbits(
         raise
 
 
-@router.get("/{code}/orbits")
+@router.get("/spacecraft/{code}/orbits")
 def list_orbits(station: Station, code: KnownCode, window: Paging) -> Page[orbits.Orbit]:
     return station.read(orbits.listing, code, window)
 
 
-@router.get("/{code}/passes")
+@router.post("/orbits/{id}/withdraw")
+def withdraw_orbit(station: Station, person: Operator, id: Id, note: Noted) -> orbits.Orbit:
+    """Take an element set out of use. It stays stored, and what rested on it is solved and checked again."""
+    return station.write(orbit_rules.set_withdrawn, id, True, person.name, note)
+
+
+@router.post("/orbits/{id}/reinstate")
+def reinstate_orbit(station: Station, person: Operator, id: Id, note: Noted) -> orbits.Orbit:
+    return station.write(orbit_rules.set_withdrawn, id, False, person.name, note)
+
+
+@router.get("/spacecraft/{code}/state")
+def read_state(station: Station, code: Code, at: At = None) -> state.SpacecraftState:
+    """The last trusted attitude, carried to `at` through every step that has gone out or is waiting to."""
+    return station.read(state.describe, code, parse_time(at) if at else None)
+
+
+@router.get("/spacecraft/{code}/passes")
 def list_passes(
     station: Station, code: Code, at: At = None, days: Annotated[float, Query(gt=0, le=MAX_DAYS)] = 1
 ) -> Passes:
@@ -92,12 +110,12 @@ def list_passes(
     return Passes(items=[one.record() for one in passes], warnings=[*stale, *gaps(orbit, at_s, days)])
 
 
-@router.get("/{code}/predictions", response_model=Page[Measurement])
+@router.get("/spacecraft/{code}/predictions", response_model=Page[Measurement])
 def predict_sensors(
     station: Station,
     code: Code,
-    ra_deg: Annotated[float, Query(ge=-360, le=360)],
-    dec_deg: Annotated[float, Query(ge=-90, le=90)],
+    ra_deg: Annotated[float | None, Query(ge=-360, le=360, description="Default: its state's.")] = None,
+    dec_deg: Annotated[float | None, Query(ge=-90, le=90)] = None,
     spin_rpm: Annotated[float | None, Query(ge=0.01, le=1000, description="Default: the profile's.")] = None,
     at: At = None,
     step_s: Annotated[float, Query(ge=0.1, le=3600)] = 60,
@@ -107,6 +125,11 @@ def predict_sensors(
     with station.store.read() as db:
         profile, at_s = spacecraft.profile_of(db, code), parse_time(at) if at else settings.now_s(db)
         orbit = orbit_rules.require(db, code, at_s, step_s * (count - 1) / 86400)
+        if ra_deg is None and dec_deg is None:
+            spin = state.state_at(db, profile, at_s).spin
+            ra_deg, dec_deg, spin_rpm = spin.ra_deg, spin.dec_deg, spin_rpm or spin.spin_rpm
+    if ra_deg is None or dec_deg is None:
+        raise InputError("give both ra_deg and dec_deg, or neither")
     time_s = at_s + step_s * np.arange(count)
     readings = predict(orbit, profile, ra_deg, dec_deg, spin_rpm or profile.body.spin_rpm, time_s)
     return page_response(measurement_rows(readings, [None] * count))

@@ -11,6 +11,7 @@ from api.context import (
     FileBody,
     Id,
     KnownCode,
+    Noted,
     Operator,
     Paging,
     RevFilter,
@@ -19,8 +20,9 @@ from api.context import (
     gives,
 )
 from decoder.errors import InputError
-from decoder.times import FIRST_YEAR, LAST_YEAR
-from ingest import uploads
+from decoder.times import FIRST_YEAR, LAST_YEAR, format_time
+from ingest import uploads, withdrawal
+from operations import clock
 from store import captures, faults, jobs, spacecraft, tapes
 from store.database import Lock, lock
 from store.paging import Page, Window
@@ -76,6 +78,13 @@ def _upload(
         raise InputError(f"the file is kept as capture {upload.capture_id}, but {upload.problem}")
     response.status_code = 201 if upload.is_new else 200
     warnings = sorted({tape.reason for tape in found if tape.reason and tape.state == "undecoded"})
+    for tape in found:
+        if tape.withdrawn_at:
+            warnings.append(
+                f"tape {tape.id} has these very bytes, and is withdrawn; reinstate it to use them"
+            )
+        elif tape.ahead_of_clock and tape.first_time and tape.year_source != "clock":
+            warnings.append(clock.warning(tape.rev, format_time(tape.first_time)))
     return AddedTapes(
         items=found, capture_id=upload.capture_id, added_frames=upload.added_frames, warnings=warnings
     )
@@ -95,6 +104,17 @@ def list_tapes(
 @router.get("/tapes/{id}")
 def read_tape(station: Station, id: Id) -> tapes.Tape:
     return station.read(tapes.describe, id)
+
+
+@router.post("/tapes/{id}/withdraw")
+def withdraw_tape(station: Station, person: Operator, id: Id, note: Noted) -> tapes.Tape:
+    """Take its frames out of use. Its bytes stay, and what rested on it is solved and checked again."""
+    return station.write(withdrawal.set_withdrawn, id, True, person.name, note)
+
+
+@router.post("/tapes/{id}/reinstate")
+def reinstate_tape(station: Station, person: Operator, id: Id, note: Noted) -> tapes.Tape:
+    return station.write(withdrawal.set_withdrawn, id, False, person.name, note)
 
 
 @router.get("/tapes/{id}/raw", response_class=Response, responses=gives(_BYTES))

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from decoder.profile import profile_text
 from decoder.times import format_time
-from operations.commanding import doubt_released
+from operations.commanding import doubt_waiting
 from station import bulk, database
 from station.settings import MOST_PROCESSES, OPTIONS, Settings, with_settings
 from station.terminal import tally, warn
@@ -139,11 +139,11 @@ def backup(settings: Settings, archive: Annotated[Path, Argument(help="The file 
 def restore(
     settings: Settings, archive: Annotated[Path, Argument(help="A file that taiyo backup wrote.")]
 ) -> None:
-    """Load a backup into an empty station. It sends no command: approved ones become uncertain."""
+    """Load a backup into an empty station. It sends no command: waiting ones become uncertain."""
     manifest = check(archive)
     with database.connect(settings) as store, _progress() as progress, store.begin() as db:
         task = progress.add_task("Restoring", total=len(manifest.tables))
         load(db, archive, manifest, lambda: progress.advance(task))
-        doubt_released(db, "it was restored from a backup, and may have been sent since that was taken")
+        doubt_waiting(db, "it was restored from a backup, and may have been sent since that was taken")
     tapes, frames = (manifest.tables[name].rows for name in ("tapes", "frames"))
     print(f"Restored {tapes} tapes and {frames} frames, as of {format_time(manifest.created)}.")

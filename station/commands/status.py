@@ -30,6 +30,8 @@ def status(settings: Settings, as_json: JsonOption = False) -> None:
     print(f"Station time  {format_time(found.time)}{'  (set by --clock)' if found.clock_offset_s else ''}")
     print(f"Workers       {found.workers}")
     print(f"Revolutions   {tally(found.revolutions)}")
+    if found.hold:
+        print(f"Commanding    ON HOLD, by {found.hold.by} since {format_time(found.hold.since)}")
     print(f"Commands      {tally(found.commands)}\n")
     for key, (title, names) in _TABLES.items():
         if rows := [record.to_json() for record in getattr(found, key)]:

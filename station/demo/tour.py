@@ -6,13 +6,13 @@ from functools import partial
 
 from decoder.profile import Profile
 from decoder.times import format_time, parse_time
+from operations import clock
 from solver.dynamics import CoilState, SpinState
 from solver.environment.frames import angle_deg, direction_deg, unit_vector
 from solver.orbit_files import read_orbits
 from station.demo.client import Client, wait_for
 from station.demo.satellite import Recording, Satellite
 from station.player import Pty, play
-from store import settings
 from store.attitudes import Attitude
 from store.commands import Command
 from store.database import Store
@@ -110,7 +110,7 @@ class Tour:
         """Stored data reach the ground after they were taken, so the clock jumps to their end."""
         recording = self.satellite.record_orbit()
         with self.store.begin() as db:
-            settings.set_clock(db, recording.end_s)
+            clock.set_clock(db, recording.end_s)
         return recording
 
     def _upload_orbit(self) -> Recording:

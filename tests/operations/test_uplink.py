@@ -9,11 +9,10 @@ from decoder.times import parse_time
 from solver.dynamics import CoilState, SpinState
 from solver.orbit_files import read_orbits
 from station.demo.satellite import Satellite
-from store import settings
 from tests.harness import AFTER_WHEEL, Process, eventually, orbit
+from tests.operations.fleet import LONG_TURN, set_clock, states
 
 FAST = ("--baud", 9600, "--clock", AFTER_WHEEL)
-LONG_TURN = {"days": 12, "target": {"ra_deg": 10, "dec_deg": -50}}  # it takes several loads
 PLANS = "/spacecraft/3/plans"
 
 
@@ -26,19 +25,10 @@ def approve(station, command):
     return station.approver.ok(f"/commands/{command['id']}/approve", {})
 
 
-def states(command):
-    return [entry["state"] for entry in command["history"]]
-
-
-def set_clock(station, time_s):
-    with station.store() as store, store.begin() as db:
-        settings.set_clock(db, time_s)
-
-
 def test_only_what_is_approved_and_in_time_is_sent(stations, cable):
     station = stations().start("--line", cable.url, *FAST)
     api = station.operator
-    first, second, third, *later = plan(station, **LONG_TURN)["commands"]
+    first, second, *_ = plan(station, **LONG_TURN)["commands"]
     assert api.post(f"/commands/{first['id']}/approve").status_code == 403
 
     cable.unplug()
@@ -48,16 +38,18 @@ def test_only_what_is_approved_and_in_time_is_sent(stations, cable):
     set_clock(station, parse_time(first["expires_at"]))
     assert states(api.await_state(first, "expired")) == ["draft", "approved", "expired"]
     assert station.approver.post(f"/commands/{first['id']}/approve").status_code == 409
-    assert api.ok(f"/commands/{second['id']}")["state"] == "approved"
+    assert f"command {first['id']} before it" in api.await_state(second, "expired")["history"][-1]["note"]
     assert "expired" in api.alarms("command")[0]["message"]
 
+    first, second, third, *later = api.ok(PLANS, {"goal": "acquire", **LONG_TURN})["commands"]
+    approve(station, first)
     cable.plug()
-    assert states(api.await_state(second, "sent")) == ["draft", "approved", "sending", "sent"]
-    station.approver.ok(f"/commands/{third['id']}/reject", {"note": "no"})
-    assert {api.ok(f"/commands/{one['id']}")["state"] for one in later} <= {"cancelled"}
-    assert station.approver.post(f"/commands/{third['id']}/approve").status_code == 409
+    assert states(api.await_state(first, "sent")) == ["draft", "approved", "sending", "sent"]
+    station.approver.ok(f"/commands/{second['id']}/reject", {"note": "no"})
+    assert {api.ok(f"/commands/{one['id']}")["state"] for one in (third, *later)} == {"cancelled"}
+    assert station.approver.post(f"/commands/{second['id']}/approve").status_code == 409
     station.stop()
-    assert cable.heard == second["text"].encode()
+    assert cable.heard == first["text"].encode()
 
 
 def test_simultaneous_approvals_and_three_senders_give_one_copy(stations, cables, tmp_path):
@@ -116,12 +108,10 @@ def test_a_send_that_is_cut_short_is_uncertain_until_a_person_decides(stations, 
     assert "uncertain" in api.alarms("command")[0]["message"]
     assert station.approver.post(f"{path}/approve").status_code == 409
 
-    # A later command goes out, so a sender is at work and has passed over the uncertain one.
     fragment = cable.heard
     assert text.startswith(fragment) and fragment != text
     approve(station, later)
-    api.await_state(later, "sent")
-    assert cable.heard == fragment + later["text"].encode()
+    assert "is uncertain" in api.ok(f"/commands/{later['id']}/clearance")["waits_for"]
 
     assert api.post(f"{path}/resend", json={"attempts": 1}).status_code == 403
     assert station.approver.post(f"{path}/resend", json={"attempts": 0}).status_code == 409
@@ -130,8 +120,9 @@ def test_a_send_that_is_cut_short_is_uncertain_until_a_person_decides(stations, 
     assert api.await_state(command, "sent")["attempts"] == 2
     station.approver.ok(f"{path}/resend", {"attempts": 1})
     assert api.alarms("command")[0]["cleared_at"]
+    api.await_state(later, "sent")
     station.stop()
-    assert cable.heard == fragment + later["text"].encode() + text
+    assert cable.heard == fragment + text + later["text"].encode()
 
 
 @pytest.mark.parametrize("obedient", [True, False])

@@ -9,6 +9,7 @@ from decoder.profile import profile_text
 from store import backup
 from store.database import Lock, lock
 from tests.harness import AFTER_WHEEL, Client, Process, error_deg, orbit, sound_frames, tape
+from tests.operations.fleet import LONG_TURN, refusal, set_clock
 from tests.sql import rows, run, scalar
 from tests.support import ROOT, TAPES, taiyo
 
@@ -41,7 +42,7 @@ def test_a_backup_taken_while_running_restores_to_the_same_answers_and_sends_not
     source = stations().start("--line", cable.url, "--teletype", "none", "--clock", AFTER_WHEEL)
     api = source.operator
     api.load("rough-wheel")
-    command = api.ok("/spacecraft/3/plans", {"goal": "acquire", "days": 2})["commands"][0]
+    command, draft, *_ = api.ok("/spacecraft/3/plans", {"goal": "acquire", **LONG_TURN})["commands"]
     command = source.approver.ok(f"/commands/{command['id']}/approve", {})
     cable.write(tape("clean-realtime"))
     api.await_spooled(len(tape("clean-realtime")))
@@ -68,9 +69,12 @@ def test_a_backup_taken_while_running_restores_to_the_same_answers_and_sends_not
         doubted = restored.ok(f"/commands/{command['id']}")
         assert doubted["state"] == "uncertain" and doubted["history"][:-1] == command["history"]
 
+        assert "restored from a backup" in refusal(target.approver.post(f"/commands/{draft['id']}/approve"))
+
         # The restored station works, gives out no serial number twice, and sends only what is approved anew.
         restored.ok(f"/commands/{command['id']}/cancel", {})
         restored.ok("/spacecraft/3/orbits", orbit("rough-wheel"))
+        set_clock(target, "1975-06-07T02:30:00Z")
         fresh = restored.ok("/spacecraft/3/plans", {"goal": "keep", "at": "1975-06-07T03:00:00Z"})[
             "commands"
         ][0]
@@ -99,7 +103,7 @@ def test_the_old_spool_brings_a_restored_station_up_to_date(stations, cable, tmp
 def test_a_backup_leaves_out_no_table_by_accident(store):
     with store.read() as db:
         names = {row[0] for row in rows(db, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'")}
-    rebuilt = {"summaries", "summarised", "lines", "command_transitions", "alembic_version"}
+    rebuilt = {"summaries", "summarised", "lines", "senders", "command_transitions", "alembic_version"}
     assert {name for name in names if not name.startswith("procrastinate")} - rebuilt == set(backup.TABLES)
 
 

@@ -9,18 +9,17 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import exc
 
 from decoder.errors import InputError
-from operations import commanding
 from store import commands, schema, settings
 from tests.sql import rows, run, scalar
 from tests.support import ROOT
 
 # Written out apart from the migration, so that a change to either must be made twice.
 ALLOWED = {
-    "draft": {"approved", "rejected", "cancelled", "expired"},
-    "approved": {"sending", "cancelled", "expired", "uncertain"},
-    "sending": {"sent", "uncertain"},
+    "draft": {"approved", "rejected", "cancelled", "expired", "uncertain"},
+    "approved": {"draft", "sending", "cancelled", "expired", "uncertain"},
+    "sending": {"sent", "uncertain", "approved"},
     "uncertain": {"approved", "sent", "cancelled"},
-    "sent": set(),
+    "sent": {"cancelled"},
     "rejected": set(),
     "cancelled": set(),
     "expired": set(),
@@ -35,7 +34,7 @@ ROUTE_TO = {
 
 def draft(db, coil="MAC", day=1, text="\x02GO\r\n\x03", state="draft", expires="2999-01-01"):
     sql = """INSERT INTO plans (spacecraft, author, request, attitude, plan)
-             VALUES (3, 'author', '{}', '{}', '{}') RETURNING id"""
+             VALUES (3, 'authör', '{}', '{}', '{}') RETURNING id"""
     steps = [{"time": f"{2000 + day}-01-01T0{hour}:00:00Z", "coil": coil, "setting": 1} for hour in (1, 5)]
     return scalar(
         db,
@@ -83,10 +82,10 @@ def test_approval_needs_another_person_and_a_pass_still_to_come(store):
     with store.begin() as db:
         command_id = draft(db)
         assert "only a person" in refused(db, move, command_id, "approved", None)
-        assert "somebody else" in refused(db, move, command_id, "approved", "Author")
+        assert "somebody else" in refused(db, move, command_id, "approved", "AUTHÖR")
         assert "expired" in refused(db, move, draft(db, day=2, expires="2001-01-01"), "approved")
         settings.put(db, "allow_self_approval", True)
-        assert refused(db, move, command_id, "approved", "author") is None
+        assert refused(db, move, command_id, "approved", "authör") is None
         settings.set_clock(db, 4e10)
         assert "expired" in refused(db, move, command_id, "sending", None)
 
@@ -119,13 +118,19 @@ def test_two_live_plans_cannot_hold_one_coil(store):
         assert refused(db, draft) is None
 
 
-def test_a_command_that_cannot_be_typed_before_its_pass_ends_is_not_started(store):
-    with store.session() as session, store.begin() as db:
-        command_id = draft(db, text="\x02" + "A" * 1200 + "\x03", expires="2000-01-01T00:00:30Z")
-        settings.set_clock(db, 946684800)
-        move(db, command_id, "approved")
-        assert commanding.claim(db, session, "line", chars_per_s=20) is None
-        assert commanding.claim(db, session, "line", chars_per_s=200).id == command_id
+def test_nothing_starts_sending_during_a_hold_or_before_the_load_ahead_of_it(store):
+    with store.begin() as db:
+        first = draft(db)
+        columns = "id + 1, plan_id, text, steps, uplink_at, expires_at"
+        second = scalar(db, f"INSERT INTO commands SELECT {columns} FROM commands RETURNING id")
+        for command_id in (first, second):
+            move(db, command_id, "approved")
+        assert "must wait" in refused(db, move, second, "sending")
+        settings.put(db, "hold", {"by": "someone"})
+        assert "on hold" in refused(db, move, first, "sending")
+        settings.put(db, "hold", None)
+        move(db, first, "sending"), move(db, first, "sent")
+        assert refused(db, move, second, "sending") is None
 
 
 def test_the_stated_head_is_the_last_migration_and_a_later_schema_is_refused(store):

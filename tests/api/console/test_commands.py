@@ -81,7 +81,7 @@ def test_an_uncertain_command_is_resent_or_confirmed_by_a_person(tabs, shared, d
         for command in (resent, confirmed):
             shared.approver.ok(f"/commands/{command['id']}/approve", {})
         with shared.store() as store, store.begin() as db:
-            commanding.doubt_released(db, "the store was restored")
+            commanding.doubt_waiting(db, "the store was restored")
     finally:
         shared.cable.plug()
 
