@@ -19,7 +19,9 @@ def utc_from_tai(tai_s: Floats) -> Floats:
 
 def _tai_minus_utc_s(utc_s: Floats) -> Floats:
     # The bare functions return a status, where the usual ones warn of every year beyond the table.
-    days, seconds = np.divmod(utc_s, 86400)
-    year, month, day, _, _ = erfa.ufunc.jd2cal(_POSIX_EPOCH_JD, days)
-    ahead_s: Floats = erfa.ufunc.dat(year, month, day, seconds / 86400)[0]
+    days = np.nan_to_num(utc_s // 86400)
+    distinct = np.unique(days)
+    year, month, day, _, _ = erfa.ufunc.jd2cal(_POSIX_EPOCH_JD, distinct)
+    # At noon: before 1972 the difference drifted, by under 3 ms in a day.
+    ahead_s: Floats = erfa.ufunc.dat(year, month, day, 0.5)[0][np.searchsorted(distinct, days)]
     return ahead_s

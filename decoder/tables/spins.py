@@ -20,6 +20,7 @@ FEWEST_TO_A_SPIN = 3.0  # at two, the sense of rotation is lost
 
 _WINDOW_SAMPLES, _WINDOW_SPINS = 24, 2  # at least: four samples for each of an axis's six terms
 _STRETCH_SAMPLES = 4096  # that share a first guess of the rate. This bounds the memory too
+_ENOUGH_TO_A_SPIN = 256  # faster samples are thinned, so that a stretch holds several spins
 _PAUSE_SAMPLES = 256  # missing in a row, after which the rate is found again
 _FEWEST_SPINS = 3.0  # in a stretch; a slower wave is the field's own change along the orbit
 _LEAST_CIRCLING = 0.25  # of the samples' variance. Noise has none, and a spinner nearly all
@@ -49,13 +50,25 @@ def reduce_samples(time_s: Floats, counts: Floats) -> Spins:
     ):
         if len(burst) < FEWEST_SAMPLES:
             continue
-        for rows in np.array_split(burst, ceil(len(burst) / _STRETCH_SAMPLES)):
+        stride = _stride(counts[burst[: 16 * _STRETCH_SAMPLES]])
+        for rows in np.array_split(burst[::stride], ceil(len(burst) / stride / _STRETCH_SAMPLES)):
             values = _screened(counts[rows])
             if rate_rad_s := _rate_rad_s(time_s[rows], values):
                 spins, count = _windows(time_s[rows], values, rate_rad_s)
                 parts.append(spins)
-                used += count
-    return Spins(Measurements.merge(parts), len(time_s) - used)
+                used += count * stride
+    return Spins(Measurements.merge(parts), max(len(time_s) - used, 0))
+
+
+def _stride(counts: Floats) -> int:
+    """From how far the samples step round their circle, which spans 2.7 radii over the three axes."""
+    whole = counts[np.isfinite(counts).all(axis=1)]
+    if len(whole) <= _STRETCH_SAMPLES:
+        return 1
+    step = float(np.median(np.linalg.norm(np.diff(whole, axis=0), axis=1)))
+    radius = float(np.linalg.norm(np.ptp(np.percentile(whole, [10, 90], axis=0), axis=0))) / 2.7
+    to_a_spin = tau * radius / step if step else 0.0
+    return int(np.clip(to_a_spin / _ENOUGH_TO_A_SPIN, 1, ceil(len(whole) / _STRETCH_SAMPLES)))
 
 
 def _screened(counts: Floats) -> Floats:

@@ -9,6 +9,7 @@ from decoder.errors import InputError
 from decoder.profile import load_profile
 from decoder.tables.files import read_table
 from decoder.tables.measurements import write_measurements_csv
+from decoder.tables.spins import reduce_samples
 from station.file_inputs import solve_files
 from tests.solver.cases import orbit_of, tle
 from tests.solver.orbits.ephemerides import cdf, oem, written
@@ -115,6 +116,14 @@ def test_a_cdf_gives_what_the_csv_does_and_so_does_the_reduced_table(tmp_path):
         np.testing.assert_allclose(
             rows.column("b_axial_counts"), from_csv[0][1].column("b_axial_counts"), 1e-5
         )
+
+
+@pytest.mark.parametrize("step_s", [0.002, 1.1])
+def test_fast_and_slow_sampling_give_the_same_field(step_s):
+    usual, other = (reduce_samples(*samples((600,), 120, each)).rows for each in (0.25, step_s))
+    for name in "b_axial_counts", "b_transverse_counts":
+        expected = np.interp(other.time_s[:-1], usual.time_s, usual.column(name))
+        assert len(expected) > 2 and other.column(name)[:-1] == pytest.approx(expected, abs=40 * 30)
 
 
 def test_a_long_run_is_cut_at_the_nodes_and_a_gap_in_the_ephemeris_is_not_crossed(tmp_path):
