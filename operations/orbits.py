@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection
 
-from decoder.times import to_datetime
+from decoder.times import format_time, to_datetime
 from operations import actions
 from solver.environment.frames import DAY_S
 from solver.orbit_files import orbits_for, read_orbits
@@ -88,11 +88,19 @@ def nearest(db: Connection, code: int, time_s: float, days: float = _PLAN_DAYS) 
         return found
     if whole := orbits.covering(db, code, time_s, time_s + days * DAY_S):
         return whole
-    elements, limit_days = (
-        orbits.nearest_set(db, code, time_s),
-        spacecraft.profile_of(db, code).limits.orbit_age_days,
-    )
+    elements = orbits.nearest_set(db, code, time_s)
+    limit_days = spacecraft.profile_of(db, code).limits.orbit_age_days
     return elements if elements and elements.elements().age_days(time_s) <= limit_days else found
+
+
+def spanning(db: Connection, code: int, since_s: float, time_s: float) -> orbits.Orbit:
+    """The orbit for looking ahead from `time_s`, or another if that one does not reach back to `since_s`."""
+    found, span_s = nearest(db, code, time_s), sorted((since_s, time_s))
+    if not (lack := found.elements().lack(*span_s)):
+        return found
+    if other := orbits.covering(db, code, *span_s) or orbits.nearest_set(db, code, time_s):
+        return other
+    raise Conflict(f"the attitude cannot be carried to {format_time(time_s)}: {lack}")
 
 
 def require(db: Connection, code: int, time_s: float, days: float = _PLAN_DAYS) -> Orbit:

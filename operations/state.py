@@ -114,13 +114,15 @@ def state_at(
             "confirm or cancel it first"
         )
 
-    orbit = orbits.nearest(db, profile.code, time_s)
     held, notes = _coils(db, profile, attitude, recent, steps_of(seen))
     start, assumed = _start(recent, profile)
     calibration = learning.calibration(db, profile, [] if nominal else recent, steps_of(seen))
     steps = sorted(
         [*steps_of(unseen), *steps_of((one for one in loads if one not in unseen), end_s)],
         key=lambda step: step.time_s,
+    )
+    orbit = orbits.spanning(
+        db, profile.code, min([start.time_s, *(step.time_s - 1 for step in steps)]), time_s
     )
     sigma_deg = attitude.sigma_deg
     if steps and steps[0].time_s < end_s:

@@ -117,11 +117,16 @@ def _next_pass(orbit: Orbit, profile: Profile, at_s: float, rev_at: tuple[float,
                 and uplink.set_s - max(uplink.rise_s, at_s) >= profile.station.min_uplink_s
             ):
                 return uplink
-    raise PlanRefused(f"no pass over the station in {_SEARCH_DAYS[-1]} days is long enough for an uplink")
+    reason = f"no pass over the station in {_SEARCH_DAYS[-1]} days is long enough for an uplink"
+    lack = orbit.lack(at_s, at_s + _SEARCH_DAYS[-1] * DAY_S)
+    raise PlanRefused(f"{reason}: {lack}" if lack else reason)
 
 
 def _following_level(orbit: Orbit, profile: Profile, start_s: float, spin_rpm: float) -> int:
-    time_s = start_s + np.arange(0, _HOLDING_DAYS * DAY_S, _HOLDING_SAMPLE_S)
+    # Where an ephemeris ends sooner, its last stretch serves: a safe plan must not wait for a longer one.
+    first_s, last_s = max(span for span in orbit.spans_s if span[0] <= start_s)
+    start_s = max(first_s, min(start_s, last_s - _HOLDING_DAYS * DAY_S))
+    time_s = start_s + np.arange(0, min(_HOLDING_DAYS * DAY_S, last_s - start_s), _HOLDING_SAMPLE_S)
     impulses_t_s = OrbitField([orbit], start_s, time_s[-1], _HOLDING_SAMPLE_S).impulses_t_s(time_s)
     return holding_level(profile, orbit.normal(time_s), impulses_t_s, momentum_per_rpm(profile) * spin_rpm)
 

@@ -1,9 +1,11 @@
 """Which orbit a station uses, when some are ephemerides."""
 
 import numpy as np
+import pytest
 
 from operations import orbits as rules
 from store import orbits
+from store.errors import Conflict
 from tests.solver.cases import orbit_of, tle
 from tests.solver.orbits.ephemerides import oem
 from tests.solver.outside import seconds
@@ -34,6 +36,9 @@ def test_readings_take_an_ephemeris_and_plans_one_that_is_long_enough(store):
             day.elements().position_km(hours(1, 9)), orbit_of(text).position_km(hours(1, 9))
         )
         assert add(text).id == day.id and for_readings(1, 12, 30) == [day.id] * 3
+
+        with pytest.raises(Conflict, match=r"cannot be carried to .* has a gap"):
+            rules.spanning(db, 3, *hours(9, 15)[[0, -1]])
 
         elements, corrected = add(TLE), add(oem(TLE, hours(20, 22)))
         assert for_readings(1, 12, 21, 23, 30) == [day.id, elements.id, corrected.id, day.id, elements.id]

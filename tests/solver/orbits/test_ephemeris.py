@@ -12,6 +12,7 @@ from decoder.profile import load_profile
 from decoder.profile.cdf import CdfVariables
 from solver import sensors
 from solver.control.plan import make_plan
+from solver.control.safe import safe_plan
 from solver.determine import determine
 from solver.dynamics import SpinState
 from solver.orbits.files import read_orbits
@@ -135,6 +136,13 @@ def test_passes_and_plans_say_what_the_ephemeris_lacks():
         InputError, match="a plan of 4 days needs more of the orbit: the ephemeris covers only"
     ):
         make_plan(orbit, PROFILE, SpinState(START_S, 10, 10, 10), at_s=START_S, goal="acquire")
+    unknown = dict.fromkeys(("rest_kp", "spin_rpm", "start", "coils"))
+    safe, usual = (
+        safe_plan(each, PROFILE, at_s=START_S, pending=[], **unknown) for each in (orbit, orbit_of(TLE))
+    )
+    assert [step.setting for step in safe.steps] == pytest.approx(
+        [step.setting for step in usual.steps], abs=3
+    )
 
 
 def test_a_tape_is_solved_from_the_readings_that_the_ephemeris_covers():
