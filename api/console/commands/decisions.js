@@ -7,6 +7,7 @@ import { counted, dateTime, teletype, timeOfDay } from "../lib/format.js";
 import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
 import { button, facts, warnings } from "../lib/widgets.js";
+import { clearanceBox } from "./clearance.js";
 
 const LATER_TOO = "The plan's later commands count on this one, so they are cancelled with it.";
 
@@ -19,7 +20,7 @@ const DECISIONS = {
     role: "approver",
     releases: true,
     kind: "primary",
-    effect: "The text goes out on the teletype's line at once, and cannot be called back.",
+    effect: "The text goes out on the teletype's line as soon as nothing holds it, and cannot be called back.",
     pledge: "I have read this text",
     body: ({ sha256 }) => ({ sha256 }),
   },
@@ -37,7 +38,7 @@ const DECISIONS = {
     from: ["uncertain"],
     role: "approver",
     releases: true,
-    effect: "Some or all of the text may have gone out already. This sends all of it again, at once.",
+    effect: "Some or all of the text may have gone out already. This sends all of it again.",
     pledge: "The ground station says that it does not have the whole text",
     body: ({ attempts }) => ({ attempts }),
   },
@@ -48,6 +49,14 @@ const DECISIONS = {
     role: "approver",
     effect: "Nothing is sent. Later plans will count on its steps being flown.",
     pledge: "The ground station says that it has the whole text",
+  },
+  "not-uplinked": {
+    label: "Not uplinked",
+    verb: "Mark as not uplinked",
+    from: ["sent"],
+    role: "approver",
+    effect: `Nothing is sent. Its steps count as never flown, and its coils are free again. ${LATER_TOO}`,
+    pledge: "The ground station says that this load never reached the spacecraft",
   },
 };
 
@@ -74,15 +83,11 @@ function lineWarning() {
 function decide(name, command, plan, craft, onDone) {
   const { label, verb, effect, pledge, releases, body } = DECISIONS[name];
   const overtaken = h("p.caution", { role: "alert" });
-  const earlier = plan.commands.filter(
-    (one) => one.id < command.id && !["approved", "sending", "sent"].includes(one.state),
-  );
-  const cautions = [
-    ...earlier.map((one) => `command ${one.id}, which comes before it, is ${one.state}`),
-    ...lineWarning(),
-    ...plan.warnings,
-  ];
+  const cautions = [...lineWarning(), ...plan.warnings];
+  const closed = new AbortController();
+  const clearance = releases ? clearanceBox(command.id, closed.signal) : null;
   const { signal } = ask({
+    ready: clearance?.ready,
     title: `${label} command ${command.id}`,
     verb,
     pledge,
@@ -95,12 +100,14 @@ function decide(name, command, plan, craft, onDone) {
         ["SHA-256", h("code", command.sha256)],
       ]),
       commandText(command.text),
+      clearance?.element,
       releases && warnings(cautions),
       h("p", effect),
       overtaken,
     ],
     act: (note) => post(`/commands/${command.id}/${name}`, { note, ...body?.(command) }).then(onDone),
   });
+  signal.addEventListener("abort", () => closed.abort());
   station.on(
     "command",
     ({ data }) => {
@@ -111,7 +118,7 @@ function decide(name, command, plan, craft, onDone) {
   );
 }
 
-/** All five, always in the same places, and why those that the state allows are closed to this person. */
+/** All of them, always in the same places, and why those that the state allows are closed to this person. */
 export function decisionButtons(command, plan, craft, onDone) {
   const all = Object.entries(DECISIONS).map(([name, decision]) => ({
     ...decision,

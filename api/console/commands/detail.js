@@ -2,7 +2,6 @@
 
 import { h } from "../lib/dom.js";
 import {
-  NONE,
   counted,
   dateTime,
   dayMinute,
@@ -28,6 +27,17 @@ export const commandsOf = (plan) =>
     text,
   }));
 
+function calibrationWords({ attitudes, mac_gain, kp_gain, msc_gain, residual_a_m2, spin_decay_per_day }) {
+  const within = ({ value, sigma }, digits) => `${fixed(value, digits)} ± ${fixed(sigma, digits)}`;
+  return [
+    attitudes ? `Learnt from ${counted(attitudes, "attitude")}. ` : "As in the profile. ",
+    `Gains: MAC ${within(mac_gain, 3)}, KP ${within(kp_gain, 3)}, MSC ${within(msc_gain, 3)}. `,
+    `Residual moment ${within(residual_a_m2, 3)} A m². Spin decay ${within(spin_decay_per_day, 4)} a day.`,
+  ];
+}
+
+const commandBadge = (command) => badge(command.not_uplinked ? "not_uplinked" : command.state);
+
 export function planFacts(plan) {
   const { predicted, attitude } = plan;
   return [
@@ -39,14 +49,19 @@ export function planFacts(plan) {
         "From",
         `rev ${attitude.rev}: ${direction(attitude)}, sigma ${degrees(attitude.sigma_deg)}`,
       ],
-      [
+      predicted && [
         "To",
         `${direction(predicted)}, ${degrees(predicted.from_normal_deg)} from the normal, ${fixed(predicted.spin_rpm, 2)} rpm`,
+        predicted.sigma_deg != null && `, sigma ${degrees(predicted.sigma_deg)}`,
       ],
       [
         "By",
-        `${dateTime(predicted.time)} UTC, with ${counted(plan.steps.length, "step")} in ${counted(plan.messages.length, "load")}`,
+        `${dateTime(predicted?.time ?? plan.steps.at(-1)?.time)} UTC, with ${counted(plan.steps.length, "step")} in ${counted(plan.messages.length, "load")}`,
       ],
+      plan.request?.replaces != null && ["Replaces", `plan ${plan.request.replaces}`],
+      plan.premises?.builds_on.length > 0 && ["Builds on", `command ${plan.premises.builds_on.join(", ")}`],
+      plan.premises?.supersedes.length > 0 && ["Supersedes", `plan ${plan.premises.supersedes.join(", ")}`],
+      plan.calibration && ["Coils", calibrationWords(plan.calibration)],
     ]),
     warnings(plan.warnings),
   ];
@@ -62,20 +77,21 @@ export const commandsTable = (plan, selectedId, choose) =>
         button(`Command ${command.id}`, () => choose(command.id), { kind: "link" }),
         `${dayMinute(command.uplink_at)} to ${timeOfDay(command.expires_at).slice(0, 5)}`,
         plan.messages[k].step_count,
-        badge(command.state),
+        commandBadge(command),
       ],
     })),
     "The plan needs no command.",
   );
 
-export function commandFacts(command) {
+export function commandFacts(command, waitsFor) {
   const waits = ["draft", "approved"].includes(command.state);
   return facts([
     ["Uplink", uplinkWindow(command.uplink_at, command.expires_at)],
     [
       "State",
-      badge(command.state),
+      commandBadge(command),
       waits && ` expires in ${duration(Date.parse(command.expires_at) - station.now())}`,
+      waitsFor && h("span.caution", `; ${waitsFor}`),
     ],
     command.sha256 && ["SHA-256", h("code", command.sha256)],
   ]);
@@ -95,14 +111,15 @@ export const historyTable = (command) =>
 
 export const verificationTable = (plan) =>
   table(
-    ["Rev", "Epoch (UTC)", ">Monitors wrong", ">Axis miss (deg)", "Finding"],
+    ["Rev", "Epoch (UTC)", ">Monitors wrong", ">Axis miss (deg)", ">Allowed", "Finding"],
     (plan.verification?.revolutions ?? [])
       .toReversed()
       .map((check) => [
         h("a", { href: link(plan.spacecraft, "revolution", check.revolution_id) }, check.rev),
         dayMinute(check.epoch),
         `${check.monitors_mismatched} of ${check.monitors_checked}`,
-        check.axis_miss_deg == null ? NONE : fixed(check.axis_miss_deg, 2),
+        fixed(check.axis_miss_deg, 2),
+        fixed(check.axis_allowed_deg, 2),
         check.problem ? h(".wrap.caution", check.problem) : "as planned",
       ]),
     "No revolution has been flown under this plan yet.",

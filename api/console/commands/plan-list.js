@@ -5,12 +5,6 @@ import { dayMinute } from "../lib/format.js";
 import { badge, empty, scroller } from "../lib/widgets.js";
 import { link } from "../shell/routes.js";
 
-// A plan goes by the state of its command that most needs attention.
-const URGENCY = ["uncertain", "draft", "sending", "approved", "expired", "rejected", "cancelled", "sent"];
-
-export const planState = (plan) =>
-  URGENCY.find((state) => plan.commands.some((one) => one.state === state)) ?? "no commands";
-
 /** A new plan would push the others down, so it waits while the pointer is over the list. */
 export function planList(craft) {
   const element = scroller(".plans");
@@ -34,7 +28,7 @@ export function planList(craft) {
           "aria-current": plan.id === selectedId && "true",
         },
         h("b", `Plan ${plan.id}: ${plan.goal}`),
-        badge(planState(plan)),
+        badge(plan.state),
         h("span.muted", plan.author),
         h("span.muted", dayMinute(plan.created_at)),
       );

@@ -1,7 +1,7 @@
 // A plan's predicted track, and the coil settings that fly it.
 
 import { Chart } from "../chart/chart.js";
-import { unwrapped } from "../lib/angles.js";
+import { raPerArc, unwrapped } from "../lib/angles.js";
 import { h } from "../lib/dom.js";
 
 export function trackCharts(limits, signal) {
@@ -20,6 +20,13 @@ export function trackCharts(limits, signal) {
     const x = track.map((point) => Date.parse(point.time));
     const column = (key) => track.map((point) => point[key]);
     const line = (y) => ({ mark: "line", colour: "blue", x, y });
+    const withSigma = (y, stretch = () => 1) => {
+      const side = (sign) => y.map((value, k) => value + sign * (track[k].sigma_deg ?? 0) * stretch(track[k]));
+      return [{ mark: "band", colour: "blue", x, y: side(-1), upper: side(1) }, line(y)];
+    };
+    // A safe plan may have no track.
+    const ends = x.length ? x : [messages[0]?.uplink_at, steps.at(-1)?.time].map(Date.parse);
+    const none = "No attitude to predict from";
     const uplinks = {
       mark: "moment",
       colour: "green",
@@ -32,7 +39,7 @@ export function trackCharts(limits, signal) {
         mark: "steps",
         colour,
         label,
-        x: [x[0], ...own.map((step) => Date.parse(step.time)), x.at(-1)],
+        x: [ends[0], ...own.map((step) => Date.parse(step.time)), ends.at(-1)],
         y: [...y, y.at(-1)],
       };
     };
@@ -42,11 +49,12 @@ export function trackCharts(limits, signal) {
     normal.show({
       x: bare,
       y: { include: [0, limitDeg], floor: 0 },
-      series: [limit, { ...uplinks, label: "uplink" }, line(column("from_normal_deg"))],
+      series: [limit, { ...uplinks, label: "uplink" }, ...withSigma(column("from_normal_deg"))],
+      none,
     });
-    spin.show({ x: bare, y: { least: 0.1 }, series: [line(column("spin_rpm"))] });
-    ra.show({ x: bare, y: { wraps: true, least: 1 }, series: [line(unwrapped(column("ra_deg")))] });
-    dec.show({ x: labelled, y: { least: 1 }, series: [line(column("dec_deg"))] });
+    spin.show({ x: bare, y: { least: 0.1 }, series: [line(column("spin_rpm"))], none });
+    ra.show({ x: bare, y: { wraps: true, least: 1 }, series: withSigma(unwrapped(column("ra_deg")), (point) => raPerArc(point.dec_deg)), none });
+    dec.show({ x: labelled, y: { least: 1 }, series: withSigma(column("dec_deg")), none });
     polarity.show({
       x: bare,
       y: { range: [-1.3, 1.3], whole: true },

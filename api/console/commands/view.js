@@ -3,9 +3,11 @@
 import { get, newest } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { refresher } from "../lib/refresh.js";
+import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
-import { badge, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
+import { badge, button, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
 import { go, remember } from "../shell/routes.js";
+import { followClearance } from "./clearance.js";
 import { cancelPlanButton, commandText, decisionButtons } from "./decisions.js";
 import {
   commandFacts,
@@ -34,6 +36,7 @@ export function commandsView(craft, signal) {
   let commandId = null;
   let preview = null;
   let loaded = false;
+  let wait = { id: null, words: null, left: new AbortController() };
 
   // Whole plans are bulky, so after the first reading only those that changed are read again.
   const outdated = new Set();
@@ -98,12 +101,28 @@ export function commandsView(craft, signal) {
       );
   }
 
+  /** Why an approved command has not gone yet. */
+  function waitOf(command) {
+    const id = command.state === "approved" ? command.id : null;
+    if (id !== wait.id) {
+      wait.left.abort();
+      wait = { id, words: null, left: new AbortController() };
+      const take = (clearance) => {
+        wait.words = clearance.refusal ?? clearance.waits_for;
+        show();
+      };
+      if (id != null) followClearance(id, take, AbortSignal.any([signal, wait.left.signal]));
+    }
+    return wait.words;
+  }
+
   function showPlan(plan) {
     const done = () => reread(plan.id);
     fill(about, planFacts(plan));
-    fill(planTools, preview ? badge("preview") : cancelPlanButton(plan, done));
+    fill(planTools, preview ? badge("preview") : [badge(plan.state), cancelPlanButton(plan, done)]);
     fill(trackFiles, !preview && plotButtons(`/plans/${plan.id}/plot`));
-    fill(verdict, plan.verification && badge(plan.verification.state));
+    const correct = () => form.correct(plan.correction);
+    fill(verdict, plan.correction && button("Preview a correction", correct, { why: session.lacks("operator"), kind: "small" }), plan.verification && badge(plan.verification.state));
     fill(checks, verificationTable(plan));
     track.show(plan);
 
@@ -121,7 +140,7 @@ export function commandsView(craft, signal) {
       reading,
       command && [
         h(".stack", key, !preview && decisionButtons(command, plan, craft, done)),
-        commandFacts(command),
+        commandFacts(command, waitOf(command)),
         h(".paper", key, commandText(command.text)),
       ],
     );
@@ -183,7 +202,7 @@ export function commandsView(craft, signal) {
   ];
   const element = h(
     ".view.commands",
-    h(".column", panel("", "New plan", form), panel(".grow", "Plans", list.element, list.waiting)),
+    h(".column", panel("", "New plan", form.element), panel(".grow", "Plans", list.element, list.waiting)),
     nothing,
     detail,
   );

@@ -15,7 +15,7 @@ import {
 } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
-import { badge, downloadButton, facts, panel, plotButtons, scroller, select, table } from "../lib/widgets.js";
+import { aheadBadge, badge, downloadButton, facts, panel, plotButtons, scroller, select, table } from "../lib/widgets.js";
 import { link } from "../shell/routes.js";
 import { historyCharts } from "./charts.js";
 
@@ -87,7 +87,7 @@ export function historyView(craft, signal) {
     },
     signal,
   );
-  station.on("resumed", load, signal);
+  station.on("action resumed", load, signal);
   load();
 
   const element = h(
@@ -129,7 +129,7 @@ const attitudeRow = (one) => ({
     fixed(one.sigma_deg, 3),
     fixed(one.from_normal_deg, 2),
     fixed(one.spin_rpm, 4),
-    badge(one.provisional ? "provisional" : one.quality),
+    [badge(one.provisional ? "provisional" : one.quality), " ", aheadBadge(one)],
   ],
 });
 

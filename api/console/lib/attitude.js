@@ -2,9 +2,10 @@
 
 import { h } from "./dom.js";
 import { NONE, dateTime, degrees, direction, figures, fixed, sentence } from "./format.js";
-import { badge, facts, warnings } from "./widgets.js";
+import { aheadBadge, badge, facts, warnings } from "./widgets.js";
 
 export const attitudeBadges = (attitude) => [
+  aheadBadge(attitude),
   badge(attitude.provisional ? "provisional" : "final"),
   badge(attitude.quality),
 ];

@@ -1,7 +1,7 @@
 // Modal dialogs. Nothing that happens behind one can move or replace what it asks about.
 
 import { h } from "./dom.js";
-import { attempt, button, field, notify, outcomeLine } from "./widgets.js";
+import { attempt, button, field, notify, outcomeLine, scroller } from "./widgets.js";
 
 /** Returns the dialog, and a signal that fires when it closes. */
 export function openDialog(title, ...content) {
@@ -16,8 +16,18 @@ export function openDialog(title, ...content) {
   return { dialog, signal: closed.signal };
 }
 
-/** Asks before `act(note)`. With `pledge`, a box with those words must be ticked first. */
-export function ask({ title, content, verb, kind = "primary", pledge, act }) {
+/** A wide dialog for a long table, which goes in `list`. Following a link in it closes it. */
+export function openList(title) {
+  const list = scroller(".long-list");
+  const close = () => dialog.close();
+  const { dialog, signal } = openDialog(title, list, h(".buttons.end", button("Close", close, { autofocus: true })));
+  dialog.classList.add("wide");
+  addEventListener("hashchange", close, { signal });
+  return { list, signal };
+}
+
+/** Asks before `act(note)`. With `pledge`, a box with those words must be ticked first. The answer waits for `ready`. */
+export function ask({ title, content, verb, kind = "primary", pledge, ready, act }) {
   const note = h("input", { maxlength: 1000, autocomplete: "off", autofocus: !pledge });
   const outcome = outcomeLine();
   const onsubmit = (event) => {
@@ -32,6 +42,8 @@ export function ask({ title, content, verb, kind = "primary", pledge, act }) {
       opened.dialog.close();
     });
   };
+  const submit = h(`button.${kind}`, { disabled: Boolean(ready) }, verb);
+  ready?.then(() => submit.removeAttribute("disabled"));
   const form = h(
     "form.stack",
     { onsubmit },
@@ -42,7 +54,7 @@ export function ask({ title, content, verb, kind = "primary", pledge, act }) {
     h(
       ".buttons.end",
       button("Back", () => opened.dialog.close()),
-      h(`button.${kind}`, verb),
+      submit,
     ),
   );
   const opened = openDialog(title, form);

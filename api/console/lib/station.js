@@ -37,6 +37,9 @@ export const station = {
     }
   },
 
+  /** A spacecraft's newest trusted attitude, if it has one. */
+  attitudeOf: (craft) => station.status.attitudes.find((one) => one.spacecraft === craft.code),
+
   /** The columns for which an attitude has residuals. */
   fittedColumns: () => station.sensors.filter((sensor) => sensor.fitted).flatMap((sensor) => sensor.columns),
 

@@ -7,8 +7,8 @@ import { sentence } from "./format.js";
 const NOTICE_MS = 8000;
 const TONES = {
   good: "up good solved recorded complete sent verified live",
-  busy: "arriving provisional pending approved sending draft",
-  warn: "degraded ambiguous waiting incomplete expired undecoded unsolvable acknowledged cleared",
+  busy: "arriving provisional pending approved sending draft partly_sent",
+  warn: "degraded ambiguous waiting incomplete expired undecoded unsolvable acknowledged cleared withdrawn not_uplinked",
   bad: "down failed uncertain mismatch active",
 };
 
@@ -22,10 +22,19 @@ export function notify(text) {
 }
 
 /** A state in words; its colour only repeats them. */
-export function badge(state, label = state) {
+export function badge(state, label = state.replaceAll("_", " ")) {
   const tone = Object.keys(TONES).find((name) => TONES[name].split(" ").includes(state));
   return h(`span.badge.${tone ?? "plain"}`, label);
 }
+
+/** For a tape, a revolution or an attitude. */
+export const aheadBadge = ({ ahead_of_clock }) =>
+  ahead_of_clock &&
+  h(
+    "span.badge.bad",
+    { title: "It is dated over a day past the station's clock, so it is kept but not trusted." },
+    "ahead of clock",
+  );
 
 /** `selector` adds classes; `tools` sit in the heading. */
 export function panel(selector, title, body, tools) {

@@ -58,7 +58,7 @@ export function nextPasses(craft, signal) {
   const timer = setInterval(show, 1000);
   signal.addEventListener("abort", () => clearInterval(timer));
   uploads.addEventListener("orbit", load, { signal });
-  station.on("resumed", load, signal);
+  station.on("action resumed", load, signal);
   station.on("attitude", () => found?.problem && load(), signal);
   load();
   return panel(".next", "Next passes", body, h("span.muted", craft.profile.station?.name ?? ""));

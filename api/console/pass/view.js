@@ -7,7 +7,7 @@ import { dateTime, teletype, timeOfDay, whole } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
 import { badge, button, empty, facts, panel, scroller, table } from "../lib/widgets.js";
-import { link } from "../shell/routes.js";
+import { allTapesButton, revLink, tapeBadges } from "../shell/tapes.js";
 import { sensorCharts, settlingCharts } from "./charts.js";
 import { Feed } from "./feed.js";
 import { nextPasses } from "./next-passes.js";
@@ -75,7 +75,8 @@ export function passView(craft, signal) {
     fill(
       tapeTools,
       others.map((other) => button(`Watch ${other.source}`, () => watch(other), { kind: "small" })),
-      tape && badge(tape.arriving ? "arriving" : tape.complete ? "complete" : "incomplete"),
+      tape && tapeBadges(tape),
+      allTapesButton(craft),
     );
     fill(about, tape ? tapeFacts(tape) : looked && empty(`No tape of ${craft.name} has arrived yet.`));
 
@@ -87,7 +88,7 @@ export function passView(craft, signal) {
     sensors.show(feed?.rows ?? new Map());
     settling.show(attitudes);
     // The station withdraws an attitude when more data or another orbit leave no solution.
-    showAttitude(["waiting", "unsolvable"].includes(tape?.state) ? null : attitudes.at(-1), tape);
+    showAttitude(tape?.withdrawn_at || ["waiting", "unsolvable"].includes(tape?.state) ? null : attitudes.at(-1), tape);
   }
 
   function showAttitude(own, tape) {
@@ -96,7 +97,7 @@ export function passView(craft, signal) {
     fill(attitudeTools, shown && (own ? attitudeBadges(own) : badge("plain", "latest known")));
     fill(
       attitude,
-      !own && tape && whyNoAttitude(tape),
+      !own && tape && !tape.withdrawn_at && whyNoAttitude(tape),
       shown ? attitudeSummary(shown, craft.profile.limits) : !tape && looked && empty("No attitude yet."),
     );
   }
@@ -152,12 +153,8 @@ function lineRow(line) {
 }
 
 function tapeFacts(tape) {
-  const rev =
-    tape.revolution_id == null
-      ? tape.rev
-      : h("a", { href: link(tape.spacecraft, "revolution", tape.revolution_id) }, tape.rev);
   return facts([
-    ["Rev", rev, `, mode ${tape.mode} (${tape.mode <= 2 ? "real time" : "stored"})`],
+    ["Rev", revLink(tape), `, mode ${tape.mode} (${tape.mode <= 2 ? "real time" : "stored"})`],
     ["Source", tape.source],
     ["Received", dateTime(tape.received_at)],
     ["Data", tape.first_time ? `${dateTime(tape.first_time)} to ${timeOfDay(tape.last_time)}` : "none yet"],

@@ -41,7 +41,7 @@ export function revolutionChooser(craft) {
     const all =
       place < 0 && current ? [...listed, current] : listed.map((one, k) => (k === place ? current : one));
     const label = (one) =>
-      `Rev ${one.rev} · ${dateTime(one.first_time).slice(0, 16)}${one.state === "solved" ? "" : ` · ${one.state}`}`;
+      `Rev ${one.rev} · ${dateTime(one.first_time).slice(0, 16)}${one.state === "solved" ? "" : ` · ${one.state}`}${one.ahead_of_clock ? " · ahead of clock" : ""}`;
     fill(
       list,
       all.map((one) => h("option", { value: one.id }, label(one))),

@@ -1,9 +1,9 @@
 // The figures behind a revolution's solution.
 
 import { h } from "../lib/dom.js";
-import { NONE, dateTime, dayMinute, direction, figures, fixed, timeOfDay, whole } from "../lib/format.js";
+import { NONE, dateTime, direction, figures, fixed, timeOfDay, whole } from "../lib/format.js";
 import { station } from "../lib/station.js";
-import { badge, downloadButton, table } from "../lib/widgets.js";
+import { aheadBadge, badge, table } from "../lib/widgets.js";
 
 // The one bias that belongs to no sensor.
 const ORBIT_BIAS = { name: "ahead_of_orbit_s", label: "ahead of orbit", unit: "s" };
@@ -70,24 +70,10 @@ export const solutionsTable = (solutions) =>
         fixed(one.ra_deg, 3),
         fixed(one.dec_deg, 3),
         figures(one.sigma_deg, 2),
-        [badge(one.quality), " ", !one.current && badge("replaced")],
+        [badge(one.quality), " ", !one.current && badge("replaced"), aheadBadge(one)],
         h(".wrap", guidanceWords(one.inputs.guidance)),
       ],
     })),
-  );
-
-export const tapesTable = (tapes) =>
-  table(
-    ["Tape", "Source", "Received", ">Frames", ">Faults", "State", "File"],
-    tapes.map((tape) => [
-      tape.id,
-      h(".wrap", tape.source),
-      dayMinute(tape.received_at),
-      whole(tape.frame_count),
-      whole(tape.fault_count),
-      badge(tape.arriving ? "arriving" : tape.complete ? "complete" : "incomplete"),
-      downloadButton("Raw", `/tapes/${tape.id}/raw`),
-    ]),
   );
 
 export function faultsTable(tapes) {

@@ -6,8 +6,9 @@ import { fill, h } from "../lib/dom.js";
 import { dateTime, degrees, timeOfDay, whole } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
-import { badge, downloadButton, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
+import { aheadBadge, badge, downloadButton, empty, panel, plotButtons, scroller } from "../lib/widgets.js";
 import { remember } from "../shell/routes.js";
+import { allTapesButton, tapesTable } from "../shell/tapes.js";
 import { branchCharts, sensorCharts } from "./charts.js";
 import { revolutionChooser } from "./chooser.js";
 import { guidanceForm } from "./guidance.js";
@@ -17,7 +18,6 @@ import {
   pairsTable,
   residualsTable,
   solutionsTable,
-  tapesTable,
 } from "./tables.js";
 
 const MOST_FAULTS = 200;
@@ -105,7 +105,7 @@ export function revolutionView(craft, signal) {
       extent,
       `${dateTime(revolution.first_time)} to ${timeOfDay(revolution.last_time)} UTC, ${whole(revolution.frame_count)} frames`,
     );
-    fill(states, attitude ? attitudeBadges(attitude) : badge(revolution.state));
+    fill(states, attitude ? attitudeBadges(attitude) : [aheadBadge(revolution), badge(revolution.state)]);
     fill(solution, attitude ? solutionFacts(attitude, craft) : whyNoAttitude(revolution));
     const why = attitude ? null : "There is no attitude to export.";
     // A provisional attitude is replaced within seconds, so its id would be gone.
@@ -136,7 +136,7 @@ export function revolutionView(craft, signal) {
     signal,
   );
   station.on("status", () => review && checkState(), signal);
-  station.on("resumed", () => [load(), loadList()], signal);
+  station.on("action resumed", () => [load(), loadList()], signal);
 
   const content = h(
     ".revolution-grid",
@@ -151,7 +151,8 @@ export function revolutionView(craft, signal) {
         panel("", "Residuals", residuals),
       ),
       panel("", "Solutions", solutions),
-      h(".columns.uneven", panel("", "Tapes", tapes), panel(".listed", "Faults", faults)),
+      panel("", "Tapes", tapes),
+      panel(".listed", "Faults", faults),
     ),
     h(
       ".column",
@@ -162,7 +163,7 @@ export function revolutionView(craft, signal) {
   );
   loadList();
   return {
-    element: h(".view.revolution", h(".toolbar", chooser.element, extent, downloads), nothing, content),
+    element: h(".view.revolution", h(".toolbar", chooser.element, allTapesButton(craft), extent, downloads), nothing, content),
     select,
   };
 }

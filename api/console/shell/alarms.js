@@ -1,13 +1,13 @@
 // Alarms: a strip under every view, and the whole list.
 
 import { newest, post } from "../lib/api.js";
-import { ask, openDialog } from "../lib/dialog.js";
+import { ask, openList } from "../lib/dialog.js";
 import { fill, h } from "../lib/dom.js";
 import { dateTime, dayMinute, sentence } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
-import { badge, button, facts, scroller, table } from "../lib/widgets.js";
+import { badge, button, facts, table } from "../lib/widgets.js";
 
 const CLOSED_SHOWN = 30;
 
@@ -67,16 +67,8 @@ export function alarmStrip() {
 }
 
 export function openAlarms() {
-  const list = scroller(".alarm-list");
-  const { dialog, signal } = openDialog(
-    "Alarms",
-    list,
-    h(
-      ".buttons.end",
-      button("Close", () => dialog.close(), { autofocus: true }),
-    ),
-  );
-  dialog.classList.add("wide");
+  const { list, signal } = openList("Alarms");
+  list.classList.add("alarm-list");
   const row = (alarm) => ({
     "data-key": alarm.id,
     cells: [

@@ -7,9 +7,11 @@ import { dateTime, duration } from "../lib/format.js";
 import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
 import { badge, button, empty, notice, notify, select } from "../lib/widgets.js";
+import { orbitView } from "../orbit/view.js";
 import { passView } from "../pass/view.js";
 import { revolutionView } from "../revolution/view.js";
 import { alarmStrip, openAlarms } from "./alarms.js";
+import { holdButton, holdStrip } from "./hold.js";
 import { currentRoute, go, link, remember } from "./routes.js";
 import { openUpload } from "./upload.js";
 
@@ -19,6 +21,7 @@ const VIEWS = {
   revolution: ["Revolution", revolutionView],
   history: ["History", historyView],
   commands: ["Commands", commandsView],
+  orbit: ["Orbit", orbitView],
 };
 // Offsets below this are a clock that was set to about the real time.
 const SET_CLOCK_S = 5;
@@ -45,7 +48,7 @@ export function showShell() {
     h("span.person", { title: name }, h("b", name), h("span.muted", role)),
     button("Sign out", () => session.signOut()),
   );
-  document.body.replaceChildren(bar, main, h("footer", alarmStrip(), stale), notice);
+  document.body.replaceChildren(bar, main, holdStrip(), h("footer", alarmStrip(), holdButton(), stale), notice);
   addEventListener("hashchange", route);
   addEventListener("keydown", pressKey);
   station.on("status link", showStatus);

@@ -7,6 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from decoder.profile import profile_text
+from decoder.times import parse_time
+from store import settings
 from tests.api.console.pages import MARKUP, OTHER, Tab, as_other
 from tests.harness import AFTER_WHEEL, Cable, Station, new_database, orbit, tape
 from tests.support import missing_tool
@@ -74,11 +76,16 @@ def shared(postgres, tmp_path_factory):
         station.options = ["--line", station.cable.url, "--baud", 9600, "--clock", AFTER_WHEEL]
         station.start(*station.options, "--profile", "taiyo", "--profile", folder / "other.toml")
         station.wheel = station.operator.load("rough-wheel")
+        # These are days later than Taiyo's, and would not be trusted if they came ahead of the clock.
+        with station.store() as store, store.begin() as db:
+            settings.set_clock(db, parse_time("1975-06-06"))
         station.operator.ok(f"/spacecraft/{OTHER}/orbits", orbit("rough-horizon-only"))
         station.ambiguous = station.operator.ok("/tapes", as_other(tape("rough-horizon-only")))["items"][0]
         # Too short to solve, and older than the ambiguous one.
         station.unsolved = station.operator.ok("/tapes", as_other(tape("rough-mag-only"))[:190])["items"][0]
         station.operator.settle()
+        with station.store() as store, store.begin() as db:
+            settings.set_clock(db, parse_time(AFTER_WHEEL))
         yield station
 
 
