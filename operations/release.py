@@ -53,13 +53,16 @@ class _Findings:
     changes: list[str] = field(default_factory=list)
 
 
-def why_not(db: Connection, command: Command, typing_s: float = 0.0) -> Clearance:
-    """`typing_s` is how long the text takes on the line."""
+def why_not(db: Connection, command: Command, typing_s: float | None = None) -> Clearance:
+    """The sender gives `typing_s`, how long the text takes on its line.
+
+    It asks several times a second, so for it the state is not worked out while the command must wait anyway.
+    """
     plan, profile = plans.get(db, command.plan_id), spacecraft.profile_of(db, command.spacecraft)
     found, left_s = _Findings(), command.expires_at.timestamp() - settings.now_s(db)
     if left_s <= 0:
         found.refusals.append(f"command {command.id} has expired: its pass is over")
-    elif left_s <= typing_s:
+    elif left_s <= (typing_s or 0):
         found.waits.append("too little of its pass is left to type it")
     if held := hold.current(db):
         found.waits.append(f"commanding is on hold, by {held.by}")
@@ -69,22 +72,31 @@ def why_not(db: Connection, command: Command, typing_s: float = 0.0) -> Clearanc
                 raise Conflict(f"safe plan {safe.id} supersedes its plan")
         if plan.goal != "safe" and not found.refusals:
             _check_order(db, command, plan, found)
-            _check_state(db, command, plan, profile, found)
-        orbit = orbits.require(db, profile.code, command.uplink_at.timestamp())
-        _check_pass(command, orbit, profile, found)
+            found.waits += [f"rev {rev} is being solved" for rev in being_solved(db, profile.code)]
+        if not (found.refusals or (typing_s and found.waits)):
+            if plan.goal != "safe":
+                _check_state(db, command, plan, profile, found)
+            orbit = orbits.require(db, profile.code, command.uplink_at.timestamp(), days=1)
+            _check_pass(command, orbit, profile, found)
     except Conflict as doubt:
         found.refusals.append(str(doubt))
     refusal, waits_for = (next(iter(reasons), None) for reasons in (found.refusals, found.waits))
     return Clearance(refusal=refusal, waits_for=waits_for, changes=found.changes)
 
 
-def earlier_loads(db: Connection, command: Command, plan: Plan) -> list[Command]:
+def being_solved(db: Connection, code: int) -> list[int]:
+    """The revolutions whose answers are due, and may mend a command's premises or break them."""
+    latest = attitudes.latest(db, code)
+    return revolutions.being_solved(db, code, latest.start if latest else None)
+
+
+def _earlier_loads(db: Connection, command: Command, plan: Plan) -> list[Command]:
     built_on = [commands.get(db, one) for one in plan.premises.builds_on]
     return [*built_on, *(one for one in plan.commands if one.id < command.id)]
 
 
 def _check_order(db: Connection, command: Command, plan: Plan, found: _Findings) -> None:
-    earlier = earlier_loads(db, command, plan)
+    earlier = _earlier_loads(db, command, plan)
     for one in earlier:
         if one.state not in IN_FORCE:
             raise Conflict(f"it builds on command {one.id}, which is {one.state}; make a new plan")
@@ -93,12 +105,7 @@ def _check_order(db: Connection, command: Command, plan: Plan, found: _Findings)
 
 
 def _check_state(db: Connection, command: Command, plan: Plan, profile: Profile, found: _Findings) -> None:
-    latest = attitudes.latest(db, profile.code)
-    if solving := revolutions.being_solved(db, profile.code, latest.start if latest else None):
-        # Its answer may mend the premises or break them, so neither is judged yet.
-        found.waits.append(f"rev {solving[0]} is being solved")
-        return
-    if any(one.state == "uncertain" for one in earlier_loads(db, command, plan)):
+    if any(one.state == "uncertain" for one in _earlier_loads(db, command, plan)):
         # It waits for a person to settle that one, and is judged then.
         return
     ours = [one.id for one in plan.commands if one.id >= command.id]

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from operations import hold
 from operations.commanding import move, notice_copy, stop_dependants
-from operations.release import Clearance, why_not
+from operations.release import Clearance, being_solved, why_not
 from store import alarms, commands, senders, settings
 from store.commands import WAITING, Command
 from store.database import Lock, lock
@@ -23,7 +23,7 @@ _NO_SENDER_ALARM_S = 10.0  # longer than a line takes to come back and prove ste
 
 def claim(db: Connection, sender_id: str, line: str, chars_per_s: float) -> Command | None:
     """Take the next approved command that may go. The station types one command at a time."""
-    if not commands.find(db, "approved"):
+    if not commands.find(db, "approved") or hold.current(db):
         return None
     lock(db, Lock.PLANS)
     notice_copy(db)
@@ -43,10 +43,11 @@ def claim(db: Connection, sender_id: str, line: str, chars_per_s: float) -> Comm
     return None
 
 
-def _cleared(db: Connection, command: Command, typing_s: float = 0.0) -> Clearance:
+def _cleared(db: Connection, command: Command, typing_s: float | None = None) -> Clearance:
     """An approval lapses with the premises on which it was given."""
     clearance = why_not(db, command, typing_s)
-    if clearance.refusal and command.expires_at.timestamp() > settings.now_s(db):
+    expired = command.expires_at.timestamp() <= settings.now_s(db)
+    if clearance.refusal and not (expired or being_solved(db, command.spacecraft)):
         move(db, command, "draft", None, f"its approval has lapsed: {clearance.refusal}")
     return clearance
 

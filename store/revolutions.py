@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from pydantic import Field
-from sqlalchemy import ColumnElement, Connection, bindparam, case, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Interval, bindparam, case, exists, func, select
 
 from decoder.frames import SAME_REVOLUTION_S
 from decoder.records import Record, Time
@@ -136,7 +136,7 @@ def delete(db: Connection, revolution_id: int) -> None:
 
 def with_nearer_orbit(db: Connection, code: int, first_new_orbit_id: int) -> list[RevolutionRow]:
     """Those that are being solved, have no orbit, or were solved with one further off than a new one."""
-    middle = _r.first_time + (_r.last_time - _r.first_time) * 0.5
+    middle = _r.first_time + (_r.last_time - _r.first_time).op("/", precedence=8, return_type=Interval)(2)
     reach = func.greatest(_r.orbit_epoch - middle, middle - _r.orbit_epoch)
     new = orbits.c.spacecraft == code, orbits.c.id >= first_new_orbit_id
     nearer: ColumnElement[bool] = exists().where(*new, orbits.c.epoch.between(middle - reach, middle + reach))

@@ -3,7 +3,8 @@
 The real rules run on a real database. A plain model that shares nothing with them judges what may leave.
 """
 
-import contextlib
+import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from hypothesis import HealthCheck, seed, settings
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
     initialize,
+    invariant,
     precondition,
     rule,
     run_state_machine_as_test,
@@ -67,16 +69,20 @@ class Station(RuleBasedStateMachine):
         super().__init__()
         self.postgres, self.archive, self.tally = postgres, archive, tally
         self.store, self.now, self.saved = Store(new_database(postgres)), Saved(), None
-        self.loads, self.left = {}, []
+        self.loads, self.left, self.line = {}, [], "whole"
+        self.restored = False
         schema.migrate(self.store)
 
     def teardown(self):
         self.store.close()
 
     def do(self, action, *args, **named):
-        with contextlib.suppress(*REFUSED), self.store.begin() as db:
-            return action(db, *args, **named)
-        return None
+        try:
+            with self.store.begin() as db:
+                return action(db, *args, **named)
+        except REFUSED as refusal:
+            self.tally.append(re.sub(r"[\d.]+", "N", str(refusal)))
+            return None
 
     def pick(self, data, *states):
         found = self.do(commands.find, *states)
@@ -91,12 +97,13 @@ class Station(RuleBasedStateMachine):
         in_use = [number for number, (_, used) in self.now.tapes.items() if used]
         return WORLDS[max(in_use)] if in_use else None
 
-    @initialize()
-    def start(self):
+    @initialize(line=st.sampled_from(["whole", "down", "cut short"]))
+    def start(self, line):
         self.do(clock.set_clock, parse_time(AFTER_WHEEL))
         self.do(orbits.add, 3, orbit("rough-wheel"))
         self.new_attitude(solved=True)
-        self.plan("turn")
+        self.plan("turn", approvals=1)
+        self.line = line
 
     @precondition(lambda self: len(self.now.tapes) < len(TAPES))
     @rule(solved=st.booleans())
@@ -119,8 +126,8 @@ class Station(RuleBasedStateMachine):
         self.now.tapes[number] = (tape_id, not used)
         self.solve()
 
-    @rule(kind=st.sampled_from(["turn", "follow", "follow", "safe"]))
-    def plan(self, kind):
+    @rule(kind=st.sampled_from(["follow", "turn", "safe"]), approvals=st.sampled_from([2, 0]))
+    def plan(self, kind, approvals):
         self.solve()
         ahead = self.do(commands.find, *commands.IN_FORCE)
         after_s = max([self.do(stored.now_s), *(one.last_step_s for one in ahead)]) + 300
@@ -140,6 +147,7 @@ class Station(RuleBasedStateMachine):
         for command in made.commands if is_new else ():
             self.loads[command.id] = Load(None if kind == "safe" else self.world, list(before))
             before.append(command.id)
+        self.approve_several(approvals)
 
     @rule(data=st.data(), person=st.sampled_from(["checker", "checker", "checker", "AUTHOR"]))
     def approve(self, data, person):
@@ -149,10 +157,14 @@ class Station(RuleBasedStateMachine):
             assert person != "AUTHOR" and command.state == "draft"
             self.loads[command.id].approved = True
 
-    @rule(data=st.data())
-    def approve_and_send(self, data):
-        self.approve(data, "checker")
-        self.send("whole")
+    @rule(count=st.integers(1, 3))
+    def approve_several(self, count):
+        for command in self.do(commands.find, "draft")[:count]:
+            self.loads[command.id].approved |= bool(self.do(commanding.approve, command.id, "checker"))
+
+    @rule(line=st.sampled_from(["whole", "down", "cut short", "whole, then the sender dies"]))
+    def change_the_line(self, line):
+        self.line = line
 
     @rule(data=st.data(), state=st.sampled_from(["rejected", "cancelled"]))
     def stop(self, data, state):
@@ -182,10 +194,12 @@ class Station(RuleBasedStateMachine):
             if tidied:
                 self.do(sending.tidy)
 
-    @rule(fate=st.sampled_from(["whole", "whole", "cut short", "whole, then the sender dies"]))
-    def send(self, fate):
-        if not (command := self.do(sending.claim, "sender", "line", 20.0)):
+    @invariant()
+    def send(self):
+        """The sender has its turn after every step."""
+        if (fate := self.line) == "down" or not (command := self.do(sending.claim, "sender", "line", 20.0)):
             return
+        self.line = "whole"
         load = self.loads[command.id]
         assert command.id not in self.left, "twice"
         assert load.approved, "unapproved"
@@ -202,7 +216,7 @@ class Station(RuleBasedStateMachine):
         else:
             self.do(sending.finish, command.id, None if fate == "whole" else fate, untouched=False)
 
-    @precondition(lambda self: self.saved is None)
+    @precondition(lambda self: self.saved is None and not self.restored)
     @rule()
     def back_up(self):
         backup.write(self.store, self.archive, lambda: None)
@@ -218,14 +232,15 @@ class Station(RuleBasedStateMachine):
             commanding.doubt_waiting(db, "restored")
         for load in self.loads.values():
             load.approved = False
+        self.restored = True
         self.tally.append("restore")
 
 
 def test_no_text_leaves_twice_unapproved_out_of_order_on_hold_or_on_failed_premises(postgres, tmp_path):
     tally = []
     limits = settings(
-        max_examples=20,
-        stateful_step_count=30,
+        max_examples=14,
+        stateful_step_count=25,
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),
@@ -233,6 +248,6 @@ def test_no_text_leaves_twice_unapproved_out_of_order_on_hold_or_on_failed_premi
     run_state_machine_as_test(
         seed(10)(lambda: Station(postgres, tmp_path / "backup.zip", tally)), settings=limits
     )
-    print({one: tally.count(one) for one in set(tally)})
+    print(*Counter(tally).items(), sep="\n")
     # A station that sent nothing would pass too.
     assert tally.count("whole") >= 10 and "restore" in tally

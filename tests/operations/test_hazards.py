@@ -172,7 +172,6 @@ def test_a_withdrawn_tape_keeps_its_bytes_and_what_rested_on_it_is_checked_again
 
     assert craft.api.ok(f"/tapes/{stored['id']}/withdraw", {"note": "another satellite"})["withdrawn_at"]
     assert craft.api.ok(f"{craft.path}/attitudes/latest")["rev"] == 1176
-    craft.api.settle()
     assert "degrees from where the plan has it" in refusal(craft.decide(command, "approve"))
     assert raised and not craft.alarms("axis")
     assert craft.api.ok(f"/tapes/{stored['id']}/raw") == wrong.data

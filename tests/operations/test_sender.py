@@ -1,5 +1,6 @@
 """The sender on bad days: holds, crashes, copies of the data folder, and lines that do not stay up."""
 
+import contextlib
 import shutil
 import socket
 import threading
@@ -8,7 +9,7 @@ import time
 import psutil
 
 from station.embedded import EmbeddedPostgres
-from tests.harness import AFTER_WHEEL, Client, eventually
+from tests.harness import AFTER_WHEEL, Client, Process, eventually
 from tests.operations.fleet import LONG_TURN, Craft, refusal, states
 
 
@@ -40,8 +41,10 @@ def test_a_hold_cuts_a_send_short_and_outlasts_a_restart_and_commands_may_have_p
     assert all(byte.bit_count() % 2 == 0 for byte in whole) and len(fragment) < len(whole)
 
 
-def test_nobody_is_typing_a_command_that_reads_uncertain_and_a_copied_folder_sends_nothing(stations, cables):
-    cable, station = cables(), stations(embedded=True)
+def test_nobody_is_typing_a_command_that_reads_uncertain_and_a_copied_folder_sends_nothing(
+    stations, cables, tmp_path
+):
+    cable, other, station = cables(), cables(), stations(embedded=True)
     craft = Craft(station.start("--line", cable.url, "--baud", 1200, "--clock", AFTER_WHEEL), cable)
     craft.load()
     command, later, draft, *_ = craft.plan(**LONG_TURN)["commands"]
@@ -64,16 +67,20 @@ def test_nobody_is_typing_a_command_that_reads_uncertain_and_a_copied_folder_sen
     # A frozen sender is as one whose host has died: it closes no connection.
     craft.decide(command, "resend", attempts=1)
     eventually(lambda: len(cable.heard) > len(first) + 10)
-    sender.suspend()
-    try:
+    with contextlib.ExitStack() as stack:
+        sender.suspend()
+        stack.callback(sender.resume)
         eventually(uncertain)
         fragments = cable.heard
         assert craft.decide(command, "resend", attempts=2).status_code == 200
         assert "no sender" in eventually(lambda: api.alarms("sender"))[0]["message"]
-        api.ok("/commanding/hold", {})
-    finally:
-        sender.resume()
+        where = ("--data-dir", tmp_path / "spare", "--database-url", EmbeddedPostgres(station.data_dir).url)
+        spare = Process(tmp_path / "spare.log", "ingest", *where, "--line", other.url, "--baud", 19200)
+        stack.callback(spare.stop)
+        api.await_state(command, "sent")
+        assert other.heard == command["text"].encode()
     eventually(lambda: api.alarms("sender")[0]["cleared_at"])
+    api.ok("/commanding/hold", {})
     time.sleep(1)
     assert cable.heard == fragments and b"\x03" not in fragments and sender.status() != psutil.STATUS_ZOMBIE
 
@@ -84,7 +91,7 @@ def test_nobody_is_typing_a_command_that_reads_uncertain_and_a_copied_folder_sen
     copy.start("--line", teletype.url, "--baud", 19200, "--clock", AFTER_WHEEL)
     with Client(copy.address, station.approver.token) as copied:
         copied.ok("/commanding/release", {})
-        assert {one["state"] for one in copied.items("/commands")} == {"uncertain"}
+        assert {one["state"] for one in copied.items("/commands")[1:]} == {"uncertain"}
         assert "copied" in refusal(copied.post(f"/commands/{draft['id']}/approve"))
     copy.stop()
     assert teletype.heard == b""
@@ -93,7 +100,7 @@ def test_nobody_is_typing_a_command_that_reads_uncertain_and_a_copied_folder_sen
     station.start("--line", cable.url, "--baud", 19200, "--clock", AFTER_WHEEL)
     station.approver.ok("/commanding/release", {})
     api.await_state(later, "sent")
-    assert cable.heard == fragments + (command["text"] + later["text"]).encode()
+    assert cable.heard == fragments + later["text"].encode()
 
 
 def test_commands_wait_out_a_terminal_server_that_accepts_and_closes(stations):
