@@ -132,3 +132,11 @@ def simulated_case(seed: int, mode: int = 3) -> Case:
     )
     (read,) = read_capture(tape.data, {PROFILE.code: PROFILE}, near_time_s=start_s).tapes
     return Case(read.measurements(), orbit, tape.truth.time_s, tape.truth.axis)
+
+
+def hard_case(name: str) -> Case:
+    """A sample with one fault of real spinners. Its `truth.json` says which."""
+    folder = DATA / "hard" / name
+    (orbit,) = read_orbits((folder / "orbit.tle").read_bytes())
+    (arc,) = read_arcs([folder / "measurements.csv"], PROFILE, near_time_s=orbit.epoch_s)
+    return Case(arc.measurements, orbit, *read_truth(folder))

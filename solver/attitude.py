@@ -9,7 +9,7 @@ from decoder.records import Json
 from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
-from solver.records.attitudes import Bias, Joint, Pair, Quality, Residuals, Unsettled
+from solver.records.attitudes import Bias, Finding, Joint, Pair, Quality, Residuals, Unsettled
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 
@@ -57,6 +57,12 @@ class Candidate:
     biases: dict[str, Bias] = field(default_factory=dict)
     residuals: dict[str, Residuals] = field(default_factory=dict)
     rejected: Mapping[str, int] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    final_excess_deg2: float = 0.0  # by which the mean square error at the track's end exceeds the epoch's
+
+    @property
+    def final_sigma_deg(self) -> float:
+        return float(max(self.sigma_deg**2 + self.final_excess_deg2, 0.0) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,8 @@ class Attitude:
     switched: tuple[str, ...]
     track: tuple[tuple[float, float, float], ...]  # time, RA and Dec, from the first measurement to the last
     alone: Unsettled | None = None  # if neighbours settled it, what it shows without them
+    findings: tuple[Finding, ...] = ()
+    final_sigma_deg: float | None = None  # at the end of the track
     joint: Joint | None = None
 
     def neighbour(self) -> Neighbour:
@@ -107,6 +115,7 @@ class Attitude:
             "start": to_datetime(self.start_s),
             "end": to_datetime(self.end_s),
             "sigma_deg": round(self.sigma_deg, 5),
+            "final_sigma_deg": self.final_sigma_deg and round(self.final_sigma_deg, 5),
             "spin_rpm": self.spin_rpm and round(self.spin_rpm, 5),
             "alternate": self.alternate and records.Direction.at(*self.alternate),
             "mirror": self.mirror and records.Direction.at(*self.mirror),

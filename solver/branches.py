@@ -71,6 +71,22 @@ def choose(
     return choice(min(rivals, key=lambda candidate: _guess(candidate, guidance, profile, normal)), None)
 
 
+def is_expected(axis: Floats, time_s: float, guidance: Guidance, profile: Profile, orbit: Orbit) -> bool:
+    """Whether it is near the prior, or with no prior, near the normal of a mission that holds it there."""
+    if guidance.prior:
+        return bool(angle_deg(axis, unit_vector(*guidance.prior)) < 2 * guidance.prior_sigma_deg)
+    # A profile borrowed for another spacecraft says nothing of where that one points.
+    held = "axis_from_normal_deg" in profile.limits.model_fields_set and orbit.norad_id in (
+        None,
+        profile.norad_id,
+    )
+    return held and _on_station(axis, profile, orbit.normal(time_s)[0])
+
+
+def _on_station(axis: Floats, profile: Profile, normal: Floats) -> bool:
+    return bool(angle_deg(axis, normal) < 2 * profile.limits.axis_from_normal_deg)
+
+
 def until_firm(choice: Choice) -> Choice:
     """Give a loose axis a rival: the axis two sigmas along the direction in which it is least fixed."""
     chosen = choice.chosen
@@ -170,8 +186,8 @@ def _by_steadiness(rivals: Sequence[Candidate], neighbours: Sequence[Neighbour])
 
 def _guess(candidate: Candidate, guidance: Guidance, profile: Profile, normal: Floats) -> float:
     """Which of two unsettled candidates to name first. The mission tries to hold its axis at the normal."""
-    on_station = angle_deg(candidate.axis, normal) < 2 * profile.limits.axis_from_normal_deg
-    return candidate.cost + min(_prior_cost(candidate, guidance), DECISIVE) - _ON_STATION * bool(on_station)
+    on_station = _on_station(candidate.axis, profile, normal)
+    return candidate.cost + min(_prior_cost(candidate, guidance), DECISIVE) - _ON_STATION * on_station
 
 
 def _contradictions(chosen: Candidate, guidance: Guidance) -> tuple[str, ...]:

@@ -7,20 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from decoder.errors import InputError
-from decoder.measurements import Measurements
+from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from decoder.times import to_datetime
 from solver.attitude import Attitude, Candidate, Guidance, Neighbour, NoSolution
-from solver.branches import Choice, choose, until_firm
+from solver.body import with_body
+from solver.branches import Choice, choose, is_expected, until_firm
 from solver.coils import CoilState
 from solver.counts import against_the_stars, calibrated
 from solver.environment.frames import DAY_S, angle_deg, direction_deg, ra_dec_deg
+from solver.fit.faults import NO_FAULTS, Faults
+from solver.fit.findings import DEGRADING, corrections, zero_readings
 from solver.fit.motion import last_settings, switched_coils
 from solver.fit.solve import fit_candidates
 from solver.orbits.orbit import Orbit, stale_warnings
 from solver.paper.audit import audited
 from solver.paper.methods import PAPER_METHODS, paper_candidates, table_rows
-from solver.paper.points import point_solutions
+from solver.paper.points import PointSolutions, point_solutions
 from solver.readings import usable_readings, within_orbit
 from solver.records.attitudes import Direction, Unsettled
 from solver.sensors.horizon import CHORDS
@@ -77,19 +80,39 @@ class FittedArc:
         self.method, self.guidance = method, guidance
         usable = usable_readings(measurements, guidance.exclude)
         usable, self.cautions = within_orbit(usable, orbit)
-        self.usable, self.profile = usable, profile = calibrated(usable, orbit, profile)
+        usable, profile = calibrated(usable, orbit, profile)
+        self.usable, self.profile = usable, profile = usable, with_body(profile, usable)
         _require_an_arc(usable)
         self.scene, self.spin = Scene.of(orbit, usable.time_s), measure_spin(usable, profile)
-        self.solutions = point_solutions(usable, self.scene, profile, self.spin)
+        self._solutions: dict[Faults, dict[str, PointSolutions]] = {}
         self._assumed_coils = asdict(coils) if coils else {}
 
     @cached_property
     def candidates(self) -> list[Candidate]:
-        by_paper = [] if self.method == "fit" else paper_candidates(self.method, self.solutions)
+        by_paper = [] if self.method == "fit" else paper_candidates(self.method, self.solutions())
         fitted = fit_candidates(
-            self.usable, self.scene, self.orbit, self.profile, self.spin, self._assumed_coils
+            self.usable,
+            self.scene,
+            self.orbit,
+            self.profile,
+            self.spin,
+            self._assumed_coils,
+            self._is_expected,
         )
+        if by_paper and (corrected := corrections(fitted[0].findings)) != NO_FAULTS:
+            by_paper = paper_candidates(self.method, self.solutions(corrected))
         return audited(by_paper, fitted) if by_paper else fitted
+
+    def solutions(self, corrected: Faults = NO_FAULTS) -> dict[str, PointSolutions]:
+        """The paper's point solutions, with the clock and the signs corrected."""
+        if corrected not in self._solutions:
+            usable, spin = corrected.corrected(self.usable), self.spin.earlier(corrected.clock_s)
+            scene = Scene.of(self.orbit, usable.time_s) if corrected.clock_s else self.scene
+            self._solutions[corrected] = point_solutions(usable, scene, self.profile, spin)
+        return self._solutions[corrected]
+
+    def _is_expected(self, axis: Floats, time_s: float) -> bool:
+        return is_expected(axis, time_s, self.guidance, self.profile, self.orbit)
 
     def choice(self, neighbours: Sequence[Neighbour]) -> Choice:
         return choose(self.candidates, self.guidance, neighbours, self.profile, self.orbit)
@@ -112,6 +135,11 @@ class FittedArc:
         chosen, doubts = choice.chosen, list(choice.chosen.doubts)
         if chosen.sigma_deg > _WEAK_SIGMA_DEG:
             doubts.append(f"the data fix the axis only to {chosen.sigma_deg:.1f} degrees")
+        findings, corrected = (
+            (*chosen.findings, *zero_readings(self.measurements)),
+            corrections(chosen.findings),
+        )
+        degraded = doubts or any(finding.kind in DEGRADING for finding in findings)
         ra_deg, dec_deg = direction_deg(chosen.axis)
         mirror = direction_deg(choice.rival.axis) if choice.rival else None
         track = np.column_stack([chosen.track_time_s, *ra_dec_deg(chosen.track_axis)])
@@ -124,14 +152,16 @@ class FittedArc:
             ra_deg=ra_deg,
             dec_deg=dec_deg,
             sigma_deg=chosen.sigma_deg,
-            spin_rpm=spin.rpm(chosen.epoch_s),
+            spin_rpm=spin.rpm(chosen.epoch_s + corrected.clock_s),
             method=self.method,
-            quality="ambiguous" if choice.ambiguous else "degraded" if doubts else "good",
+            quality="ambiguous" if choice.ambiguous else "degraded" if degraded else "good",
             alternate=mirror if choice.ambiguous else None,
             mirror=mirror,
             settled_by=choice.settled_by,
             alone=_unsettled(self.choice(())) if choice.settled_by == "neighbours" else None,
-            warnings=(*doubts, *choice.warnings, *self._notes(choice)),
+            warnings=(*doubts, *(each.message for each in findings), *choice.warnings, *self._notes(choice)),
+            findings=findings,
+            final_sigma_deg=chosen.final_sigma_deg,
             from_normal_deg=float(angle_deg(chosen.axis, self.orbit.normal(chosen.epoch_s)[0])),
             start_s=float(chosen.track_time_s[0]),
             end_s=float(chosen.track_time_s[-1]),
@@ -141,7 +171,7 @@ class FittedArc:
             rejected=chosen.rejected,
             set_aside=chosen.set_aside,
             excluded=tuple(self.guidance.exclude),
-            pairs=tuple(table_rows(self.solutions, chosen.axis)),
+            pairs=tuple(table_rows(self.solutions(corrected), chosen.axis)),
             coils=last_settings(self.measurements),
             switched=switched_coils(self.measurements),
             track=tuple((time_s, ra, dec) for time_s, ra, dec in track.tolist()),

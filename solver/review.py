@@ -1,14 +1,19 @@
 """An attitude beside the data that gave it, for the console and the plots."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from decoder.measurements import COLUMNS, Flags, Floats, Measurements
 from decoder.profile import Profile
 from decoder.records import Record
+from solver.body import with_body
 from solver.counts import calibrated
-from solver.environment.frames import normalised, ra_dec_deg, unit_vector
+from solver.environment.frames import cross, normalised, ra_dec_deg, unit_vector
 from solver.fit import noise
-from solver.fit.problem import channels_of
+from solver.fit.findings import corrections
+from solver.fit.motion import monitored_share
+from solver.fit.problem import channels_of, per_wobble_rad
 from solver.orbits.orbit import Orbit
 from solver.paper import points
 from solver.readings import outside, usable_readings
@@ -55,7 +60,10 @@ def review(measurements: Measurements, orbit: Orbit, profile: Profile, solution:
     usable, profile = calibrated(usable.select(orbit.covers(usable.time_s)), orbit, profile)
     if not len(usable):
         return Detail(channels={}, points={})
+    profile = with_body(profile, usable)
     biases = NO_BIASES | {name: bias["value"] for name, bias in solution.biases.items()}
+    corrected = corrections(solution.findings)
+    usable, clock_s = corrected.corrected(usable), corrected.clock_s
     scene = Scene.of(orbit, usable.time_s, biases.get("ahead_of_orbit_s", 0.0))
     spin = measure_spin(usable, profile)
     true_period_s = spin.period_s(usable.time_s) / (1 + biases["spin_period_gain"])
@@ -65,11 +73,19 @@ def review(measurements: Measurements, orbit: Orbit, profile: Profile, solution:
     for channel in channels_of(usable, scene, profile, spin):
         name = channel.name
         expected = predicted.column(name)[np.isfinite(usable.column(name))]
-        residual, used = channel.sensor.difference(channel.values, expected), _used(channel, solution, biases)
-        channels[name] = _channel(name, channel.scene.time_s, channel.values, expected, residual, used)
+        leak = _leak(channel, usable, solution, profile)
+        channel = replace(channel, values=channel.values - leak)
+        residual, used = (
+            channel.sensor.difference(channel.values, expected),
+            _used(channel, solution, biases, clock_s),
+        )
+        # Shown as they were read and stamped.
+        sign, stamps_s = -1 if name in corrected.reversed else 1, channel.scene.time_s + clock_s
+        shown = (sign * (channel.values + leak), sign * (expected + leak), sign * residual)
+        channels[name] = _channel(name, stamps_s, *shown, used)
     axis = unit_vector(solution.ra_deg, solution.dec_deg)
     pairs = points.point_solutions(usable, scene, profile, spin)
-    branches = {name: _branches(pair.toward(axis)) for name, pair in pairs.items()}
+    branches = {name: _branches(pair.toward(axis), clock_s) for name, pair in pairs.items()}
     return Detail(channels=channels, points=branches)
 
 
@@ -91,10 +107,23 @@ def _axes(solution: Solution, time_s: Floats) -> Floats:
     return normalised(np.column_stack([np.interp(time_s, track_s, part) for part in axes.T]))
 
 
-def _used(channel: Channel, solution: Solution, biases: Biases) -> Flags:
+def _leak(channel: Channel, measurements: Measurements, solution: Solution, profile: Profile) -> Floats:
+    """What a coil was found to add to each reading."""
+    time_s, bias = channel.scene.time_s, dict(channel.sensor.leaks).get(channel.name)
+    for finding in solution.findings:
+        if finding.kind == "coil_leak" and bias in solution.biases:
+            start = finding.start
+            share = time_s >= start.timestamp() if start else monitored_share(measurements, profile, time_s)
+            return solution.biases[bias]["value"] * share.astype(np.float64)
+    return np.zeros(len(time_s))
+
+
+def _used(channel: Channel, solution: Solution, biases: Biases, clock_s: float) -> Flags:
     """A solution does not keep a flag for each reading, so the fit's screening is run about it."""
     time_s = channel.scene.time_s
-    used = outside([(span.start.timestamp(), span.end.timestamp()) for span in solution.excluded], time_s)
+    used = outside(
+        [(span.start.timestamp(), span.end.timestamp()) for span in solution.excluded], time_s + clock_s
+    )
     start_s, end_s = solution.start.timestamp() - _ROUNDING_S, solution.end.timestamp() + _ROUNDING_S
     used &= (time_s > start_s) & (time_s < end_s)
     if channel.name in solution.set_aside or used.sum() < noise.FEWEST_READINGS:
@@ -102,7 +131,11 @@ def _used(channel: Channel, solution: Solution, biases: Biases) -> Flags:
     rows = np.flatnonzero(used)
     taken = channel.select(rows)
     residuals = channel.sensor.residuals(taken, _axes(solution, time_s[rows]), biases)
-    used[rows] = noise.NormalPoints(residuals, noise.Bins(taken)).used
+    by_turn = cross(_axes(solution, time_s[rows]), residuals.by_axis)
+    wobbles = ("nutation", "tilted_axis") if channel.sensor.any_phase else ("nutation",)
+    wobble_deg = max((each.size or 0.0 for each in solution.findings if each.kind in wobbles), default=0.0)
+    scatter = per_wobble_rad(by_turn) * np.radians(wobble_deg) / np.sqrt(2)
+    used[rows] = noise.NormalPoints(residuals, noise.Bins(taken), scatter).used
     return used
 
 
@@ -120,10 +153,14 @@ def _channel(
     )
 
 
-def _branches(pair: points.PointSolutions) -> PointSolutions:
+def _branches(pair: points.PointSolutions, clock_s: float) -> PointSolutions:
     ra, dec, other_ra, other_dec = map(_numbers, (*ra_dec_deg(pair.first), *ra_dec_deg(pair.second)))
     return PointSolutions(
-        time_s=pair.time_s.tolist(), ra_deg=ra, dec_deg=dec, other_ra_deg=other_ra, other_dec_deg=other_dec
+        time_s=(pair.time_s + clock_s).tolist(),
+        ra_deg=ra,
+        dec_deg=dec,
+        other_ra_deg=other_ra,
+        other_dec_deg=other_dec,
     )
 
 

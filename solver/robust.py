@@ -8,7 +8,9 @@ from decoder.measurements import Flags, Floats
 
 def median(values: Floats) -> float:
     """The upper median, at a fraction of `np.median`'s cost on short arrays."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    ordered = values.copy()
+    ordered.partition(len(values) // 2)
+    return float(ordered[len(values) // 2])
 
 
 def spread(deviations: Floats) -> float:

@@ -1,6 +1,6 @@
 """The spin period over an arc, from the horizon pulse (T_SH) or else from the coarse Sun pulse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,16 +25,23 @@ class Spin:
     def period_s(self, time_s: Floats) -> Floats:
         return np.interp(time_s, self.time_s, self.knots_s)
 
+    def earlier(self, by_s: float) -> "Spin":
+        return replace(self, time_s=self.time_s - by_s)
+
     def rpm(self, time_s: float) -> float | None:
         return 60 / float(np.interp(time_s, self.time_s, self.knots_s)) if self.source else None
 
 
 def measure_spin(measurements: Measurements, profile: Profile) -> Spin:
+    if spin := measured_spin(measurements):
+        return spin
+    return Spin(np.zeros(1), np.array([60 / profile.body.spin_rpm]), _NOMINAL_SIGMA, None)
+
+
+def measured_spin(measurements: Measurements) -> Spin | None:
     fine = _from_channel(measurements, "spin_period_s", _FINE_SIGMA)
     coarse = _from_channel(measurements, "coarse_spin_period_s", _COARSE_SIGMA)
-    measured = [spin for spin in (fine, coarse) if spin]
-    nominal = Spin(np.zeros(1), np.array([60 / profile.body.spin_rpm]), _NOMINAL_SIGMA, None)
-    return min(measured, key=lambda spin: spin.relative_sigma, default=nominal)
+    return min((spin for spin in (fine, coarse) if spin), key=lambda spin: spin.relative_sigma, default=None)
 
 
 def _from_channel(measurements: Measurements, channel: str, floor: float) -> Spin | None:

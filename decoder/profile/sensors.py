@@ -24,6 +24,8 @@ class Magnetometer(Section):
     noise_nt: PositiveFloat = 120.0
     wander_nt: PositiveFloat = 30.0
     wander_fraction: NonNegativeFloat = 0.003
+    alignment_sigma_deg: PositiveFloat = 0.05  # of the axial sensor to the spin axis
+    leak_sigma_nt: PositiveFloat = 400.0  # what a coil adds to a reading, if it adds anything
 
 
 class HorizonSensors(Section):
@@ -34,6 +36,7 @@ class HorizonSensors(Section):
     height_sigma_km: PositiveFloat = 10.0
     height_wander_km: PositiveFloat = 1.5
     noise_deg: PositiveFloat = 0.4  # of spin phase, over a whole chord
+    limb_noise_deg: PositiveFloat = 0.03  # where on the limb a scanner triggers; it dominates a grazing chord
 
 
 class Dihedral(Section):

@@ -6,11 +6,11 @@ from math import hypot
 
 import numpy as np
 
-from decoder.measurements import COLUMNS
+from decoder.measurements import COLUMNS, Floats
 from solver.attitude import Candidate
-from solver.environment.frames import normalised
-from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, TIMING, bias_source
-from solver.fit.grid import Sampler
+from solver.fit.evidence import DRIFT, MOMENT, PLANE, SHAPE, bias_source
+from solver.fit.findings import findings
+from solver.fit.grid import STEP_S
 from solver.fit.refine import Estimate
 from solver.records.attitudes import Bias, Residuals
 from solver.robust import rms
@@ -24,6 +24,7 @@ _FAILED_SHARE_REJECTED = 0.45  # near a half, the median no longer tells which r
 
 _STRAINED_LEVEL = 3.3  # the first level that is beyond three times the expected size
 _OUTLYING_SHARE = 0.1  # of the normal points: more than one short burst
+_DRIFTED_CLOCK_S = 300.0  # assumed: a clock may drift or be set this far off, and more is a blunder
 _TRACK_POINTS = 25  # five minutes apart over a low orbit, in which the axis moves smoothly
 
 
@@ -51,12 +52,13 @@ def _symptom(estimate: Estimate, name: str) -> Symptom:
         return Symptom(name, noisy / _FAILED_NOISE_RATIO, f"it is {noisy:.0f} times too noisy", smooth=False)
     level, rejected = estimate.level(name), 1 - float(points.used.mean())
     sigmas = {bias: float(estimate.unknowns[problem.bias_index[bias]]) for bias in points.residuals.by_bias}
+    values = {bias: size * problem.bias_sigmas[bias] for bias, size in sigmas.items()}
+    sigmas = {bias: size / problem.prior_sigmas[problem.bias_index[bias]] for bias, size in sigmas.items()}
     bias = max(sigmas, key=lambda bias: abs(sigmas[bias]))
-    value = sigmas[bias] * problem.bias_sigmas[bias]
     severity, reason = max(
         (level / _FAILED_LEVEL, f"it wanders about {level:.0f} times as far as it should"),
         (rejected / _FAILED_SHARE_REJECTED, f"{rejected:.0%} of its readings do not fit"),
-        (hypot(*sigmas.values()) / _FAILED_BIAS_SIGMAS, f"it would need {bias} = {value:.4g}"),
+        (hypot(*sigmas.values()) / _FAILED_BIAS_SIGMAS, f"it would need {bias} = {values[bias]:.4g}"),
     )
     return Symptom(name, severity, reason, smooth=True)
 
@@ -64,7 +66,9 @@ def _symptom(estimate: Estimate, name: str) -> Symptom:
 def model_doubts(estimate: Estimate) -> list[str]:
     """Signs that the orbit, the times or the torques are not what they are said to be."""
     found = []
-    if estimate.level(TIMING) > _STRAINED_LEVEL:
+    if abs(estimate.ahead_s) > max(
+        _DRIFTED_CLOCK_S, _STRAINED_LEVEL * estimate.problem.orbit_errors.ahead_sigma_s
+    ):
         lead = f"{abs(estimate.ahead_s):.1f} s {'ahead of' if estimate.ahead_s > 0 else 'behind'}"
         found.append(f"the spacecraft is {lead} its orbit; check the orbit and the tape's times")
     if max(estimate.level(SHAPE), estimate.level(PLANE)) > _STRAINED_LEVEL:
@@ -88,33 +92,53 @@ def channel_doubts(estimate: Estimate) -> list[str]:
     return found
 
 
+def is_sound(estimate: Estimate) -> bool:
+    return symptoms(estimate)[0].severity < 1 and not (channel_doubts(estimate) or model_doubts(estimate))
+
+
 def to_candidate(estimate: Estimate, failed: Sequence[Symptom], any_cause_sigma_deg: float) -> Candidate:
     problem, own = estimate.problem, [*channel_doubts(estimate), *model_doubts(estimate)]
     failures = [
         f"{PHRASES[each.channel]} ({each.channel}) disagrees with the rest and was set aside: {each.reason}"
         for each in failed
     ]
-    time_s = np.concatenate([series.channel.scene.time_s[[0, -1]] for series in problem.series])
-    track_s = np.linspace(time_s.min(), time_s.max(), _TRACK_POINTS)
-    path = problem.motion.rotations(estimate.unknowns[problem.motion_terms], estimate.axis) @ estimate.axis
+    track_s, turns_deg = _track_times_s(estimate), estimate.final_turns_deg
+    # The covariance takes the sources of error as independent. In a strained fit they may not be.
+    strain = 2 if own else 1.5 if failed else 1
+    fitted_deg = strain * np.array(
+        [estimate.sigma_deg, np.sqrt(np.trace(turns_deg @ estimate.step.covariance @ turns_deg.T))]
+    )
+    at_epoch_deg2, at_end_deg2 = np.maximum(
+        fitted_deg**2 + estimate.unseen_deg2, any_cause_sigma_deg**2
+    ).tolist()
     used = {name: int(points.used.sum()) for name, points in estimate.points.items()}
     return FitCandidate(
         estimate=estimate,
         epoch_s=problem.motion.grid.epoch_s,
         axis=estimate.axis,
-        # The covariance takes the sources of error as independent. In a strained fit they may not be.
-        sigma_deg=max(estimate.sigma_deg * (2 if own else 1.5 if failed else 1), any_cause_sigma_deg),
+        sigma_deg=at_epoch_deg2**0.5,
+        final_excess_deg2=at_end_deg2 - at_epoch_deg2,
+        findings=findings(estimate),
         covariance_deg2=estimate.covariance_deg2,
         cost=estimate.step.cost,
         points=sum(used.values()),
         track_time_s=track_s,
-        track_axis=normalised(Sampler(problem.motion.grid, track_s)(path)),
+        track_axis=estimate.axes(track_s),
         doubts=(*failures, *own),
         set_aside=tuple(symptom.channel for symptom in failed),
         biases=_biases(estimate),
         residuals={name: _residuals(estimate, name) for name in estimate.points},
         rejected={name: count - used.get(name, 0) for name, count in problem.counts.items()},
     )
+
+
+def _track_times_s(estimate: Estimate) -> Floats:
+    first_s, last_s = estimate.problem.span_s
+    time_s = np.linspace(first_s, last_s, _TRACK_POINTS)
+    if slew := estimate.problem.faults.slew:
+        corners_s = np.add.outer([slew.start_s, slew.end_s], [-STEP_S, 0, STEP_S]).round()
+        time_s = np.union1d(time_s, corners_s[(corners_s > first_s) & (corners_s < last_s)])
+    return time_s
 
 
 def _biases(estimate: Estimate) -> dict[str, Bias]:

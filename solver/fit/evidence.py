@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder.measurements import Floats
+from solver.environment.frames import dot
 from solver.fit.noise import NormalPoints
 from solver.fit.problem import Problem
 from solver.sensors.registry import ATTITUDE_CHANNELS
@@ -25,16 +25,40 @@ _LEVEL_COST = np.minimum(3 * np.log(LEVELS), 10)
 _BIAS_LEVEL_COST = np.minimum(7 * np.log(LEVELS), 13)
 _OUTLIER_COST = 6.0  # -2 log of an assumed chance of 1 in 20 that a normal point is an outlier
 _LEAST_GAIN = 0.3  # a smaller fall in cost changes the odds by under a sixth
+_MOST_CHANGES = 60  # each source may move several times; this only stops a circle that rounding could make
 
 Levels = dict[str, int]  # indices into LEVELS
 
 
-@dataclass(frozen=True)
-class ErrorSource:
-    """What a source adds at each level to the cost, and to the normal matrix bordered by the residual."""
+class ChannelErrors:
+    """A channel's rows in the eigenvectors of its wander over its noise.
 
-    normal: Floats
-    cost: Floats
+    There its covariance is diagonal at every level.
+    """
+
+    def __init__(self, points: NormalPoints, rows: Floats, trusting: bool) -> None:
+        # An outlying point is given so large a variance that it pulls on nothing.
+        outlying = points.outlying & (not trusting)
+        variance = points.variance + outlying * (3 * points.mean) ** 2
+        sigma = np.sqrt(variance)
+        strengths, modes = np.linalg.eigh(points.bins.wander_covariance / np.outer(sigma, sigma))
+        self.to_modes: Floats = modes.T / sigma
+        self.raw_rows, self.rows, self._strengths = rows, self.to_modes @ rows, np.maximum(strengths, 0)
+        self._cost = float(np.log(variance).sum() + _OUTLIER_COST * outlying.sum())
+        self._known: dict[float, tuple[Floats, float]] = {}
+
+    def variances(self, factor: float) -> Floats:
+        """Of each mode, with the wander at `factor` times its expected size."""
+        variances: Floats = 1 + factor**2 * self._strengths
+        return variances
+
+    def at(self, factor: float) -> tuple[Floats, float]:
+        """What it adds to the normal matrix, bordered by the residual, and to the cost."""
+        if factor not in self._known:
+            variances = self.variances(factor)
+            normal = (self.rows.T / variances) @ self.rows
+            self._known[factor] = normal, self._cost + float(np.log(variances).sum())
+        return self._known[factor]
 
 
 @dataclass(frozen=True)
@@ -56,82 +80,126 @@ def bias_source(channel: str) -> str:
     return f"{channel} biases"
 
 
-class Evidence:
-    """The problem linearised about one estimate, at any levels."""
+def wander_factor(channel: str, levels: Mapping[str, int], calm: bool) -> float:
+    return float(LEVELS[levels.get(channel, 0)]) * (ATTITUDE_CHANNELS[channel].calm_wander if calm else 1)
 
-    def __init__(self, problem: Problem, axis: Floats, unknowns: Floats) -> None:
+
+class Evidence:
+    """The problem linearised about one estimate, at any levels. If `trusting`, no point is an outlier."""
+
+    def __init__(self, problem: Problem, axis: Floats, unknowns: Floats, trusting: bool = False) -> None:
+        self.problem, self._unknowns = problem, unknowns
         self.points, rows = problem.linearise(axis, unknowns)
+        self.channels = {name: ChannelErrors(self.points[name], rows[name], trusting) for name in rows}
         index = np.arange(len(unknowns))
         motion, orbit = index[problem.motion_terms], index[problem.orbit_terms]
-        groups = {
+        # The sources that are priors: their unknowns, and the cost of each level.
+        self._groups = {
             TIMING: (orbit[:1], _LEVEL_COST),
-            SHAPE: (orbit[1:-2], _LEVEL_COST),
-            PLANE: (orbit[-2:], _LEVEL_COST),
+            SHAPE: (orbit[problem.orbit_errors.shape], _LEVEL_COST),
+            PLANE: (orbit[problem.orbit_errors.plane], _LEVEL_COST),
             MOMENT: (motion[problem.motion.changing_moment], _LEVEL_COST),
             DRIFT: (motion[problem.motion.changing_drift], _LEVEL_COST),
         }
         for channel, points in self.points.items():
             shared = ATTITUDE_CHANNELS[channel].shared_biases
             own = [problem.bias_index[name] for name in points.residuals.by_bias if name not in shared]
-            groups[bias_source(channel)] = (np.array(own, dtype=np.intp), _BIAS_LEVEL_COST)
-        self._sources = {name: _channel_source(points, rows[name]) for name, points in self.points.items()}
-        for name, (members, level_cost) in groups.items():
-            normal = _prior(np.isin(index, members), unknowns) / LEVELS[:, None, None] ** 2
-            self._sources[name] = ErrorSource(normal, 2 * len(members) * np.log(LEVELS) + level_cost)
-        grouped = np.concatenate([members for members, _ in groups.values()])
-        self._base = _prior(~np.isin(index, grouped), unknowns)
+            self._groups[bias_source(channel)] = (np.array(own, dtype=np.intp), _BIAS_LEVEL_COST)
 
-    def step(self, levels: Mapping[str, int]) -> Step:
+    def step(self, levels: Mapping[str, int], calm: bool = False) -> Step:
+        """If `calm`, the sensors wander as little as they do on a calm day."""
         chosen = self._complete(levels)
-        normal = self._normal(chosen)
-        cost = _cost(normal) + sum(source.cost[chosen[name]] for name, source in self._sources.items())
+        normal, cost = self._system(chosen, calm)
         covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
-        return Step(covariance @ normal[:-1, -1], covariance, float(cost), chosen)
+        return Step(covariance @ normal[:-1, -1], covariance, cost + float(_cost(normal)), chosen)
 
-    def likelihood(self, levels: Mapping[str, int]) -> tuple[Floats, float, Floats]:
-        """For a fit of several arcs: the data's bordered normal matrix, the rest of the cost, and the
-        variance of each unknown's prior."""
-        chosen = self._complete(levels)
-        data, prior, cost = np.zeros_like(self._base), self._base.copy(), 0.0
-        for name, source in self._sources.items():
-            total = data if name in self.points else prior
-            total += source.normal[chosen[name]]
-            cost += source.cost[chosen[name]]
-        variances = 1 / prior.diagonal()[:-1]
-        return data, float(cost - np.log(variances).sum()), variances
+    def likelihood(self, levels: Mapping[str, int], calm: bool = False) -> tuple[Floats, float, Floats]:
+        """The data's bordered normal matrix, the rest of the cost, and each unknown's prior variance."""
+        data, cost = np.zeros((len(self._unknowns) + 1,) * 2), self.problem.faults.cost
+        for name, channel in self.channels.items():
+            normal, own_cost = channel.at(wander_factor(name, levels, calm))
+            data += normal
+            cost += own_cost + _LEVEL_COST[levels.get(name, 0)]
+        variances = self.problem.prior_sigmas**2
+        for name, (members, level_cost) in self._groups.items():
+            if level := levels.get(name, 0):
+                variances[members] *= LEVELS[level] ** 2
+                cost += level_cost[level]
+        # A spacecraft that was moved along its orbit has a timing as broken as any level could say.
+        return data, float(cost + _LEVEL_COST[-1] * bool(self.problem.ahead_s)), variances
 
     def tuned(self, levels: Mapping[str, int]) -> Step:
         """Change whichever level gains most, until none does. A fixed order would blame the first source."""
-        chosen = self._complete(levels)
-        while True:
-            normal = self._normal(chosen)
-            gain, level, name = max((*self._best_level(normal, chosen, name), name) for name in chosen)
+        step = self.step(levels)
+        for _ in range(_MOST_CHANGES):
+            gain, level, name = max((*self._best_level(step, name), name) for name in step.levels)
             if gain < _LEAST_GAIN:
-                return self.step(chosen)
-            chosen[name] = level
+                break
+            step = self.step(step.levels | {name: level})
+        return step
 
     def explanations(self) -> list[Step]:
         """The best levels from each start at which one suspect takes all the blame, without repeats."""
         suspects = [(name, bias_source(name)) for name in self.points]
         found = {}
         for suspect in (*suspects, (TIMING, SHAPE), (PLANE, TIMING), (MOMENT, DRIFT)):
-            chosen = self._complete(dict.fromkeys(suspect, len(LEVELS) - 2))
-            for name in [name for name in chosen if name not in suspect] + [*suspect, *chosen]:
-                chosen[name] = self._best_level(self._normal(chosen), chosen, name)[1]
-            found[tuple(chosen.values())] = chosen
-        return [self.step(levels) for levels in found.values()]
+            step = self.step(dict.fromkeys(suspect, len(LEVELS) - 2))
+            for name in [name for name in step.levels if name not in suspect] + [*suspect, *step.levels]:
+                if (level := self._best_level(step, name)[1]) != step.levels[name]:
+                    step = self.step(step.levels | {name: level})
+            found[tuple(step.levels.values())] = step
+        return list(found.values())
 
     def _complete(self, levels: Mapping[str, int]) -> Levels:
-        return {name: levels.get(name, 0) for name in self._sources}
+        return {name: levels.get(name, 0) for name in (*self.channels, *self._groups)}
 
-    def _normal(self, levels: Levels) -> Floats:
-        return sum((source.normal[levels[name]] for name, source in self._sources.items()), self._base)
+    def _system(self, levels: Levels, calm: bool = False) -> tuple[Floats, float]:
+        """The bordered normal matrix with the priors, which draw the unknowns to zero, and other costs."""
+        normal, cost, variances = self.likelihood(levels, calm)
+        pull = self._unknowns / variances
+        np.einsum("ii->i", normal)[:-1] += 1 / variances
+        normal[-1, :-1] -= pull
+        normal[:-1, -1] -= pull
+        normal[-1, -1] += pull @ self._unknowns
+        return normal, cost + float(np.log(variances).sum())
 
-    def _best_level(self, normal: Floats, levels: Levels, name: str) -> tuple[float, int]:
+    def _best_level(self, step: Step, name: str) -> tuple[float, int]:
         """The gain from moving one source to its best level, and that level."""
-        source = self._sources[name]
-        costs = _cost(normal - source.normal[levels[name]] + source.normal) + source.cost
-        return float(costs[levels[name]] - costs.min()), int(costs.argmin())
+        now = step.levels[name]
+        costs = self._prior_costs(step, name) if name in self._groups else self._channel_costs(step, name)
+        return float(costs[now] - costs.min()), int(costs.argmin())
+
+    def _prior_costs(self, step: Step, name: str) -> Floats:
+        """At each level, up to a constant. They follow from the group's own mean and covariance."""
+        members, level_cost = self._groups[name]
+        ratios = (LEVELS[:, None] / LEVELS[step.levels[name]]) ** 2
+        sigmas = self.problem.prior_sigmas[members] * LEVELS[step.levels[name]]
+        left, directions = np.linalg.eigh(
+            step.covariance[members[:, None], members] / sigmas / sigmas[:, None]
+        )
+        means = (self._unknowns + step.change)[members] / sigmas @ directions
+        left = np.minimum(np.maximum(left, 0), 1)  # the share of the prior's variance that the data leave
+        widths = left + ratios * (1 - left)
+        costs: Floats = (np.log(widths) + means**2 * (1 - ratios) / widths).sum(axis=1) + level_cost
+        return costs
+
+    def _channel_costs(self, step: Step, name: str) -> Floats:
+        """At each level, up to a constant."""
+        channel, now = self.channels[name], step.levels[name]
+        if not now and not _wants_more_wander(channel, step):
+            return np.asarray(_LEVEL_COST)
+        rest = self._system(step.levels)[0] - channel.at(LEVELS[now])[0]
+        normals, costs = zip(*map(channel.at, LEVELS), strict=True)
+        total: Floats = _cost(rest + np.array(normals)) + costs + _LEVEL_COST
+        return total
+
+
+def _wants_more_wander(channel: ChannelErrors, step: Step) -> bool:
+    """Whether the likelihood rises as the wander grows from its expected size: the sign of its derivative."""
+    variances, jacobian = channel.variances(1), channel.rows[:, :-1]
+    residuals = channel.rows[:, -1] - jacobian @ step.change
+    fitted = dot(jacobian @ step.covariance, jacobian)
+    return bool((variances - 1) / variances**2 @ (residuals**2 + fitted - variances) > 0)
 
 
 def _cost(normal: Floats) -> Floats:
@@ -142,23 +210,3 @@ def _cost(normal: Floats) -> Floats:
     pivots = np.linalg.cholesky(loaded).diagonal(axis1=-2, axis2=-1)
     cost: Floats = pivots[..., -1] ** 2 + 2 * np.log(pivots[..., :-1]).sum(axis=-1)
     return cost
-
-
-def _channel_source(points: NormalPoints, rows: Floats) -> ErrorSource:
-    # An outlying point is given so large a variance that it pulls on nothing.
-    variance = points.variance + points.outlying * (3 * points.mean) ** 2
-    # In the eigenvectors of the wander over the noise, the covariance is diagonal at every level.
-    sigma = np.sqrt(variance)
-    strengths, modes = np.linalg.eigh(points.bins.wander_covariance / np.outer(sigma, sigma))
-    rows = modes.T @ (rows / sigma[:, None])
-    variances = 1 + np.outer(LEVELS**2, np.maximum(strengths, 0))
-    cost = np.log(variances).sum(axis=1) + np.log(variance).sum()
-    cost += _OUTLIER_COST * points.outlying.sum()
-    return ErrorSource((rows.T / variances[:, None, :]) @ rows, cost + _LEVEL_COST)
-
-
-def _prior(chosen: NDArray[np.bool_], unknowns: Floats) -> Floats:
-    """The bordered normal matrix that draws the chosen unknowns to zero, with unit variance."""
-    normal: Floats = np.diag(np.append(chosen.astype(np.float64), chosen @ unknowns**2))
-    normal[-1, :-1] = normal[:-1, -1] = -unknowns * chosen
-    return normal

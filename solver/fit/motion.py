@@ -1,7 +1,7 @@
 """The axis's motion over an arc: what the coils do, and what else might."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from decoder.profile import Profile
 from solver.coils import CoilState
 from solver.dynamics import torque
 from solver.environment.frames import DAY_S, length
+from solver.fit.faults import SLEW_SIGMA_DEG, Slew
 from solver.fit.grid import STEP_S, Grid
 
 _REFERENCE_FIELD_T = 30_000e-9  # typical of a low orbit; it turns the profile's precession into a moment
@@ -32,6 +33,16 @@ class Motion:
     unknown: Floats  # angular velocities in rad/s, shape (intervals, 3, terms), each at one sigma
     changing_moment: slice  # the terms that come and go
     changing_drift: slice
+
+    @property
+    def slew(self) -> slice:
+        """The turn of a slew about x, y and z, if one is modelled."""
+        return slice(self.changing_drift.stop, self.unknown.shape[2])
+
+    def with_slew(self, slew: Slew) -> "Motion":
+        rate_rad_s = np.radians(SLEW_SIGMA_DEG) * np.diff(slew.progress(self.grid.time_s)) / STEP_S
+        turns = rate_rad_s[:, None, None] * np.eye(3)
+        return replace(self, unknown=np.concatenate([self.unknown, turns], axis=2))
 
     def rotations(self, terms: Floats, axis: Floats) -> Floats:
         """From the epoch to each node. `axis` matters only to MSC's small side effect."""
@@ -117,6 +128,16 @@ def _setting_from_spin(momentum: Floats, field_nt: Floats, spin_a_m2: float) -> 
     full = spin_a_m2 * _SHARE_ACROSS_AXIS * 1e-9 * float(length(field_nt[1:]).sum()) * STEP_S
     share = float(momentum[-1] - momentum[0]) / full if full else 0.0
     return float(np.clip(share, -1, 1)) if abs(share) > _LEAST_MSC_SHARE else 0.0
+
+
+def monitored_share(measurements: Measurements, profile: Profile, time_s: Floats) -> Floats:
+    """The moment that the monitors show along the axis, from 0 at its least to 1 at its most."""
+    moment, coils = np.zeros(len(measurements)), profile.coils
+    for coil, unit in (("MAC", coils.mac_a_m2), ("KP", coils.kp_a_m2_per_level)):
+        if len((seen := _monitor(measurements, coil))[0]):
+            moment += unit * np.interp(measurements.time_s, *seen)
+    share: Floats = np.interp(time_s, measurements.time_s, moment - moment.min()) / max(np.ptp(moment), 1e-6)
+    return share
 
 
 def last_settings(measurements: Measurements) -> dict[str, int | None]:

@@ -4,6 +4,8 @@ Errors that last minutes are what limit the axis, and a few dozen normal points 
 says about those. Their covariance is then small enough to treat in full, however long the tape.
 """
 
+from copy import copy
+
 import numpy as np
 
 from decoder.measurements import Flags, Floats
@@ -29,14 +31,23 @@ class Bins:
         width_s = min(max(covered_s / _USUAL_POINTS, min(30, covered_s / 6), 1), _WIDEST_S)
         while len(first := np.unique((time_s - time_s[0]) // width_s, return_index=True)[1]) > _MOST_POINTS:
             width_s *= 1.3
+        self.width_s = width_s
         self.first = first  # each bin's first reading
         self.count = np.diff(first, append=len(time_s))
         self.time_s = self.total(time_s) / self.count
         size, lifetime_s = channel.sensor.wander(channel)
         self.wander = self.total(size) / self.count
         # The wander is a first-order Gauss-Markov process.
-        correlation = np.exp(-np.abs(self.time_s[:, None] - self.time_s) / lifetime_s)
-        self.wander_covariance = np.outer(self.wander, self.wander) * correlation
+        self._correlation = np.exp(-np.abs(self.time_s[:, None] - self.time_s) / lifetime_s)
+        self.wander_covariance = np.outer(self.wander, self.wander) * self._correlation
+
+    def widened(self, wander: Floats) -> "Bins":
+        """With a further wander at each reading, which swings to and fro and so is mostly new in each bin."""
+        wider, size = copy(self), self.total(wander) / self.count
+        wider.wander = np.hypot(self.wander, size)
+        correlation = 0.1 * self._correlation + 0.9 * np.eye(len(size))
+        wider.wander_covariance = self.wander_covariance + np.outer(size, size) * correlation
+        return wider
 
     def total(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first, axis=0)
@@ -49,14 +60,17 @@ class NormalPoints:
     rest. A wrong attitude changes the residuals smoothly, so it hides no jump.
     """
 
-    def __init__(self, residuals: Residuals, bins: Bins) -> None:
+    def __init__(self, residuals: Residuals, bins: Bins, scatter: Floats | None = None) -> None:
+        """`scatter` is further noise, from a motion of the body that the fit does not follow."""
         self.residuals, self.bins = residuals, bins
-        jump = (residuals.values - running_median(residuals.values)) / residuals.noise
+        noise = residuals.noise if scatter is None else np.hypot(residuals.noise, scatter)
+        self.jumps = residuals.values - running_median(residuals.values)
+        jump = self.jumps / noise
         # The scatter, over what the profile expects.
         self.noise_ratio = max(rms(jump[~outliers(jump, _READING_SIGMAS, floor=_READING_SIGMAS)]), 1.0)
         wild = np.abs(jump) > _READING_SIGMAS * self.noise_ratio
         # An outlier keeps a trace of weight, so that a bin of nothing else still has a variance.
-        self._weight = 1 / (residuals.noise * np.where(wild, 3 * jump, self.noise_ratio)) ** 2
+        self._weight = 1 / (noise * np.where(wild, 3 * jump, self.noise_ratio)) ** 2
         self.variance = 1 / bins.total(self._weight)
         self.mean = self.averaged(residuals.values)[:, 0]
         # A burst of interference, or of wrong times, puts whole bins far out.

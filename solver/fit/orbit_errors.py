@@ -1,4 +1,4 @@
-"""How far the spacecraft may be from where its elements put it.
+"""How far the spacecraft may be from where its elements put it, and the field there from its model.
 
 Some of these errors look exactly like a turn of the axis. The fit cannot remove those, but with them
 among its unknowns its sigma allows for them.
@@ -9,6 +9,7 @@ import numpy as np
 from solver.environment.field import field_nt
 from solver.environment.frames import cross, length, normalised
 from solver.fit.grid import Grid
+from solver.fit.storm import quiet_fields_nt
 from solver.orbits.orbit import Orbit
 
 
@@ -17,9 +18,10 @@ class OrbitErrors:
 
     The first term is the spacecraft running ahead of its elements by `ahead_sigma_s`. The last two tilt
     the orbit's plane. All are about an orbit that is already moved on by `ahead_s`.
+    The terms between `shape` and `plane` change the field alone.
     """
 
-    def __init__(self, orbit: Orbit, grid: Grid, ahead_s: float) -> None:
+    def __init__(self, orbit: Orbit, grid: Grid, ahead_s: float, auroral: bool = False) -> None:
         position_km, velocity_km_s = orbit.state(grid.time_s + ahead_s)
         up, across = normalised(position_km), normalised(cross(position_km, velocity_km_s))
         along = cross(across, up)
@@ -39,12 +41,25 @@ class OrbitErrors:
             height_km * turns * along,
             height_km * (cosine * up - 2 * sine * along),
             height_km * (sine * up + 2 * cosine * along),
-            across_km * cosine * across,
-            across_km * sine * across,
         ]
-        self.position_km = np.stack(terms, axis=2)
+        self.plane_sigma_deg = float(np.degrees(across_km / length(position_km).mean()))
+        radial = length(position_km)[:, None] / length(position_km).mean()  # a tilt moves the apogee most
+        tilts = [across_km * radial * cosine * across, across_km * radial * sine * across]
+
         nudged_km = position_km + np.concatenate([np.zeros((1, 3)), np.eye(3)])[:, None]
         field = field_nt(np.tile(grid.time_s, 4), nudged_km).reshape(4, -1, 3)
         gradient_nt_km = np.moveaxis(field[1:] - field[0], 0, 2)
-        self.field_nt = gradient_nt_km @ self.position_km
         self.nominal_field_nt = field[0]
+        fields_nt = outside_nt = quiet_fields_nt(grid.time_s, up, auroral)
+        if ahead_s:
+            # If it is the clock that is off, and not the elements, the Earth has turned further too.
+            turned_nt = field_nt(grid.time_s + ahead_s, position_km) - field[0]
+            fields_nt = np.concatenate([outside_nt, turned_nt[:, :, None]], axis=2)
+
+        self.shape = slice(1, len(terms))
+        self.storm = slice(len(terms), len(terms) + outside_nt.shape[2])
+        self.plane = slice(-2, None)
+        parts = [np.stack(terms, axis=2), np.zeros_like(fields_nt), np.stack(tilts, axis=2)]
+        self.position_km = np.concatenate(parts, axis=2)
+        self.field_nt = gradient_nt_km @ self.position_km
+        self.field_nt[:, :, len(terms) : -2] = fields_nt

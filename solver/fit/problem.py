@@ -1,30 +1,37 @@
 """An arc made ready for fitting: its channels, its unknowns, and their linearisation about an estimate.
 
-Every unknown but the axis is measured in sigmas of its prior. The order is: two small turns of the
+Every unknown but the axis is measured in sigmas of its usual prior. The order is: two small turns of the
 axis, the terms of its motion, the orbit's errors, and the biases.
 """
 
 from collections.abc import Collection, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from decoder.measurements import Floats, Measurements
+from decoder.measurements import Flags, Floats, Measurements
 from decoder.profile import Profile
-from solver.environment.frames import cross, normalised, tangent_basis
-from solver.fit.grid import Grid, Sampler
-from solver.fit.motion import model_motion
+from solver.environment.frames import cross, length, normalised, tangent_basis
+from solver.fit.faults import CLOCK_SIGMA_S, NO_FAULTS, PLANE_SIGMA_DEG, TILT_SIGMA_DEG, Faults, Widening
+from solver.fit.grid import STEP_S, Grid, Sampler
+from solver.fit.motion import model_motion, monitored_share
 from solver.fit.noise import FEWEST_READINGS, Bins, NormalPoints
 from solver.fit.orbit_errors import OrbitErrors
+from solver.fit.storm import QUIET_NT, STORM_NT
 from solver.orbits.orbit import Orbit
-from solver.sensors.base import Biases, Channel
+from solver.sensors.base import Biases, Channel, Residuals
 from solver.sensors.registry import ATTITUDE_CHANNELS, SENSORS
 from solver.sensors.scene import Scene
 from solver.spin import Spin
 
 # A prior too wide to pull the axis. It only keeps the equations solvable where the data leave the axis free.
 AXIS_UNIT_RAD = np.radians(30.0)
+# Assumed: the share of a nutation that biases an angle. A grazing scan sees only the swings toward the Earth.
+_NUTATION_BIAS = 0.1
+_UNSTEADY_SLEW = 0.3  # assumed: the share of a slew by which the axis may stray from a steady turn
 
 
 class Series:
@@ -46,18 +53,30 @@ class Problem:
         spin: Spin,
         assumed_coils: Mapping[str, int],
         ahead_s: float,
+        faults: Faults = NO_FAULTS,
     ) -> None:
-        """`scene` has a row for each measurement, and is already moved on by `ahead_s`."""
+        """`scene` has a row for each measurement, and is already moved on by `ahead_s`.
+
+        The measurements are already corrected for the clock and the signs in `faults`.
+        """
+        self.faults, self.monitored_share = faults, partial(monitored_share, measurements, profile)
         time_s, present = measurements.time_s, channels_of(measurements, scene, profile, spin)
         self.counts = {channel.name: len(channel.values) for channel in present}
         channels = [channel for channel in present if len(channel.values) >= FEWEST_READINGS]
         seen_s = np.concatenate([channel.scene.time_s for channel in channels] or [time_s])
-        epoch_s = float(seen_s[np.argmin(np.abs(seen_s - (seen_s.min() + seen_s.max()) / 2))])
+        from_middle_s = np.abs(seen_s - (seen_s.min() + seen_s.max()) / 2)
+        # The axis is least known during a slew, so the epoch keeps out of one.
+        epoch_s = float(seen_s[np.argmin(from_middle_s + np.ptp(seen_s) * self._slewing(seen_s))])
         grid = Grid(float(time_s[0]), epoch_s, float(time_s[-1]))
         self.series = [Series(channel, grid) for channel in channels]
-        self.ahead_s, self.orbit_errors = ahead_s, OrbitErrors(orbit, grid, ahead_s)
+        self.ahead_s, self.orbit_errors = (
+            ahead_s,
+            OrbitErrors(orbit, grid, ahead_s, "storm" in faults.widened),
+        )
         field_nt, period_s = self.orbit_errors.nominal_field_nt, spin.period_s(grid.time_s)
         self.motion = model_motion(grid, field_nt, period_s, measurements, profile, assumed_coils)
+        if faults.slew:
+            self.motion = self.motion.with_slew(faults.slew)
         priors = [sensor(profile).bias_sigmas(spin.relative_sigma) for sensor in SENSORS]
         self.bias_sigmas = {name: sigma for prior in priors for name, sigma in prior.items()}
 
@@ -67,6 +86,44 @@ class Problem:
         self.bias_index = {name: k for k, name in enumerate(self.bias_sigmas, first_bias)}
         self.start = np.zeros(first_bias + len(self.bias_sigmas))
         self.start[first_orbit_term] = ahead_s / self.orbit_errors.ahead_sigma_s
+        self.prior_sigmas = np.maximum(np.abs(self.start), 1)
+        widenings = [self.widening(fault) for fault in faults.widened]
+        if faults.wobble and faults.wobble.nutation:
+            terms, sigmas = self.widening("tilted_axis")
+            widenings.append((terms, _NUTATION_BIAS * sigmas))
+        for terms, sigmas in widenings:
+            self.prior_sigmas[terms] = np.maximum(self.prior_sigmas[terms], sigmas)
+
+    def widening(self, fault: Widening) -> tuple[NDArray[np.intp], Floats]:
+        """The unknowns that a fault widens, and their sigmas if it is present."""
+        errors, orbit = self.orbit_errors, np.arange(self.orbit_terms.start, self.orbit_terms.stop)
+        if fault == "orbit_plane":
+            return orbit[errors.plane], np.full(2, PLANE_SIGMA_DEG / errors.plane_sigma_deg)
+        if fault == "clock":
+            return orbit[:1], np.array([CLOCK_SIGMA_S / errors.ahead_sigma_s])
+        if fault == "storm":
+            return orbit[errors.storm], np.full(len(orbit[errors.storm]), STORM_NT / QUIET_NT)
+        tilt_deg = self.faults.wobble.angle_deg if self.faults.wobble else TILT_SIGMA_DEG
+        wide = {
+            bias.name: bias.misaligned_sigma if fault == "misalignment" else tilt_deg * bias.follows_tilt
+            for sensor in SENSORS
+            for bias in sensor.biases
+        }
+        names = [name for name, sigma in wide.items() if sigma]
+        terms = np.array([self.bias_index[name] for name in names], dtype=np.intp)
+        return terms, np.array([wide[name] / self.bias_sigmas[name] for name in names])
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The times of the first reading and the last."""
+        ends_s = np.concatenate([series.channel.scene.time_s[[0, -1]] for series in self.series])
+        return float(ends_s.min()), float(ends_s.max())
+
+    def path(self, axis: Floats, unknowns: Floats) -> tuple[Floats, Floats]:
+        """At each node: the axis, and the small rotation that each unknown before the orbit's gives it."""
+        rotations = self.motion.rotations(unknowns[self.motion_terms], axis)
+        turns = [rotations @ tangent_basis(axis).T * AXIS_UNIT_RAD, self.motion.sensitivity(rotations)]
+        return rotations @ axis, np.concatenate(turns, axis=2)
 
     @property
     def gives_only_a_cone(self) -> bool:
@@ -79,13 +136,10 @@ class Problem:
 
     def linearise(self, axis: Floats, unknowns: Floats) -> tuple[dict[str, NormalPoints], dict[str, Floats]]:
         """By channel: the normal points, and a row for each that holds the Jacobian and then the residual."""
-        rotations = self.motion.rotations(unknowns[self.motion_terms], axis)
-        turns = np.concatenate(
-            [rotations @ tangent_basis(axis).T * AXIS_UNIT_RAD, self.motion.sensitivity(rotations)], axis=2
-        )
+        axes, turns = self.path(axis, unknowns)
         errors = (unknowns - self.start)[self.orbit_terms]
         shifts_km, shifts_nt = self.orbit_errors.position_km @ errors, self.orbit_errors.field_nt @ errors
-        state = np.hstack([rotations @ axis, shifts_km, shifts_nt])
+        state = np.hstack([axes, shifts_km, shifts_nt])
         biases = {name: self.bias_sigmas[name] * float(unknowns[k]) for name, k in self.bias_index.items()}
         points, rows = {}, {}
         for series in self.series:
@@ -101,13 +155,17 @@ class Problem:
         axis, seen = normalised(here[:, :3]), channel.scene
         scene = Scene(seen.time_s, seen.position_km + here[:, 3:6], seen.sun, seen.field_nt + here[:, 6:])
         residuals = channel.sensor.residuals(replace(channel, scene=scene), axis, biases)
-        points = NormalPoints(residuals, series.bins)
+        residuals = self._with_leak(channel, residuals, biases)
+        by_turn = cross(axis, residuals.by_axis)
+        points = self._normal_points(series, residuals, by_turn)
 
         def chained(gradient: Floats, table: Floats) -> Floats:
+            if self.faults.slew or "storm" in self.faults.widened:  # the table then changes within a bin
+                return points.averaged(gradient[:, None, :] @ series.at_readings(table))
             return (points.averaged(gradient)[:, None, :] @ series.at_points(table))[:, 0]
 
         rows = np.zeros((len(points.mean), len(self.start) + 1))
-        rows[:, : self.motion_terms.stop] = chained(cross(axis, residuals.by_axis), turns)
+        rows[:, : self.motion_terms.stop] = chained(by_turn, turns)
         if residuals.by_position is not None:
             rows[:, self.orbit_terms] += chained(residuals.by_position, self.orbit_errors.position_km)
         if residuals.by_field is not None:
@@ -116,6 +174,49 @@ class Problem:
             rows[:, self.bias_index[name]] = points.averaged(gradient)[:, 0] * self.bias_sigmas[name]
         rows[:, -1] = points.mean
         return points, rows
+
+    def _with_leak(self, channel: Channel, residuals: Residuals, biases: Biases) -> Residuals:
+        leak, bias = self.faults.leak, dict(channel.sensor.leaks).get(channel.name)
+        if not (leak and bias):
+            return residuals
+        time_s = channel.scene.time_s
+        share = (
+            self.monitored_share(time_s)
+            if leak.start_s is None
+            else np.where(time_s >= leak.start_s, 1.0, 0.0)
+        )
+        values = residuals.values - biases[bias] * share
+        return replace(residuals, values=values, by_bias=residuals.by_bias | {bias: share})
+
+    def _normal_points(self, series: Series, residuals: Residuals, by_turn: Floats) -> NormalPoints:
+        """A wobble, and the course of a slew, are not followed reading by reading: they count as errors."""
+        slew, wobble, bins = self.faults.slew, self.faults.wobble, series.bins
+        if not (slew or wobble):
+            return NormalPoints(residuals, bins)
+        per_rad, scatter = per_wobble_rad(by_turn), np.zeros(len(by_turn))
+        if wobble and (wobble.nutation or series.channel.sensor.any_phase):
+            angle_rad = np.radians(wobble.angle_deg)
+            scatter = per_rad * angle_rad / np.sqrt(2)
+            # A fast wobble averages out but for its square.
+            bins = bins.widened(scatter if series.channel.name in wobble.slow else per_rad * angle_rad**2 / 2)
+        if slew:
+            stray_rad = (
+                _UNSTEADY_SLEW * np.radians(slew.size_deg) * self._slewing(series.channel.scene.time_s)
+            )
+            scatter = np.hypot(scatter, per_rad * stray_rad)
+        return NormalPoints(residuals, bins, scatter)
+
+    def _slewing(self, time_s: Floats) -> Flags:
+        """With a step of the grid to spare at each end."""
+        if not (slew := self.faults.slew):
+            return np.zeros(len(time_s), dtype=bool)
+        return (time_s > slew.start_s - STEP_S) & (time_s < slew.end_s + STEP_S)
+
+
+def per_wobble_rad(by_turn: Floats) -> Floats:
+    """How far a radian of wobble moves each reading. Where the gradient is zero, curvature still acts."""
+    size = length(by_turn)
+    return np.hypot(size, 0.2 * float(size.mean()))
 
 
 def channels_of(measurements: Measurements, scene: Scene, profile: Profile, spin: Spin) -> list[Channel]:

@@ -1,13 +1,14 @@
 """Differential correction from one starting axis."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from decoder.measurements import Floats
 from solver.environment.frames import angle_deg, cross, normalised, tangent_basis
-from solver.fit.evidence import LEVELS, PLANE, RAISED, SHAPE, TIMING, Evidence, Levels, Step
+from solver.fit.evidence import LEVELS, PLANE, RAISED, SHAPE, Evidence, Levels, Step
+from solver.fit.grid import Sampler
 from solver.fit.noise import NormalPoints
 from solver.fit.problem import AXIS_UNIT_RAD, Problem
 
@@ -17,6 +18,7 @@ _CONVERGED_SIGMAS = 1.5  # a last step within its own uncertainty, or nearly
 _NEGLIGIBLE_SIGMAS = 0.2  # a step that would change the error by 2 %
 _COINCIDENCE = 10.0  # the further cost of each separate fault that an explanation needs: odds of 1 in 150
 _DISTRUSTED_LEVEL, _BROKEN_LEVEL = 4, 6  # indices into LEVELS: 5 and 14 times the expected size
+_TRUSTING_STEPS = 3  # until a slew is roughly fitted, the readings on one side of it look like outliers
 HOPELESS = 80.0  # cost above a fit already found, four times what rules a candidate out
 
 
@@ -29,6 +31,9 @@ class Estimate:
     points: dict[str, NormalPoints]
     converged: bool
     any_cause_sigma_deg: float = 0.0  # the rms error if every likely cause of a poor fit is allowed for
+    # What faults that it neither shows nor rules out add to the mean square error, at its epoch and its end.
+    unseen_deg2: tuple[float, float] = (0.0, 0.0)
+    evidence: Evidence | None = field(default=None, repr=False)  # that gave `step`
 
     @property
     def covariance_deg2(self) -> Floats:
@@ -46,13 +51,31 @@ class Estimate:
     def ahead_s(self) -> float:
         return float(self.unknowns[self.problem.orbit_terms.start]) * self.problem.orbit_errors.ahead_sigma_s
 
+    @property
+    def final_turns_deg(self) -> Floats:
+        """How each unknown turns the axis at the last reading, shape (2, unknowns)."""
+        problem = self.problem
+        at_end = Sampler(problem.motion.grid, np.array(problem.span_s[1:]))
+        (turns,) = at_end(problem.path(self.axis, self.unknowns)[1])
+        across = np.zeros((2, len(self.unknowns)))
+        # The epoch's own two turns, carried to the end, are square to the axis there.
+        across[:, : turns.shape[1]] = np.degrees(normalised(turns[:, :2].T) @ turns)
+        return across
+
+    def axes(self, time_s: Floats) -> Floats:
+        motion = self.problem.motion
+        path = motion.rotations(self.unknowns[self.problem.motion_terms], self.axis) @ self.axis
+        return normalised(Sampler(motion.grid, time_s)(path))
+
     def level(self, source: str) -> float:
         return float(LEVELS[self.step.levels[source]])
 
 
 def refine(problem: Problem, axis: Floats, found: Sequence[Estimate] = ()) -> Estimate | None:
     """The nearest best fit, or None if the start leads to one already found or to nothing as good."""
-    for count, estimate in enumerate(_iterate(problem, axis, problem.start, {})):
+    for count, estimate in enumerate(
+        _iterate(problem, axis, problem.start, {}, _TRUSTING_STEPS * bool(problem.faults.slew))
+    ):
         for other in found:
             excess = estimate.step.cost - other.step.cost
             # Within half a sigma of another fit and no better, or far worse after three steps.
@@ -76,7 +99,7 @@ def reconsider(estimate: Estimate) -> Estimate:
     costs = np.array([step.cost + _COINCIDENCE * step.faults for step in steps])
     weights = np.exp((costs.min() - costs) / 4)
     mixed = float(np.average([_square_error(step, steps[0]) for step in steps], weights=weights))
-    if max(steps[0].levels[name] for name in (TIMING, SHAPE, PLANE)) >= _DISTRUSTED_LEVEL:
+    if max(steps[0].levels[name] for name in (SHAPE, PLANE)) >= _DISTRUSTED_LEVEL:
         # Elements that are wrong in one way may be wrong in their plane too, which the data show least.
         tilted = evidence.step({**steps[0].levels, PLANE: len(LEVELS) - 1})
         mixed = max(mixed, _square_error(tilted, steps[0]))
@@ -90,11 +113,13 @@ def _square_error(truth: Step, adopted: Step) -> float:
     return float(np.trace(truth.covariance[:2, :2]) + np.sum((truth.change - adopted.change)[:2] ** 2))
 
 
-def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -> Iterator[Estimate]:
+def _iterate(
+    problem: Problem, axis: Floats, unknowns: Floats, levels: Levels, trusting_steps: int = 0
+) -> Iterator[Estimate]:
     damping, last_move, retune = 1.0, np.zeros(3), True
-    for _ in range(_MOST_ITERATIONS):
-        evidence = Evidence(problem, axis, unknowns)
-        step = evidence.tuned(levels) if retune else evidence.step(levels)
+    for count in range(-trusting_steps, _MOST_ITERATIONS):
+        evidence = Evidence(problem, axis, unknowns, trusting=count < 0)
+        step = evidence.tuned(levels) if retune and count >= 0 else evidence.step(levels)
         move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)
         sigmas = float(np.max(np.abs(step.change) / np.sqrt(step.covariance.diagonal())))
         if move @ last_move < -0.5 * (last_move @ last_move):
@@ -103,7 +128,10 @@ def _iterate(problem: Problem, axis: Floats, unknowns: Floats, levels: Levels) -
         axis, last_move, levels = normalised(axis + share * move), move, step.levels
         unknowns = unknowns + share * step.change
         unknowns[:2] = 0
-        yield Estimate(problem, axis, unknowns, step, evidence.points, converged=sigmas < _CONVERGED_SIGMAS)
+        if count < 0:
+            continue
+        converged = sigmas < _CONVERGED_SIGMAS
+        yield Estimate(problem, axis, unknowns, step, evidence.points, converged, evidence=evidence)
         settled = sigmas * damping < _NEGLIGIBLE_SIGMAS
         if settled and retune:
             return

@@ -1,12 +1,12 @@
 """The blind start: every part of the sky is tried, and each plausible valley gives a starting axis."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from decoder.measurements import Floats
-from solver.environment.frames import normalised, rotate_back, tangent_basis
+from solver.environment.frames import cross, normalised, rotate_back
 from solver.fit.problem import Problem, Series
 from solver.sensors.base import Locus
 
@@ -18,6 +18,8 @@ _VALLEY_RADIUS_DEG = 14  # three steps of the lattice
 _SAME_START_DEG = 3  # nearer starts lead to the same fit
 _MOST_STARTS = 6  # each costs a whole fit
 _COST_MARGIN = 0.9  # as if every reading of one channel missed by a further 2.4 degrees
+_AS_GOOD = 0.05  # as if one channel's readings missed by a further half degree
+_MUCH_BETTER = 0.6  # the best of many wrong guesses gains less than this
 _POOR_COST = 0.5  # as if a channel's readings missed by 1.6 degrees
 
 
@@ -26,16 +28,25 @@ class Search:
         rotations = problem.motion.rotations(problem.start[problem.motion_terms], np.zeros(3))
         self._loci = [_locus(series, rotations) for series in problem.series]
 
+    @cached_property
+    def _sky(self) -> Floats:
+        return np.array([_cost([locus], _sphere()) for locus in self._loci])
+
     def starts(self) -> list[Floats]:
         """Best first."""
-        sky = np.array([_cost([locus], _sphere()) for locus in self._loci])
-        starts = _valleys(self._loci, sky.sum(axis=0))
-        if len(sky) > 1 and max(_cost([locus], starts[0][None])[0] for locus in self._loci) > _POOR_COST:
-            # A failed channel can drag every valley away from the axis that the others agree on.
+        return _valleys(self._loci, self._sky.sum(axis=0))
+
+    def further_starts(self, tried: Sequence[Floats]) -> list[Floats]:
+        """A failed channel can drag every valley away from the axis that the others agree on."""
+        starts, sky = list(tried), self._sky
+        if len(sky) > 1 and max(_cost([locus], tried[0][None])[0] for locus in self._loci) > _POOR_COST:
             for k in range(len(sky)):
                 others = self._loci[:k] + self._loci[k + 1 :]
                 starts += _valleys(others, sky.sum(axis=0) - sky[k])[:2]
-        return _distinct(starts)[: _MOST_STARTS + 4]
+        return _distinct(starts)[len(tried) : _MOST_STARTS + 4]
+
+    def least_cost(self) -> float:
+        return least_cost(self._loci)
 
     def reflection(self, axis: Floats) -> Floats | None:
         """The mirror image in the plane nearest to all the references, if it fits at all.
@@ -47,6 +58,16 @@ class Search:
         mirror: Floats = axis - 2 * (axis @ normal) * normal
         own, other = _cost(self._loci, np.array([axis, mirror]))
         return mirror if other < own + _COST_MARGIN else None
+
+
+def is_promising(cost: float, present_cost: float, channels: int) -> bool:
+    """Whether a correction that changes the `least_cost` so is worth a fit."""
+    return cost < max(_MUCH_BETTER * present_cost, _POOR_COST * channels) and cost < present_cost + _AS_GOOD
+
+
+def least_cost(loci: Sequence[Locus]) -> float:
+    """How well any one axis suits the loci."""
+    return float(_cost(loci, _valleys(loci, _cost(loci, _sphere()))[0][None])[0])
 
 
 def _locus(series: Series, rotations: Floats) -> Locus:
@@ -61,9 +82,11 @@ def _cost(loci: Sequence[Locus], axes: Floats) -> Floats:
     """For each axis, the sum of the channels' mean Cauchy losses, which outliers barely raise."""
     trials, total = axes.astype(np.float32), np.zeros(len(axes))
     for locus in loci:
-        cosine = np.clip(trials @ locus.reference.T.astype(np.float32), -1, 1)
+        # Shortened a little, so that rounding takes no cosine beyond 1.
+        cosine = trials @ (0.999999 * locus.reference.T).astype(np.float32)
         tolerance_rad = np.hypot(_TOLERANCE_RAD, locus.tolerance_rad).astype(np.float32)
-        total += np.log1p((locus.miss_rad(trials, cosine) / tolerance_rad) ** 2).mean(axis=1)
+        losses = np.log1p(np.square(locus.miss_rad(trials, cosine) / tolerance_rad))
+        total += losses @ np.full(losses.shape[1], 1 / losses.shape[1], dtype=np.float32)
     return total
 
 
@@ -75,7 +98,8 @@ def _valleys(loci: Sequence[Locus], sky_cost: Floats) -> list[Floats]:
         open_cost[sphere @ lowest[-1] > np.cos(np.radians(_VALLEY_RADIUS_DEG))] = np.inf
     axes, each = np.array(lowest), np.arange(_VALLEYS)
     compass = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
-    offsets = np.array([compass @ tangent_basis(axis) for axis in axes])
+    east = normalised(cross(np.eye(3)[2], axes))  # the lattice has no point at a pole
+    offsets = compass @ np.stack([east, cross(axes, east)], axis=1)
     for step_deg in (3, 3, 2, 2, 1, 1, 0.5):
         trials = normalised(axes[:, None] + np.radians(step_deg) * offsets)
         costs = _cost(loci, trials.reshape(-1, 3)).reshape(_VALLEYS, -1)

@@ -23,12 +23,16 @@ def audited(candidates: Sequence[Candidate], fitted: Sequence[Candidate]) -> lis
         for fit in fitted
         if fit.cost <= fitted[0].cost + DECISIVE
     )
-    doubts, floor_deg = fitted[0].doubts, 0.0
+    # The clock's zone and a sign are corrected first. These methods allow for no other fault.
+    findings = tuple(each for each in fitted[0].findings if each.kind in ("time_zone", "reversed_sign"))
+    ignored = [each.message for each in fitted[0].findings if each not in findings]
+    doubts = (*fitted[0].doubts, *(f"this method ignores what the fit finds: {each}" for each in ignored))
+    floor_deg = 0.0
     if sigmas > 3:  # more than the two methods' errors explain
         doubts += (f"a fit of all the data puts the axis {apart_deg:.1f} degrees from this one",)
         floor_deg = apart_deg
     return [
-        replace(own, sigma_deg=max(own.sigma_deg, floor_deg), doubts=own.doubts + doubts)
+        replace(own, sigma_deg=max(own.sigma_deg, floor_deg), doubts=own.doubts + doubts, findings=findings)
         for own in candidates
     ]
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.measurements import Floats
 from decoder.times import format_time
@@ -101,8 +102,8 @@ def sensible_arc(sensors: str, points: PointSolutions, axis: Floats) -> Arc:
     firsts = np.unique(np.linspace(0, last, _MOST_WINDOWS).astype(np.intp))
     ends = np.searchsorted(time_s, time_s[firsts] + ARC_S, side="right")
     enough = max(_FEWEST_POINTS, int((ends - firsts).max()) // 3)
-    windows = [slice(first, end) for first, end in zip(firsts, ends, strict=True) if end - first >= enough]
-    within = points.select(min(windows or [slice(None)], key=lambda rows: _expected_deg(points, rows, axis)))
+    full = ends - firsts >= enough
+    within = points.select(_best_window(points, firsts[full], ends[full], axis)) if full.any() else points
     miss_deg = angle_deg(within.first, np.median(within.first, axis=0))
     kept = within.select(~outliers(miss_deg, _OUTLIER_SIGMAS, floor=_NOISE_DEG))
     mean = normalised(kept.first.sum(axis=0))
@@ -112,9 +113,14 @@ def sensible_arc(sensors: str, points: PointSolutions, axis: Floats) -> Arc:
     return Arc(sensors, kept, len(within.time_s) - len(kept.time_s), mean, sigma_deg)
 
 
-def _expected_deg(points: PointSolutions, rows: slice, axis: Floats) -> float:
-    miss_deg = np.degrees(np.sqrt(max(2 - 2 * median(points.first[rows] @ axis), 0)))
-    return float(np.hypot(points.sigma_deg[rows].mean(), miss_deg / 3))
+def _best_window(
+    points: PointSolutions, firsts: NDArray[np.intp], ends: NDArray[np.intp], axis: Floats
+) -> slice:
+    cosines, sums_deg = points.first @ axis, np.append(0, points.sigma_deg.cumsum())
+    medians = np.array([median(cosines[first:end]) for first, end in zip(firsts, ends, strict=True)])
+    miss_deg = np.degrees(np.sqrt(np.maximum(2 - 2 * medians, 0)))
+    best = np.hypot((sums_deg[ends] - sums_deg[firsts]) / (ends - firsts), miss_deg / 3).argmin()
+    return slice(firsts[best], ends[best])
 
 
 def _pool(solutions: Sequence[PointSolutions]) -> PointSolutions:

@@ -60,6 +60,33 @@ class Pair(Scatter):
     end: str
 
 
+FindingKind = Literal[
+    "clock",
+    "time_zone",
+    "reversed_sign",
+    "slew",
+    "nutation",
+    "tilted_axis",
+    "misalignment",
+    "coil_leak",
+    "storm",
+    "orbit_plane",
+    "zero_readings",
+]
+
+
+class Finding(Record):
+    """Something amiss that the fit found and allowed for."""
+
+    kind: FindingKind
+    message: str = Field(description="The same in words, as in `warnings`.")
+    size: float | None = Field(default=None, description="For a clock, how far the stamps are ahead of UTC.")
+    unit: str | None = None
+    channels: list[str] = Field(default=[], description="Those at fault, if it is a sensor's fault.")
+    start: Time | None = None
+    end: Time | None = None
+
+
 class Unsettled(Direction):
     epoch: Time
     sigma_deg: float
@@ -123,5 +150,9 @@ class Solution(Summary):
     set_aside: list[str]
     excluded: list[Span] = Field(default=[], description="The spans that the operator left out.")
     pairs: list[Pair] = Field(description="The paper's Table 3, a row for each sensor pair.")
+    findings: list[Finding] = Field(default=[], description="What the fit found amiss, and allowed for.")
     final: TimedDirection
+    final_sigma_deg: float | None = Field(
+        default=None, description="The expected rms error of `final`. Null if release 0.1.0 solved it."
+    )
     track: list[TimedDirection]

@@ -24,6 +24,8 @@ class Bias:
     name: str
     label: str
     unit: str
+    follows_tilt: bool = False  # an angle in degrees that a tilt of the principal axis adds to
+    misaligned_sigma: float = 0.0  # its prior if the sensor is misaligned, where that changes it
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,10 @@ class Sensor(ABC):
     shared_biases: tuple[str, ...] = ()  # that act on several columns, so that none alone is blamed for them
     residual_unit: str | None = None  # if not the column's
     fixed_reference = False  # True if what it looks at stands still, so that alone it gives only a cone
+    reversible: tuple[str, ...] = ()  # columns whose sign a crossed wire or a wrong convention can reverse
+    leaks: tuple[tuple[str, str], ...] = ()  # columns that a coil can add to, each with the bias that it adds
+    any_phase = False  # True if it may be read at any phase of the spin, so that a tilt scatters its readings
+    calm_wander = 1.0  # the share of its wander that is left on a calm day
 
     def __init__(self, profile: Profile) -> None:
         self.settings = getattr(profile.sensors, self.name, self.settings)

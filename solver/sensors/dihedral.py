@@ -15,7 +15,7 @@ class Dihedral(Sensor):
     name, label = "dihedral", "Dihedral angle"
     settings: sensors.Dihedral = sensors.Dihedral()
     columns = ((COLUMNS["dihedral_deg"], "the dihedral angle"),)
-    biases = (Bias("dihedral_offset_deg", "dihedral offset", "deg"),)
+    biases = (Bias("dihedral_offset_deg", "dihedral offset", "deg", follows_tilt=True),)
 
     def bias_sigmas(self, period_sigma: float) -> dict[str, float]:
         return {"dihedral_offset_deg": self.settings.offset_sigma_deg}

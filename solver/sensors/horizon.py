@@ -10,7 +10,6 @@ from solver.sensors.scene import EQUATOR_KM, FLATTENING, Scene
 
 CHORDS = ("chord1_s", "chord2_s")
 _MOUNT_BIASES = {"chord1_s": "mount1_deg", "chord2_s": "mount2_deg"}
-_EDGE_NOISE_DEG = 0.03  # assumed: where on the limb a scanner triggers, which dominates a grazing chord
 _WANDER_S = 600.0  # assumed: the horizon's height changes with latitude, over a tenth of an orbit
 _SIMULATED_SHARE = 0.3  # assumed: of the frames in which a scanner crosses the Earth, those that carry chords
 
@@ -21,8 +20,8 @@ class Horizon(Sensor):
     columns = ((COLUMNS["chord1_s"], "horizon chord 1"), (COLUMNS["chord2_s"], "horizon chord 2"))
     biases = (
         Bias("horizon_height_km", "horizon height", "km"),
-        Bias("mount1_deg", "mount 1", "deg"),
-        Bias("mount2_deg", "mount 2", "deg"),
+        Bias("mount1_deg", "mount 1", "deg", follows_tilt=True),
+        Bias("mount2_deg", "mount 2", "deg", follows_tilt=True),
         Bias("spin_period_gain", "spin period gain", ""),
     )
     shared_biases = ("horizon_height_km", "spin_period_gain")
@@ -66,7 +65,7 @@ class Horizon(Sensor):
         )
         return Residuals(
             values=np.degrees(end - limb),
-            noise=np.hypot(by_half * np.radians(self.settings.noise_deg / 2), _EDGE_NOISE_DEG),
+            noise=np.hypot(by_half * np.radians(self.settings.noise_deg / 2), self.settings.limb_noise_deg),
             by_axis=-by_tilt[:, None] * nadir,
             by_bias={
                 "horizon_height_km": np.degrees(1 / (radius_km * np.cos(limb))),

@@ -10,6 +10,9 @@ from solver.sensors.scene import Scene
 
 AXIAL, TRANSVERSE = "b_axial_nt", "b_transverse_nt"
 _WANDER_S = 400.0  # assumed: the field model's errors change over some 3,000 km of a low orbit
+_MISALIGNED_DEG = 0.8  # assumed: one sigma in each direction, for a sensor on a bent boom
+# The axial sensor's lean toward where the Sun is at the Sun pulse, and a quarter of a turn further on.
+_LEANS = ("axial_lean_sunward_deg", "axial_lean_ahead_deg")
 
 
 class Magnetometer(Sensor):
@@ -21,15 +24,32 @@ class Magnetometer(Sensor):
         Bias("axial_gain", "axial gain", ""),  # 0.01 reads 1 % high
         Bias("transverse_offset_nt", "transverse offset", "nT"),
         Bias("transverse_gain", "transverse gain", ""),
+        Bias(_LEANS[0], "axial lean, sunward", "deg", misaligned_sigma=_MISALIGNED_DEG),
+        Bias(_LEANS[1], "axial lean, ahead", "deg", misaligned_sigma=_MISALIGNED_DEG),
+        Bias("axial_leak_nt", "axial leak", "nT"),
+        Bias("transverse_leak_nt", "transverse leak", "nT"),
+    )
+    reversible = (AXIAL,)
+    leaks = ((AXIAL, "axial_leak_nt"), (TRANSVERSE, "transverse_leak_nt"))
+    any_phase = True
+    calm_wander = (
+        0.55  # about 60 nT in a low orbit: assumed, for the crust's field and a quiet day's currents
     )
 
     def bias_sigmas(self, period_sigma: float) -> dict[str, float]:
-        offset_nt, gain = self.settings.offset_sigma_nt, self.settings.gain_sigma
-        return {bias.name: offset_nt if bias.unit else gain for bias in self.biases}
+        settings = self.settings
+        by_unit = {
+            "nT": settings.offset_sigma_nt,
+            "": settings.gain_sigma,
+            "deg": settings.alignment_sigma_deg,
+        }
+        leaks = {bias: settings.leak_sigma_nt for _, bias in self.leaks}
+        return {bias.name: by_unit[bias.unit] for bias in self.biases} | leaks
 
     def predict(self, scene: Scene, axis: Floats, period_s: Floats, biases: Biases) -> dict[str, Floats]:
+        leaning_nt = sum(biases[name] * per_deg for name, per_deg in _per_lean_nt(scene, axis).items())
         return {
-            AXIAL: self._reading_nt("axial", dot(axis, scene.field_nt), biases),
+            AXIAL: self._reading_nt("axial", dot(axis, scene.field_nt), biases) + leaning_nt,
             TRANSVERSE: self._reading_nt("transverse", length(cross(axis, scene.field_nt)), biases),
         }
 
@@ -37,12 +57,13 @@ class Magnetometer(Sensor):
         field_nt, ones = channel.scene.field_nt, np.ones(len(axis))
         along_nt, noise_nt = dot(axis, field_nt), ones * self.settings.noise_nt
         if channel.name == AXIAL:
-            gain = 1 + biases["axial_gain"]
+            gain, by_lean = 1 + biases["axial_gain"], _per_lean_nt(channel.scene, axis)
+            leaning_nt = sum(biases[name] * per_deg for name, per_deg in by_lean.items())
             return Residuals(
-                values=channel.values - self._reading_nt("axial", along_nt, biases),
+                values=channel.values - self._reading_nt("axial", along_nt, biases) - leaning_nt,
                 noise=noise_nt,
                 by_axis=gain * field_nt,
-                by_bias={"axial_offset_nt": ones, "axial_gain": along_nt},
+                by_bias={"axial_offset_nt": ones, "axial_gain": along_nt, **by_lean},
                 by_field=gain * axis,
             )
         across = field_nt - along_nt[:, None] * axis
@@ -79,6 +100,17 @@ class Magnetometer(Sensor):
         """`part` is "axial" or "transverse"."""
         offset_nt: float = getattr(self.settings, f"{part}_offset_nt") + biases[f"{part}_offset_nt"]
         return (1 + biases[f"{part}_gain"]) * true_nt + offset_nt
+
+
+def _per_lean_nt(scene: Scene, axis: Floats) -> dict[str, Floats]:
+    """What a degree of each lean adds to a reading taken at the Sun pulse.
+
+    In the shadow there is no pulse. Readings then fall at any phase, and a lean only scatters them.
+    """
+    ahead = cross(axis, scene.sun)
+    per_deg = np.radians(scene.sunlit / np.maximum(length(ahead), 1e-6))
+    sunward_nt = dot(scene.sun, scene.field_nt) - dot(axis, scene.sun) * dot(axis, scene.field_nt)
+    return {_LEANS[0]: per_deg * sunward_nt, _LEANS[1]: per_deg * dot(ahead, scene.field_nt)}
 
 
 def _rounding_variance(values: Floats) -> float:

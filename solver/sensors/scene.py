@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder.measurements import Floats
+from decoder.measurements import Flags, Floats
 from solver.environment.field import field_nt
-from solver.environment.frames import cross, dot, length
+from solver.environment.frames import dot, length
 from solver.environment.sun import sun_direction
 from solver.orbits.orbit import Orbit
 
@@ -37,7 +37,12 @@ class Scene:
     def nadir(self) -> Floats:
         return -self.position_km / length(self.position_km)[:, None]
 
+    @property
+    def sunlit(self) -> Flags:
+        """Outside the Earth's shadow, which is taken as a cylinder."""
+        sunward_km = dot(self.position_km, self.sun)
+        return (sunward_km >= 0) | (dot(self.position_km, self.position_km) - sunward_km**2 >= EQUATOR_KM**2)
+
     def if_sunlit(self, values: Floats) -> Floats:
-        """NaN inside the Earth's shadow, which is taken as a cylinder."""
-        behind = dot(self.position_km, self.sun) < 0
-        return np.where(behind & (length(cross(self.position_km, self.sun)) < EQUATOR_KM), np.nan, values)
+        """NaN in the shadow."""
+        return np.where(self.sunlit, values, np.nan)

@@ -18,7 +18,7 @@ class Sun(Sensor):
     name, label = "sun", "Sun angle"
     settings: SunSensor = SunSensor()
     columns = ((COLUMNS["sun_angle_deg"], "the Sun angle"),)
-    biases = (Bias("sun_offset_deg", "sun offset", "deg"),)
+    biases = (Bias("sun_offset_deg", "sun offset", "deg", follows_tilt=True),)
     fixed_reference = True
 
     def bias_sigmas(self, period_sigma: float) -> dict[str, float]:

@@ -151,7 +151,8 @@ def test_times_shifted_for_part_of_the_tape_are_never_good(wheel, first_frame, s
 
 def test_an_orbit_that_runs_late_is_measured_and_named(wheel):
     attitude = replace(wheel, orbit=replace(wheel.orbit, epoch_s=wheel.orbit.epoch_s + 40)).solve()
-    assert attitude.quality == "degraded"
+    assert (attitude.quality, [finding.kind for finding in attitude.findings]) == ("good", ["clock"])
+    assert "ahead of its orbit" in attitude.warnings[0]
     assert attitude.biases["ahead_of_orbit_s"]["value"] == pytest.approx(40, abs=1)
     assert wheel.error_deg(attitude) < 3 * attitude.sigma_deg
 

@@ -1,0 +1,227 @@
+"""The odds of each fault that a fit does not model, and what each would do to the axis.
+
+A fault is a few more columns in the fit's last linear step, so weighing one takes no new fit. One that the
+data favour is then fitted. The others widen sigma, each by its chance times the square of its effect.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+
+from decoder.measurements import Floats
+from solver.fit.evidence import DRIFT, MOMENT, TIMING, Evidence, Levels, wander_factor
+from solver.fit.faults import SLEW_SIGMA_DEG, Faults, Leak, Slew, Widening, cost_of
+from solver.fit.problem import AXIS_UNIT_RAD
+from solver.fit.refine import Estimate
+from solver.sensors.registry import ATTITUDE_CHANNELS
+
+_TIMES = 24  # at which a slew or a leak is tried: five minutes apart over an orbit
+_ARC_S = 7200.0  # the length of arc for which the chances are stated
+_FAVOURED = 0.8  # the chance of some fault, beyond which the likeliest is fitted
+# By its chance alone, a fault that is unlikely but present would leave the axis over three sigmas out. So it
+# counts for up to this many times its chance, but no more than it takes for three sigmas to cover it.
+_MOST_STRESS, _COVERED = 5.0, 1 / 6
+_PER_AXIS_UNIT = SLEW_SIGMA_DEG / np.degrees(AXIS_UNIT_RAD)
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """One fault, in one or more versions."""
+
+    version: Callable[[int, Floats], Faults]  # from its index, and its terms in sigmas
+    columns: Mapping[str, Floats]  # by channel, shape (normal points, versions, terms)
+    cost: float  # of each version's chance
+    effects_deg: Floats  # of its terms on the axis at the epoch and at the end, shape (versions, 4, terms)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Each version of a suspect, fitted. Pairs are for the epoch and the end."""
+
+    cost: Floats
+    terms: Floats
+    shift_deg: Floats  # of the axis: two components at the epoch, and two at the end
+    variance_deg2: Floats
+
+
+@dataclass(frozen=True)
+class Weighing:
+    favoured: Faults | None
+    unseen_deg2: Floats  # what the faults add to the mean square error, at the epoch and the end
+    rivals_deg2: Floats  # what the others add, if the favoured one is fitted
+    calm: bool = False  # whether the favoured one shows best on a calm day
+
+
+def weigh(estimate: Estimate) -> Weighing:
+    evidence, own = estimate.evidence, estimate.step
+    assert evidence
+    targets = _targets_deg(estimate)
+    suspects = [*_widenings(evidence, targets), *_timed(evidence)]
+    # A fault must beat the raised levels that stand in for it. It shows best on a calm day, if this is one.
+    plain = {name: level * (name in (TIMING, MOMENT, DRIFT)) for name, level in own.levels.items()}
+    conditions = [(own.levels, False), *[(plain, False)] * (own.levels != plain)]
+    if any(ATTITUDE_CHANNELS[name].calm_wander < 1 for name in evidence.channels):
+        conditions.append((plain, True))
+    parts = [outcomes(evidence, suspects, targets, *condition) for condition in conditions]
+    sound, *faulty = (_joined(each) for each in zip(*parts, strict=True))
+
+    least = min(each.cost.min() for each in (sound, *faulty))
+    weights = [np.exp((least - each.cost) / 2) for each in (sound, *faulty)]
+    chances = np.array([each.sum() for each in weights])
+    total, own_deg2 = chances.sum(), _pairs(np.einsum("ij,jk,ik->i", targets, own.covariance, targets))
+
+    def added_deg2(about_deg: Floats, but: int | None = None) -> Floats:
+        added = np.zeros(2)
+        for k, (each, weight) in enumerate(zip(faulty, weights[1:], strict=True)):
+            if k != but:
+                square = each.variance_deg2 + _pairs((each.shift_deg - about_deg) ** 2)
+                chance = weight.sum() / total
+                stress = np.clip(_COVERED / max(chance, 1e-12), 1, _MOST_STRESS)
+                added += stress * weight @ np.maximum(square - own_deg2, 0) / total
+        return added
+
+    unseen_deg2 = added_deg2(targets @ own.change)
+    if chances[0] / total > 1 - _FAVOURED:
+        return Weighing(None, unseen_deg2, np.zeros(2))
+    k = int(chances[1:].argmax())
+    best = int(faulty[k].cost.argmin())
+    versions = len(suspects[k].effects_deg)
+    favoured = suspects[k].version(best % versions, faulty[k].terms[best])
+    return Weighing(
+        favoured, unseen_deg2, added_deg2(faulty[k].shift_deg[best], but=k), conditions[best // versions][1]
+    )
+
+
+def likeliest(evidence: Evidence, suspect: Suspect, calm: bool = False) -> tuple[float, Faults]:
+    """The cost of its best version with every level at its least, and that version."""
+    _, found = outcomes(evidence, [suspect], np.zeros((4, len(evidence.problem.start))), {}, calm)
+    best = int(found.cost.argmin())
+    return float(found.cost[best]), suspect.version(best, found.terms[best])
+
+
+def outcomes(
+    evidence: Evidence, suspects: Sequence[Suspect], targets: Floats, levels: Levels, calm: bool = False
+) -> list[Outcomes]:
+    """With no fault, and then with each suspect. The other unknowns are eliminated by a Schur complement."""
+    step, rows, extra = evidence.step(levels, calm), [], []
+    for name, channel in evidence.channels.items():
+        sigma = np.sqrt(channel.variances(wander_factor(name, levels, calm)))[:, None]
+        columns = [each.columns[name].reshape(len(sigma), -1) for each in suspects]
+        rows.append(channel.rows / sigma)
+        extra.append(channel.to_modes @ np.hstack([np.zeros((len(sigma), 0)), *columns]) / sigma)
+    whole, columns_of_all = np.vstack(rows), np.vstack(extra)
+    jacobian = whole[:, :-1]
+    absorbed = step.covariance @ (jacobian.T @ columns_of_all)
+    unexplained, dragged = columns_of_all - jacobian @ absorbed, targets @ absorbed
+    pulls = (whole[:, -1] - jacobian @ step.change) @ columns_of_all
+
+    shift_deg = targets @ step.change
+    variance_deg2 = _pairs(np.sum(targets @ step.covariance * targets, axis=1))
+    found, first = (
+        [Outcomes(np.array([step.cost]), np.zeros((1, 0)), shift_deg[None], variance_deg2[None])],
+        0,
+    )
+    for suspect in suspects:
+        versions, _, count = suspect.effects_deg.shape
+        own, first = slice(first, first + versions * count), first + versions * count
+        left, right, drag = (
+            part[:, own].reshape(-1, versions, count).swapaxes(0, 1)
+            for part in (columns_of_all, unexplained, dragged)
+        )
+        normal, pull = np.eye(count) + left.swapaxes(1, 2) @ right, pulls[own].reshape(versions, count, 1)
+        covariance, effects = np.linalg.inv(normal), suspect.effects_deg - drag
+        terms = covariance @ pull
+        cost = step.cost + suspect.cost + np.linalg.slogdet(normal)[1] - (pull * terms).sum(axis=(1, 2))
+        spread_deg2 = _pairs(np.sum(effects @ covariance * effects, axis=2))
+        moved_deg = shift_deg + (effects @ terms)[..., 0]
+        found.append(Outcomes(cost, terms[..., 0], moved_deg, variance_deg2 + spread_deg2))
+    return found
+
+
+def slews(evidence: Evidence, start_s: Floats, end_s: Floats, cost: float = 0.0) -> Suspect:
+    problem, columns = evidence.problem, {}
+
+    def progress(time_s: Floats, blur_s: float) -> Floats:
+        """Shape (times, versions). Averaging over a bin makes a quick slew look slower."""
+        lasts_s = np.hypot(end_s - start_s, blur_s)
+        return np.clip((time_s[:, None] - (start_s + end_s) / 2) / lasts_s + 0.5, 0, 1)
+
+    at_epoch, at_end = progress(np.array([problem.motion.grid.epoch_s, problem.span_s[1]]), 0)
+    for name, channel in evidence.channels.items():
+        bins = evidence.points[name].bins
+        share = progress(bins.time_s, bins.width_s) - at_epoch
+        columns[name] = share[:, :, None] * channel.raw_rows[:, None, :2] * _PER_AXIS_UNIT
+    effects_deg = (at_end - at_epoch)[:, None, None] * np.eye(4, 2, -2) * SLEW_SIGMA_DEG
+
+    def version(k: int, terms: Floats) -> Faults:
+        size_deg = SLEW_SIGMA_DEG * float(np.linalg.norm(terms))
+        return replace(problem.faults, slew=Slew(float(start_s[k]), float(end_s[k]), size_deg))
+
+    return Suspect(version, columns, cost, effects_deg)
+
+
+def leaks(evidence: Evidence, start_s: Floats, cost: float = 0.0) -> Suspect | None:
+    """From each of the times, and then as the monitors show the coils. None if no sensor can have one."""
+    problem = evidence.problem
+    biases = {
+        name: bias
+        for name in evidence.points
+        for column, bias in ATTITUDE_CHANNELS[name].leaks
+        if column == name
+    }
+    if not biases:
+        return None
+    columns = {
+        name: np.zeros((len(each.mean), len(start_s) + 1, len(biases)))
+        for name, each in evidence.points.items()
+    }
+    for k, (name, bias) in enumerate(biases.items()):
+        bins = evidence.points[name].bins
+        columns[name][:, :-1, k] = np.clip((bins.time_s[:, None] - start_s) / bins.width_s + 0.5, 0, 1)
+        columns[name][:, -1, k] = problem.monitored_share(bins.time_s)
+        columns[name] *= problem.bias_sigmas[bias]
+
+    def version(k: int, _: Floats) -> Faults:
+        return replace(problem.faults, leak=Leak(float(start_s[k]) if k < len(start_s) else None))
+
+    return Suspect(version, columns, cost, np.zeros((len(start_s) + 1, 4, len(biases))))
+
+
+def _timed(evidence: Evidence) -> Iterator[Suspect]:
+    """A short arc is less likely to hold a slew, or the switching of a coil."""
+    faults, (first_s, last_s) = evidence.problem.faults, evidence.problem.span_s
+    edges_s = np.linspace(first_s, last_s + 1e-3, _TIMES + 1)
+    cost = 2 * np.log(_TIMES / min((edges_s[-1] - first_s) / _ARC_S, 1))
+    if not faults.slew:
+        yield slews(evidence, edges_s[:-1], edges_s[1:], cost + cost_of("slew"))
+    if not faults.leak and (suspect := leaks(evidence, edges_s[1:-1], cost + cost_of("coil_leak"))):
+        yield suspect
+
+
+def _widenings(evidence: Evidence, targets: Floats) -> Iterator[Suspect]:
+    problem = evidence.problem
+    for fault in get_args(Widening):
+        terms, sigmas = problem.widening(fault)
+        further = np.sqrt(np.maximum(sigmas**2 - problem.prior_sigmas[terms] ** 2, 0))
+        columns = {name: each.raw_rows[:, None, terms] * further for name, each in evidence.channels.items()}
+        if any(each.any() for each in columns.values()):
+            widened = problem.faults.widening(fault)
+            effects_deg = targets[None, :, terms] * further
+            yield Suspect(lambda *_, same=widened: same, columns, cost_of(fault), effects_deg)
+
+
+def _targets_deg(estimate: Estimate) -> Floats:
+    """How each unknown turns the axis: two rows for the epoch, and two for the end."""
+    at_epoch = np.eye(2, len(estimate.unknowns)) * np.degrees(AXIS_UNIT_RAD)
+    return np.vstack([at_epoch, estimate.final_turns_deg])
+
+
+def _pairs(squares: Floats) -> Floats:
+    """Summed for the epoch and for the end."""
+    return np.add.reduceat(squares, [0, 2], axis=-1)
+
+
+def _joined(parts: Sequence[Outcomes]) -> Outcomes:
+    return Outcomes(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
