@@ -64,7 +64,8 @@ def test_a_stream_resumes_where_it_stopped_and_a_stalled_client_holds_up_nobody(
         with api.stream("GET", "/events", headers={"Last-Event-ID": str(seen[-1]["id"])}) as response:
             seen += until(sse(response), is_final)
         assert seen == api.items("/events/log", cursor=start_id)[: len(seen)]
-        assert {event["kind"] for event in seen} == {"tape", "measurements", "fault", "attitude", "alarm"}
+        kinds = {event["kind"] for event in seen}
+        assert kinds == {"tape", "measurements", "parameters", "fault", "attitude", "alarm"}
         assert sum(e["data"]["count"] for e in seen if e["kind"] == "measurements") == len(api.frames())
 
         (alarm,) = api.alarms("noisy_line")
@@ -159,7 +160,10 @@ def test_mosquitto_restarted_in_mid_pass_still_gets_every_event(stations, cable,
 
         latecomer = broker.subscribe("latecomer")
         retained = eventually(lambda: payloads(latecomer, "taiyo/spacecraft/3/attitude"))
+        word = eventually(lambda: payloads(latecomer, "taiyo/spacecraft/3/parameters/w2"))
         latecomer.loop_stop()
+        (latest,) = api.ok("/spacecraft/3/parameters/w2/samples", order="newest", limit=1)["items"]
+        assert json.loads(word[0]).items() >= latest.items()
         assert json.loads(retained[0])["id"] == final["id"]
 
         listener.received.clear()
