@@ -119,7 +119,8 @@ def _store(db: Connection, file: uploads.Decoded, year: int | None, total: Impor
     total.known += not upload.is_new
     total.tapes += len(upload.tape_ids)
     total.frames += upload.added_frames
-    if upload.problem and upload.is_new:
+    # A file that has never been readable is reported once, so that a second run can end well.
+    if upload.problem and (upload.is_new or uploads.has_tapes(db, upload.capture_id)):
         total.problems.append(f"{file.source}: {upload.problem} (kept as capture {upload.capture_id})")
     return upload.revolution_ids
 

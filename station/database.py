@@ -93,3 +93,13 @@ def configure(store: Store, settings: Settings) -> None:
         stored.put(db, "allow_self_approval", settings.allow_self_approval)
         for name in settings.profiles:
             put_profile(db, name)
+        _add_line_profiles(db, settings)
+
+
+def _add_line_profiles(db: Connection, settings: Settings) -> None:
+    """A line's profile needs no --profile if the station lacks that spacecraft. It never replaces one."""
+    for name in (text.rpartition("=")[2] for text in settings.line_profiles):
+        known = spacecraft.profiles(db)
+        by_name = name.isdecimal() or name.casefold() in (one.name.casefold() for one in known.values())
+        if not by_name and load_profile(name).code not in known:
+            put_profile(db, name)

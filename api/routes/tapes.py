@@ -74,7 +74,7 @@ def _upload(
         for tape_id in upload.tape_ids:
             tapes.announce(db, tape_id)
         found = tapes.listing(db, Window(uploads.MAX_TAPES_A_FILE), capture_id=upload.capture_id).items
-    if not found:
+    if not (found and decoded.gathered.parts):
         raise InputError(f"the file is kept as capture {upload.capture_id}, but {upload.problem}")
     response.status_code = 201 if upload.is_new else 200
     warnings = sorted({tape.reason for tape in found if tape.reason and tape.state == "undecoded"})

@@ -82,6 +82,9 @@ def read_file(
     found = wire.read_file(data, profiles, code, every_fault=every_fault)
     if not found.parts and (seen := guessing.guess(data)) and seen.format != wire.name:
         found.diagnosis = f"it looks like {seen.looks_like}, not {wire.description}: {seen.advice}"
+    elif not found.parts and wire.framed and wire.name != TABLE and code is not None:
+        whose = f"{wire.description}, it holds none of {profiles[code].name}'s frames"
+        found.diagnosis = f"read as {whose}: {found.why_no_tape()}"
     return found
 
 

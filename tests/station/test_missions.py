@@ -23,7 +23,7 @@ def test_their_parameters_are_served_and_a_kill_loses_nothing(stations, cables, 
         )
         station = stations().start(
             *(word for line in lines for word in ("--line", line)),
-            *("--profile", "ao10", "--profile", "skcube", "--line-baud", "modem=9600"),
+            *("--profile", "ao10", "--line-baud", "modem=9600"),
             *("--line-profile", "modem=ao10", "--line-profile", "tnc=skcube"),
         )
         api = station.operator
@@ -86,6 +86,10 @@ def test_their_parameters_are_served_and_a_kill_loses_nothing(stations, cables, 
     (solved,) = taiyo_json("solve", table, "--orbit", TAPES / "rough-wheel/orbit.tle")
     for key in ("ra_deg", "dec_deg", "sigma_deg"):
         assert api.attitude(1177)[key] == solved[key] == pytest.approx(from_tape[key], abs=1e-3)
+    refused = api.post("/spacecraft/3/telemetry", content=beacons)
+    api.ok(f"{CUBE}/telemetry", beacons)
+    assert refused.json() == api.post("/spacecraft/3/telemetry", content=beacons).json()
+    assert refused.status_code == 422 and "it looks like KISS frames" in refused.json()["detail"]
     api.settle()
     assert [one["state"] for one in api.items(f"{CUBE}/revolutions")] == ["recorded"]
     assert not api.alarms("job") and not api.alarms("silent_line")

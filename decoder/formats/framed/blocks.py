@@ -80,6 +80,13 @@ class BlockSplitter(SyncedSplitter):
         sound = crc(frame[options.crc_from : -size]) == int.from_bytes(frame[-size:], options.crc_byte_order)
         return None if sound else "fails its CRC"
 
+    def refusal(self, frame: bytes) -> str | None:
+        """Why a frame that something else has cut out is not a sound block."""
+        if len(frame) != self._options.length or not self._sync.match(frame):
+            return f"the frame is not a block of {self._options.length} bytes with the sync pattern"
+        damage = self.damage(frame)
+        return damage and f"the block {damage}"
+
     def why_skipped(self, end_offset: int) -> str | None:
         count = end_offset - self.in_step_at
         if self._options.other_blocks and count % self._options.length == 0:

@@ -5,6 +5,7 @@ import re
 from decoder.errors import InputError
 from decoder.events import Fault
 from decoder.formats.framed.ax25 import Options
+from decoder.formats.framed.blocks import BlockFormat, BlockSplitter
 from decoder.formats.framed.splitting import Frame, Piece, Splitter
 from decoder.formats.framed.wire import FramedFormat
 from decoder.profile import Profile
@@ -21,9 +22,9 @@ _TO_THE_SECOND = re.compile(r"\d:\d\d:\d\d|T\d{6}")
 
 
 class HexSplitter(Splitter):
-    def __init__(self, options: Options) -> None:
+    def __init__(self, judge: Options | BlockSplitter) -> None:
         super().__init__()
-        self._options = options
+        self._judge = judge
         self._skipping = False
 
     def split(self, pieces: list[Piece], paused: bool, closed: bool) -> int:
@@ -52,7 +53,7 @@ class HexSplitter(Splitter):
             logged_ms, data = _fields(text)
         except InputError as error:
             return Fault(offset, str(error))
-        if reason := self._options.refusal(data):
+        if reason := self._judge.refusal(data):
             return Fault(offset, reason)
         return Frame(offset, offset + len(line), data, logged_ms)
 
@@ -81,6 +82,8 @@ class HexFormat(FramedFormat):
     description, options = "lines of time|hex", Options
 
     def splitter(self, profile: Profile) -> HexSplitter:
+        if profile.telemetry.format == "blocks":
+            return HexSplitter(BlockFormat().splitter(profile))
         radio = profile.telemetry.format in ("hex", "kiss")
         return HexSplitter(self.options_of(profile, Options) if radio else Options(ax25=False))
 

@@ -67,6 +67,11 @@ def test_any_frames_may_be_saved_as_hex_lines():
         assert decoded(hex_line(1, frame), profile) == decoded(frame, profile)
 
 
+def test_hex_lines_of_another_spacecraft_are_refused():
+    reason = read_capture(LINES.encode(), {AO10.code: AO10}).why_no_tape()
+    assert "none of AO-10's frames: the frame is not a block of 512 bytes" in reason
+
+
 def test_each_crc_gives_its_published_check_value():
     checks = {name: crc(b"123456789") for name, (_, crc) in CRCS.items()}
     assert checks == {"ccitt": 0x29B1, "xmodem": 0x31C3, "x25": 0x906E, "crc32": 0xCBF43926}
