@@ -15,7 +15,7 @@ from decoder.fields import Bytes
 from decoder.measurements import Floats
 from decoder.profile.parameters import NAME_PATTERN, Parameter
 from decoder.profile.telemetry import MAX_XTCE_BYTES, FrameTime
-from decoder.xtce.layouts import Layout, is_number, layouts_of, states_of
+from decoder.xtce.layouts import Layout, Lengths, Rows, Shifts, is_number, layouts_of, states_of
 
 _HEADER_BITS = 48
 # The day-segmented time code of CCSDS 301.0-B-4, 3.3: each field's unit, size, and length in seconds.
@@ -65,20 +65,21 @@ class Definition:
 class Packets:
     """Some packets, each matched with its layout. `known` marks those that the definition describes."""
 
-    def __init__(self, definition: Definition, words: Bytes, lengths: np.typing.NDArray[np.int64]) -> None:
+    def __init__(self, definition: Definition, words: Bytes, lengths: Lengths) -> None:
         self.known = np.zeros(len(words), dtype=bool)
-        self._groups: list[tuple[Layout, np.typing.NDArray[np.intp], Bytes]] = []
+        self._groups: list[tuple[Layout, Rows, Shifts, Bytes]] = []
         self._parsed: dict[str, Floats] = defaultdict(lambda: np.full(len(words), np.nan))
         waiting = lengths > 0
         for layout in definition.layouts:
             rows = np.flatnonzero(waiting & layout.fits(words, lengths))
             waiting[rows] = False
-            if layout.plain and len(rows):
-                self.known[rows] = True
-                self._groups.append((layout, rows, words[rows]))
-                continue
-            for row in rows.tolist():
-                self._parse(definition, row, words[row, : lengths[row]].tobytes())
+            if layout.plain:
+                for alike, shifts in layout.alike(words, lengths, rows):
+                    self.known[alike] = True
+                    self._groups.append((layout, alike, shifts, words[alike]))
+            else:
+                for row in rows.tolist():
+                    self._parse(definition, row, words[row, : lengths[row]].tobytes())
 
     def _parse(self, definition: Definition, row: int, data: bytes) -> None:
         try:
@@ -93,9 +94,9 @@ class Packets:
 
     def read(self, name: str) -> Floats:
         values = self._parsed[name]
-        for layout, rows, words in self._groups:
+        for layout, rows, shifts, words in self._groups:
             if name in layout.entries:
-                values[rows] = layout.entries[name].read(words)
+                values[rows] = layout.entries[name].moved(shifts).read(words)
         return values
 
 

@@ -18,10 +18,14 @@ from decoder.measurements import Flags, Floats
 MAX_ENTRIES = 500_000
 _APID_PLACE = (5, 11)  # its first bit and its size (CCSDS 133.0-B-2, 4.1.3)
 
+Rows = np.typing.NDArray[np.intp]
+Lengths = np.typing.NDArray[np.int64]
+Shifts = tuple[int, ...]  # the bits in no gaps, in the first gap, in the first two, and so on
+
 
 @dataclass(frozen=True)
 class Entry:
-    """A number at a fixed place in a packet."""
+    """A number in a packet. `start_bit` leaves out the `gaps_before` it, whose sizes vary."""
 
     start_bit: int
     size_bits: int
@@ -29,6 +33,12 @@ class Entry:
     little_endian: bool
     terms: tuple[tuple[float, int], ...]  # the coefficients and exponents of its calibration
     is_flag: bool
+    gaps_before: int
+
+    def moved(self, shifts: Shifts) -> "Entry":
+        return (
+            replace(self, start_bit=self.start_bit + shifts[self.gaps_before]) if self.gaps_before else self
+        )
 
     @property
     def end_byte(self) -> int:
@@ -54,17 +64,30 @@ class Restriction:
 
 
 @dataclass(frozen=True)
+class Gap:
+    """A string or a binary field whose size in bits follows from an earlier number."""
+
+    count: Entry
+    calibrated: bool
+    adjust: Callable[[Floats], Floats] | None
+
+
+@dataclass(frozen=True)
 class Layout:
-    """`size_bits` is None if it varies. Unless `plain`, only the library can decode such a packet."""
+    """`size_bits` leaves out the gaps, and is None if it is not known.
+
+    Unless `plain`, only the library can decode such a packet.
+    """
 
     entries: dict[str, Entry] = field(default_factory=dict)
     restrictions: tuple[Restriction, ...] = ()
     size_bits: int | None = 0
     plain: bool = True
+    gaps: tuple[Gap, ...] = ()
 
     @property
     def size_bytes(self) -> int | None:
-        return None if self.size_bits is None else (self.size_bits + 7) // 8
+        return None if self.size_bits is None or self.gaps else (self.size_bits + 7) // 8
 
     @property
     def apid(self) -> int | None:
@@ -73,12 +96,28 @@ class Layout:
                 return int(one.value) % 2048
         return None
 
-    def fits(self, words: fields.Bytes, lengths: np.typing.NDArray[np.int64]) -> Flags:
+    def fits(self, words: fields.Bytes, lengths: Lengths) -> Flags:
         needed = max((one.entry.end_byte for one in self.restrictions), default=0)
         fitting: Flags = lengths >= needed if self.size_bytes is None else lengths == self.size_bytes
         for one in self.restrictions if fitting.any() else ():
             fitting &= one.compare(one.entry.read(words, one.calibrated), one.value)
         return fitting
+
+    def alike(
+        self, words: fields.Bytes, lengths: Lengths, rows: Rows, shifts: Shifts = (0,)
+    ) -> Iterator[tuple[Rows, Shifts]]:
+        """These packets, grouped by the sizes of their gaps. Those too short for their gaps are left out."""
+        if len(shifts) > len(self.gaps):
+            if len(rows := rows[8 * lengths[rows] >= (self.size_bits or 0) + shifts[-1]]):
+                yield rows, shifts
+            return
+        gap = self.gaps[len(shifts) - 1]
+        count = gap.count.moved(shifts)
+        if len(rows := rows[lengths[rows] >= count.end_byte]):
+            sizes = count.read(words[rows], gap.calibrated)
+            sizes = gap.adjust(sizes) if gap.adjust else sizes
+            for size in np.unique(sizes[(sizes >= 0) & (sizes <= 8 * lengths[rows])]).tolist():
+                yield from self.alike(words, lengths, rows[sizes == size], (*shifts, shifts[-1] + int(size)))
 
 
 def layouts_of(definition: XtcePacketDefinition) -> list[Layout]:
@@ -119,7 +158,7 @@ def _restriction(
     if not isinstance(criterion, comparisons.Comparison):
         return None
     name, calibrated = criterion.referenced_parameter, criterion.use_calibrated_value
-    if name not in layout.entries:
+    if name not in layout.entries or layout.entries[name].gaps_before:
         return None
     labels = states_of(definition.parameters[name]) if calibrated else {}
     counts = [float(count) for count, label in labels.items() if label == criterion.required_value]
@@ -132,18 +171,31 @@ def _restriction(
 
 
 def _extended(layout: Layout, parameters: Iterator[Parameter]) -> Layout:
-    entries, at, plain = dict(layout.entries), layout.size_bits, layout.plain
+    entries, at, plain, gaps = dict(layout.entries), layout.size_bits, layout.plain, layout.gaps
     for parameter in parameters:
-        size_bits = _size_bits(parameter.parameter_type.encoding)
-        if at is None or size_bits is None:
+        encoding = parameter.parameter_type.encoding
+        size_bits = _size_bits(encoding)
+        if at is not None and size_bits is None and (gap := _gap(encoding, entries)):
+            gaps += (gap,)
+        elif at is None or size_bits is None:
             at, plain = None, False
-            continue
-        if entry := _entry(parameter, at):
-            entries[parameter.name] = entry
-        elif is_number(parameter):
-            plain = False
-        at += size_bits
-    return Layout(entries, layout.restrictions, at, plain)
+        else:
+            if entry := _entry(parameter, at, len(gaps)):
+                entries[parameter.name] = entry
+            elif is_number(parameter):
+                plain = False
+            at += size_bits
+    return Layout(entries, layout.restrictions, at, plain, gaps)
+
+
+def _gap(encoding: encodings.DataEncoding, entries: dict[str, Entry]) -> Gap | None:
+    if isinstance(encoding, encodings.NumericDataEncoding):
+        return None
+    if isinstance(encoding, encodings.BinaryDataEncoding):
+        name, adjust = encoding.size_reference_parameter, encoding.linear_adjuster
+    else:
+        name, adjust = encoding.dynamic_length_reference, encoding.length_linear_adjuster
+    return Gap(entries[name], encoding.use_calibrated_value, adjust) if name in entries else None
 
 
 def _size_bits(encoding: encodings.DataEncoding) -> int | None:
@@ -151,7 +203,7 @@ def _size_bits(encoding: encodings.DataEncoding) -> int | None:
     return next((int(size) for size in sizes if size), None)
 
 
-def _entry(parameter: Parameter, start_bit: int) -> Entry | None:
+def _entry(parameter: Parameter, start_bit: int, gaps_before: int) -> Entry | None:
     encoding = parameter.parameter_type.encoding
     if not isinstance(encoding, encodings.NumericDataEncoding) or encoding.context_calibrators:
         return None
@@ -169,6 +221,7 @@ def _entry(parameter: Parameter, start_bit: int) -> Entry | None:
         little_endian,
         tuple(calibrator.coefficients) if calibrator else (),
         isinstance(parameter.parameter_type, parameter_types.BooleanParameterType),
+        gaps_before,
     )
 
 

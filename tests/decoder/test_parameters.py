@@ -16,7 +16,7 @@ from decoder.frames import FrameArrays
 from decoder.parameters import catalogue_of
 from decoder.profile import load_profile, parse_profile, profile_text, with_xtce
 from decoder.xtce.definition import read_definition
-from tests.decoder.missions import PACKETS, SKCUBE, XTCE, decoded, health, memory, radio
+from tests.decoder.missions import SKCUBE, XTCE, decoded, health, memory, radio
 from tests.decoder.seeded import SEEDED
 from tests.harness import sound_frames, tape
 
@@ -131,13 +131,22 @@ def test_a_profile_with_formulas_as_an_editor_saves_it(tmp_path, encoding):
     assert load_profile(tmp_path / "p.toml") == SKCUBE
 
 
-def test_packets_agree_with_the_librarys_own_decoding():
+@pytest.mark.parametrize("as_arrays", [True, False])
+def test_packets_agree_with_the_librarys_own_decoding(tmp_path, as_arrays):
+    expression = (
+        r'<BooleanExpression><Condition><ParameterInstanceRef parameterRef="APID"/>'
+        r"<ComparisonOperator>==</ComparisonOperator><Value>\1</Value></Condition></BooleanExpression>"
+    )
+    text = XTCE.read_text()
+    text = text if as_arrays else re.sub(r'<Comparison parameterRef="APID" value="(6)"/>', expression, text)
+    (tmp_path / "x.xml").write_text(text)
+    profile, definition = with_xtce(None, tmp_path / "x.xml"), read_definition(text)
+    assert all(layout.plain for layout in definition.layouts) == as_arrays
     chance = random.Random(3)
     packets = [health(n, n % 2, chance.randrange(-4096, 4096), chance.random()) for n in range(50)]
     packets += [memory(50 + n, bytes(n), n) for n in range(5)]
-    library = read_definition(PACKETS.attached.xtce).library
-    for row, data in zip(decoded(b"".join(packets), PACKETS)[0], packets, strict=True):
-        theirs = {name: one for name, one in library.parse_bytes(data).items() if name != "DUMP"}
+    for row, data in zip(decoded(b"".join(packets), profile)[0], packets, strict=True):
+        theirs = {name: one for name, one in definition.library.parse_bytes(data).items() if name != "DUMP"}
         assert row.values == {name: one.raw_value if name == "MODE" else one for name, one in theirs.items()}
 
 
