@@ -131,8 +131,12 @@ class FrameArrays:
         return Measurements.of(time_s, **{name: readings(name) for name in names})
 
     def measurements(self, profile: Profile) -> Measurements:
-        """For the solver: a row for each time, with the first reading of each kind that has that time."""
-        rows = self.rows(profile)
+        """For the solver: a row for each time, with the first reading of each kind that has that time.
+
+        Undated frames are left out, since their time says nothing of where the spacecraft was.
+        """
+        undated = self.timing == Timing.UNDATED
+        rows = (self.select(~undated) if undated.any() else self).rows(profile)
         if np.all(np.diff(rows.time_s) > 0):
             return rows
         time_s, slots = np.unique(rows.time_s, return_inverse=True)

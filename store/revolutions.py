@@ -109,7 +109,7 @@ def overlapping(db: Connection, code: int, rev: int, start: datetime, end: datet
 
 def last_time(db: Connection, code: int, until: datetime) -> datetime | None:
     """That of the spacecraft's newest frame, leaving out revolutions that end after `until`."""
-    held = _r.spacecraft == code, _r.frame_count > 0, _r.last_time <= until
+    held = _r.spacecraft == code, _r.frame_count > 0, _r.last_time <= until, ~_r.ahead_of_clock
     found: datetime | None = db.scalar(select(func.max(_r.last_time)).where(*held))
     return found
 

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, bindparam, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from store.database import driver
-from store.tables import summaries, summarised, tapes
+from store.tables import revolutions, summaries, summarised, tapes
 
 
 class TapeSpan(NamedTuple):
@@ -44,9 +44,13 @@ _FORGET = summaries.delete().where(_s.tape_id == bindparam("tape"))
 _names = select(func.unnest(bindparam("names", type_=sa.ARRAY(sa.Text))).label("name")).subquery()
 _last = (
     select(_s.name, _s.last_time, _s.last_value, _s.last_timing, sa.literal(b""))
-    .select_from(summaries.join(tapes, _t.id == _s.tape_id).join(summarised, _holds))
+    .select_from(
+        summaries.join(tapes, _t.id == _s.tape_id)
+        .join(summarised, _holds)
+        .join(revolutions, revolutions.c.id == _t.revolution_id)
+    )
     .where(_in_use, _s.spacecraft == bindparam("code"), _s.name == _names.c.name)
-    .where(_s.last_time <= bindparam("until"))
+    .where(_s.last_time <= bindparam("until"), ~revolutions.c.ahead_of_clock)
     .order_by(_s.last_time.desc(), _s.tape_id.desc())
     .limit(1)
     .correlate(_names)

@@ -13,6 +13,7 @@ from decoder.times import parse_time, to_datetime
 from ingest import uploads
 from ingest.recorder import Recorder
 from ingest.spool import Spool
+from ingest.withdrawal import set_withdrawn
 from operations import parameters, thinning
 from station import bulk
 from station.roles import line_specs
@@ -240,6 +241,20 @@ def test_a_limit_trips_after_its_count_escalates_and_heeds_only_live_data(fleet,
     assert latest(fleet, AO10.code)["battery_v"].time == to_datetime(parse_time("1985-02-13T00:03:20"))
     upload(fleet, AO10.code, block(300))
     assert states() == [("critical", False)]
+
+
+def test_a_withdrawn_tape_leaves_the_latest_values_and_the_plot(fleet):
+    upload(fleet, AO10.code, block(1))
+    (tape_id,) = upload(fleet, AO10.code, block(2, 100)).tape_ids
+    for withdrawn, volts, count in ((False, 6.75, 2), (True, 13.8, 1), (False, 6.75, 2)):
+        with fleet.begin() as db:
+            set_withdrawn(db, tape_id, withdrawn, "someone", None)
+        (bucket,) = thinning.thinned(fleet, AO10, "battery_v", None, None, 1).items
+        assert (latest(fleet, AO10.code)["battery_v"].value, bucket.min, bucket.count) == (
+            volts,
+            volts,
+            count,
+        )
 
 
 def test_a_noisy_burst_raises_the_alarm_and_a_sound_one_clears_it(fleet, lines):
