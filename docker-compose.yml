@@ -98,7 +98,10 @@ services:
   worker:
     <<: *role
     command: [worker]
-    environment: *store
+    environment:
+      <<: *store
+      TAIYO_NOTIFY: ${TAIYO_NOTIFY:-}
+      TAIYO_ORBIT_URLS: ${TAIYO_ORBIT_URLS:-}
 
   relay:
     <<: *role

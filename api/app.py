@@ -16,23 +16,27 @@ from api import problems
 from api.context import Context
 from api.gate import PREFIX, Gate
 from api.routes import (
+    alarms,
     attitudes,
     commands,
     console,
     downloads,
     events,
     frames,
+    log,
     parameters,
+    pictures,
     plots,
     spacecraft,
     station,
     tapes,
+    tokens,
 )
 from operations.solving import software_version
 
 _ERRORS = {
     "400": "The body cannot be read.",
-    "401": "No token, or one that is unknown or revoked.",
+    "401": "No token, or one that is unknown, expired or revoked.",
     "403": "The token's role, or the rule that the approver is not the author, forbids it.",
     "404": "No such thing.",
     "409": "What is stored rules it out.",
@@ -64,6 +68,10 @@ def create_app(context: Context) -> FastAPI:
         downloads,
         plots,
         station,
+        alarms,
+        log,
+        pictures,
+        tokens,
     ):
         app.include_router(module.router, prefix=PREFIX)
     app.include_router(console.router)

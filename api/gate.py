@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.context import Context
 from api.problems import problem, unavailable
+from api.unknown_parameters import reporting
 from ingest.uploads import MAX_UPLOAD_BYTES
 from store import tokens
 from store.database import UNAVAILABLE
@@ -37,6 +38,7 @@ class Gate:
         headers = Headers(scope=scope)
         if refusal := await self._identify(scope, bearer(headers)):
             return await refusal(scope, receive, send)
+        send = reporting(scope, send)
         if scope["method"] in ("GET", "HEAD"):
             return await self._app(scope, receive, send)
 
@@ -68,6 +70,6 @@ class Gate:
         except UNAVAILABLE:
             return unavailable()
         if person is None:
-            return problem(401, "this token is unknown or revoked", challenge)
+            return problem(401, "this token is unknown or revoked, or has expired", challenge)
         scope.setdefault("state", {})["person"] = person
         return None

@@ -24,6 +24,15 @@ TimeText = Annotated[
 Words = Annotated[str, StringConstraints(max_length=1000, pattern=r"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]*$")]
 
 
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("write something")
+    return text
+
+
+SomeWords = Annotated[Words, AfterValidator(_not_blank)]
+
+
 class Body(BaseModel):
     # A misspelt field must not be ignored: the plan would silently be another one.
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)

@@ -4,8 +4,8 @@ from sqlalchemy import Connection
 
 from decoder.times import to_datetime
 from ingest.rederive import rederive
-from operations import actions, solving
-from store import revolutions, settings, tapes
+from operations import solving
+from store import log, revolutions, settings, tapes
 from store.database import Lock, lock
 
 
@@ -18,7 +18,7 @@ def set_withdrawn(db: Connection, tape_id: int, withdrawn: bool, person: str, no
             # At once, so that nothing is planned or released on it while the rest is solved again.
             solving.retire(db, revolutions.get(db, tape.revolution_id))
         rederive(db, tapes.get(db, tape_id), quiet=False)
-        actions.log(
+        log.add(
             db, person, "withdraw" if withdrawn else "reinstate", f"tape {tape_id}", note, tape.spacecraft
         )
         tapes.announce(db, tape_id)

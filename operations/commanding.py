@@ -11,18 +11,21 @@
 The database enforces the table of transitions too, as the last guard.
 """
 
-import unicodedata
-
 from sqlalchemy import Connection
 
 from operations import verification
 from operations.release import why_not
-from store import alarms, commands, identity, plans, settings
+from store import alarms, commands, identity, log, plans, settings, tokens
 from store.commands import WAITING, Command, CommandState
 from store.database import Lock, lock
 from store.errors import Conflict, Forbidden
 
 _RELEASED = ("approved", "sending", "sent")
+# What the log calls a person's move, from one state or from any.
+_ACTIONS = {
+    ("uncertain", "approved"): "resend", ("sent", "cancelled"): "not-uplinked", (None, "approved"): "approve",
+    (None, "rejected"): "reject", (None, "cancelled"): "cancel", (None, "sent"): "confirm",
+}  # fmt: skip
 
 
 def move(
@@ -30,6 +33,9 @@ def move(
 ) -> Command:
     """Make the move, with the alarm that it raises or clears."""
     moved, subject = commands.move(db, command.id, state, actor, note), f"command {command.id}"
+    if actor:
+        action = _ACTIONS.get((command.state, state)) or _ACTIONS.get((None, state), state)
+        log.add(db, actor, action, subject, note, command.spacecraft)
     alarms.update(db, "command", subject, None)
     if state in ("uncertain", "expired", "draft"):
         alarms.update(db, "command", subject, f"{subject} is {state}: {note}", command.spacecraft)
@@ -79,12 +85,25 @@ def resend(db: Connection, command_id: int, person: str, attempts: int, note: st
 
 
 def _release(db: Connection, command: Command, person: str, note: str | None) -> Command:
-    names = {unicodedata.normalize("NFKC", name.casefold()) for name in (person, command.author)}
-    if len(names) == 1 and not settings.get(db, "allow_self_approval"):
-        raise Forbidden(f"{person} wrote command {command.id}, so somebody else must approve it")
+    if not settings.get(db, "allow_self_approval"):
+        _require_two_people(db, command, person)
     if refusal := why_not(db, command).refusal:
         raise Conflict(f"command {command.id} may not go: {refusal}")
     return move(db, command, "approved", person, note)
+
+
+def _require_two_people(db: Connection, command: Command, person: str) -> None:
+    """Whoever made a token over REST has seen its secret, and so counts as that token's holder too."""
+    if tokens.folded(person) == tokens.folded(command.author):
+        raise Forbidden(f"{person} wrote command {command.id}, so somebody else must approve it")
+    since = commands.drafted_at(db, command.id)
+    authors = set(map(tokens.folded, tokens.possible_users(db, command.author, since)))
+    for name in sorted(tokens.possible_users(db, person, since)):
+        if tokens.folded(name) in authors:
+            raise Forbidden(
+                f"{name} has had tokens in both names, {command.author} and {person}, so somebody else must "
+                f"approve command {command.id}. A token made with taiyo token create is its holder's alone"
+            )
 
 
 def confirm(db: Connection, command_id: int, person: str, note: str | None = None) -> Command:

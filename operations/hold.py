@@ -4,8 +4,7 @@ from sqlalchemy import Connection
 
 from decoder.records import Record, Time
 from decoder.times import to_datetime
-from operations import actions
-from store import settings
+from store import log, settings
 from store.database import Lock, lock
 
 
@@ -34,11 +33,11 @@ def place(db: Connection, person: str, note: str | None) -> None:
     lock(db, Lock.PLANS)
     if current(db) is None:
         settings.put(db, "hold", Hold(by=person, since=to_datetime(settings.now_s(db)), note=note))
-        actions.log(db, person, "hold", "commanding", note)
+        log.add(db, person, "hold", "commanding", note)
 
 
 def release(db: Connection, person: str, note: str | None) -> None:
     lock(db, Lock.PLANS)
     if current(db) is not None:
         settings.put(db, "hold", None)
-        actions.log(db, person, "release", "commanding", note)
+        log.add(db, person, "release", "commanding", note)

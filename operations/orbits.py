@@ -1,16 +1,18 @@
 """Which orbits the station accepts, and what a new one changes."""
 
+from datetime import timedelta
+
+from pydantic import Field
 from sqlalchemy import Connection
 
 from decoder.times import format_time, to_datetime
-from operations import actions
 from solver.environment.frames import DAY_S
 from solver.orbit_files import orbits_for, read_orbits
 from solver.orbits.orbit import Orbit
-from store import jobs, orbits, revolutions, spacecraft, tapes
+from store import jobs, log, orbits, revolutions, settings, spacecraft, tapes
 from store.database import Lock, lock
 from store.errors import Conflict
-from store.paging import Page
+from store.paging import Page, Window
 from store.revolutions import RevolutionRow
 
 _PLAN_DAYS = 20.0  # the longest that a plan runs unless it is told to
@@ -18,10 +20,27 @@ _PLAN_DAYS = 20.0  # the longest that a plan runs unless it is told to
 
 class AddedOrbits(Page[orbits.Orbit]):
     warnings: list[str]
+    new_ids: list[int] = Field(description="Of those that were not stored before.")
+
+
+# Release 0.1.0 gave the schema this name, and generated clients use it.
+class Page_Orbit_(Page[orbits.Orbit]):
+    """What changes with the clock is kept apart from the stored records."""
+
+    in_use_id: int | None = Field(description="Of the set nearest the station's time.")
+    age_days: dict[int, float] = Field(description="By id, from the epoch to the station's time.")
+    stale_after_days: float
 
 
 def add(
-    db: Connection, code: int, data: bytes, *, other_satellite: bool = False, quiet: bool = False
+    db: Connection,
+    code: int,
+    data: bytes,
+    *,
+    other_satellite: bool = False,
+    quiet: bool = False,
+    person: str | None = None,
+    note: str | None = None,
 ) -> AddedOrbits:
     """Store a file's element sets or ephemeris, and solve again each revolution that now has a better one."""
     profile = spacecraft.profile_of(db, code)
@@ -42,7 +61,20 @@ def add(
     if new := [orbit.id for orbit, is_new in stored if is_new]:
         tapes.mark_undated_stale(db, code)
         _solve_again(db, code, revolutions.with_nearer_orbit(db, code, min(new)), quiet=quiet)
-    return AddedOrbits(items=[orbit for orbit, _ in stored], warnings=warnings)
+        subject = f"orbit {new[0]}" if len(new) == 1 else f"orbits {new[0]} to {new[-1]}"
+        log.add(db, person, "add", subject, note, code)
+    return AddedOrbits(items=[orbit for orbit, _ in stored], warnings=warnings, new_ids=new)
+
+
+def listing(db: Connection, code: int, window: Window) -> Page_Orbit_:
+    found, now = orbits.listing(db, code, window), to_datetime(settings.now_s(db))
+    in_use = orbits.nearest(db, code, now.timestamp())
+    return Page_Orbit_(
+        **dict(found),
+        in_use_id=in_use.id if in_use else None,
+        age_days={one.id: round((now - one.epoch) / timedelta(days=1), 3) for one in found.items},
+        stale_after_days=spacecraft.profile_of(db, code).limits.orbit_age_days,
+    )
 
 
 def set_withdrawn(
@@ -64,7 +96,7 @@ def set_withdrawn(
         affected = revolutions.with_nearer_orbit(db, code, orbit_id)
         tapes.mark_undated_stale(db, code)
     _solve_again(db, code, affected, quiet=False)
-    actions.log(db, person, "withdraw" if withdrawn else "reinstate", f"orbit {orbit_id}", note, code)
+    log.add(db, person, "withdraw" if withdrawn else "reinstate", f"orbit {orbit_id}", note, code)
     return orbit
 
 

@@ -18,7 +18,7 @@ from solver.control.manual import manual_plan
 from solver.control.plan import Plan, PlanRefused, make_plan
 from solver.control.safe import OnBoard, safe_plan
 from solver.records import Step
-from store import commands, plans, settings, spacecraft
+from store import commands, log, plans, settings, spacecraft
 from store.commands import IN_FORCE, WAITING, Command
 from store.database import Lock, lock
 from store.errors import Conflict
@@ -206,6 +206,7 @@ def create(
     record = made.plan.record(made.profile, serials[0] if serials else 1)
     start = StartingAttitude.model_validate(made.state.attitude) if made.state else None
     plan_id = plans.add(db, code, author, key, order, start, made.premises, record)
+    log.add(db, author, "plan", f"plan {plan_id}", order.goal, code)
     displaced = _replaced(db, code, order)
     for waiting in commands.find(db, *WAITING, code=code):
         if waiting.id in displaced or waiting.plan_id in made.premises.supersedes:

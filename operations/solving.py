@@ -22,7 +22,7 @@ from solver.determine import Neighbour
 from solver.records import Direction, Solution
 from solver.revolutions import MOST_NEIGHBOURS, NEIGHBOURHOOD_S, evidence, middle_s, neighbours_of, solve_arc
 from solver.sensors.registry import ATTITUDE_CHANNELS
-from store import alarms, attitudes, frames, jobs, orbits, revolutions, spacecraft, tapes
+from store import alarms, attitudes, frames, jobs, log, orbits, revolutions, spacecraft, tapes
 from store.attitudes import Attitude, Inputs
 from store.database import Lock, lock
 from store.revolutions import Guidance, RevolutionRow
@@ -70,7 +70,7 @@ def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Ou
     neighbours: list[Neighbour] = []
 
     def when_needed() -> Iterator[Neighbour]:
-        neighbours.extend(_neighbours(db, revolution, time_s))
+        neighbours.extend(neighbours_near(db, revolution, time_s))
         yield from neighbours
 
     attitude = solve_arc(
@@ -79,7 +79,7 @@ def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Ou
         orbit.elements(),
         profile,
         method=guidance.method,
-        guidance=_for_solver(guidance),
+        guidance=for_solver(guidance),
         neighbours=when_needed(),
         provisional=provisional,
     )
@@ -97,12 +97,12 @@ def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Ou
     )
 
 
-def _neighbours(db: Connection, revolution: RevolutionRow, time_s: float) -> list[Neighbour]:
+def neighbours_near(db: Connection, revolution: RevolutionRow, time_s: float) -> list[Neighbour]:
     near = attitudes.around(db, revolution, to_datetime(time_s), _REACH, MOST_NEIGHBOURS)
     return neighbours_of(time_s, [evidence(one) for one in near])
 
 
-def _for_solver(given: Guidance) -> determine.Guidance:
+def for_solver(given: Guidance) -> determine.Guidance:
     def pair(direction: Direction | None) -> tuple[float, float] | None:
         return None if direction is None else (direction.ra_deg, direction.dec_deg)
 
@@ -133,7 +133,7 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
         retire(db, now)
         return None
     unsure = evidence(solved.solution).alternate is not None and not solved.provisional
-    if unsure and _neighbours(db, seen, middle_s(solved.measurements)) != solved.neighbours:
+    if unsure and neighbours_near(db, seen, middle_s(solved.measurements)) != solved.neighbours:
         # Another worker finished a neighbour meanwhile, and could not know that this one would need it.
         jobs.request(db, [seen.id], quiet=now.quiet)
     if earlier and _is_same(earlier, solved):
@@ -174,7 +174,7 @@ def tell_neighbours(
         jobs.request(db, sorted(unsure), quiet=revolution.quiet)
 
 
-def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance) -> Attitude:
+def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance, person: str) -> Attitude:
     """Make an operator's guidance the revolution's own, with the attitude that it gave."""
     lock(db, Lock.ARCHIVE)
     seen = outcome.revolution
@@ -184,9 +184,20 @@ def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance) -> Attit
     jobs.request(db, [seen.id])
     attitude = commit(db, replace(outcome, revolution=revolutions.get(db, seen.id)))
     assert attitude is not None
+    log.add(db, person, "solve", f"revolution {seen.id}", _in_words(seen.rev, guidance), seen.spacecraft)
     if overtaken:
         jobs.request(db, [seen.id])
     return attitude
+
+
+def _in_words(rev: int, guidance: Guidance) -> str:
+    parts = [f"rev {rev}", f"method {guidance.method}"]
+    for name, axis in (("prior", guidance.prior), ("branch", guidance.branch)):
+        if axis:
+            parts.append(f"{name} RA {axis.ra_deg:.1f} Dec {axis.dec_deg:.1f}")
+    if guidance.exclude:
+        parts.append(f"spans left out: {len(guidance.exclude)}")
+    return ", ".join(parts) + (f": {guidance.note}" if guidance.note else "")
 
 
 def record_failure(db: Connection, revolution_id: int, reason: str) -> None:

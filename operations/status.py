@@ -7,7 +7,19 @@ from decoder.records import Record, Time
 from decoder.times import to_datetime
 from operations import hold
 from operations.hold import Hold
-from store import alarms, attitudes, commands, events, jobs, lines, revolutions, settings, spacecraft, tapes
+from store import (
+    alarms,
+    attitudes,
+    commands,
+    events,
+    jobs,
+    lines,
+    notifications,
+    revolutions,
+    settings,
+    spacecraft,
+    tapes,
+)
 from store.alarms import Alarm
 from store.attitudes import Attitude
 from store.lines import Line
@@ -32,6 +44,7 @@ class Status(Record):
     commands: dict[str, int]
     alarms: list[Alarm]
     attitudes: list[Attitude]
+    failing_notifications: int = Field(description="Being retried, or given up with none sent since.")
 
 
 def summary(db: Connection) -> Status:
@@ -49,5 +62,6 @@ def summary(db: Connection) -> Status:
         failed=revolutions.listing(db, _SHOWN, state="failed").items,
         commands=commands.counts(db),
         alarms=alarms.listing(db, _SHOWN, is_open=True).items,
+        failing_notifications=notifications.count_failing(db),
         attitudes=[found for code in spacecraft.profiles(db) if (found := attitudes.latest(db, code))],
     )

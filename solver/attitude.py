@@ -3,13 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.records import Json
 from decoder.times import to_datetime
 from solver import records
 from solver.environment.frames import direction_deg, of_date_to_j2000, unit_vector
-from solver.records.attitudes import Bias, Finding, Joint, Pair, Quality, Residuals, Unsettled
+from solver.records.attitudes import (
+    Bias,
+    Branch,
+    Ellipse,
+    Finding,
+    Joint,
+    Pair,
+    Quality,
+    Residuals,
+    Unsettled,
+)
 
 Direction = tuple[float, float]  # J2000 right ascension and declination, degrees
 
@@ -64,6 +76,23 @@ class Candidate:
     def final_sigma_deg(self) -> float:
         return float(max(self.sigma_deg**2 + self.final_excess_deg2, 0.0) ** 0.5)
 
+    def branch(self, least_cost: float) -> Branch:
+        ra_deg, dec_deg = direction_deg(self.axis)
+        ellipse = None
+        if self.covariance_deg2 is not None:
+            north_east = unit_vector([ra_deg, ra_deg + 90], [dec_deg + 90, 0])
+            variances, directions = np.linalg.eigh(north_east @ self.covariance_deg2 @ north_east.T)
+            # The covariance gives the shape. Sigma gives the size, since it also allows for a strained fit.
+            minor_deg, major_deg = self.sigma_deg * np.sqrt(np.abs(variances) / np.abs(variances).sum())
+            turn_deg = np.degrees(np.arctan2(directions[1, 1], directions[0, 1]))
+            ellipse = Ellipse(
+                major_deg=round(major_deg, 5),
+                minor_deg=round(minor_deg, 5),
+                position_angle_deg=round(turn_deg % 180, 1),
+            )
+        cost = round(self.cost - least_cost, 2)
+        return Branch.at(ra_deg, dec_deg, sigma_deg=round(self.sigma_deg, 5), cost=cost, ellipse=ellipse)
+
 
 @dataclass(frozen=True)
 class Attitude:
@@ -99,6 +128,7 @@ class Attitude:
     findings: tuple[Finding, ...] = ()
     final_sigma_deg: float | None = None  # at the end of the track
     joint: Joint | None = None
+    branches: tuple[Branch, ...] = ()
 
     def neighbour(self) -> Neighbour:
         return Neighbour(self.rev, self.epoch_s, self.ra_deg, self.dec_deg, self.sigma_deg, self.alternate)

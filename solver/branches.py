@@ -19,7 +19,7 @@ DECISIVE = 20.0
 _MEAN_FIELD_T = 20_000e-9
 # The most that an axis is taken to drift with MAC off. ELFIN's drifts 0.12 degree an hour, and Taiyo's
 # follows its orbit normal at about 0.08.
-_QUIET_DEG_PER_HOUR = 0.3
+QUIET_DEG_PER_HOUR = 0.3
 # A provisional axis should be within a degree. That is 2.2 of this sigma, which holds 97 % of errors or more.
 _FIRM_DEG = 0.45
 # Two days of quiet drift allow 14 degrees, as much as ELFIN's mirrors scatter, so older ones tell little.
@@ -169,7 +169,7 @@ def _by_settled(
         return None
     moment_a_m2 = profile.coils.mac_a_m2 + profile.coils.kp_max_level * profile.coils.kp_a_m2_per_level
     rate_rad_s = moment_a_m2 * _MEAN_FIELD_T / (momentum_per_rpm(profile) * profile.body.spin_rpm)
-    reachable = (_misses(rivals, known, np.degrees(rate_rad_s) * 3600 + _QUIET_DEG_PER_HOUR) <= 1).all(axis=1)
+    reachable = (_misses(rivals, known, np.degrees(rate_rad_s) * 3600 + QUIET_DEG_PER_HOUR) <= 1).all(axis=1)
     return rivals[int(reachable.argmax())] if reachable.sum() == 1 else None
 
 
@@ -177,7 +177,7 @@ def _by_steadiness(rivals: Sequence[Candidate], neighbours: Sequence[Neighbour])
     """The only candidate that stays put. A mirror moves with the references; the true axis does not."""
     if len(neighbours) < 2:
         return None
-    misses = _misses(rivals, neighbours, _QUIET_DEG_PER_HOUR)
+    misses = _misses(rivals, neighbours, QUIET_DEG_PER_HOUR)
     # One bad neighbour must decide nothing: one in ten may disagree, and it takes two clear misses to reject.
     steady = (misses <= 1).mean(axis=1) >= 0.9
     scattered = (misses > 1.5).sum(axis=1) >= max(2, len(neighbours) / 4)

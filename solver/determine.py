@@ -145,6 +145,7 @@ class FittedArc:
         track = np.column_stack([chosen.track_time_s, *ra_dec_deg(chosen.track_axis)])
         timed = against_the_stars(self.usable, self.orbit, chosen.axis)
         spin = self.spin if timed is self.usable else measure_spin(timed, self.profile)
+        both = [one for one in (chosen, choice.rival) if one]
         return Attitude(
             spacecraft=self.profile.code,
             rev=self.rev,
@@ -157,6 +158,7 @@ class FittedArc:
             quality="ambiguous" if choice.ambiguous else "degraded" if degraded else "good",
             alternate=mirror if choice.ambiguous else None,
             mirror=mirror,
+            branches=tuple(one.branch(min(each.cost for each in both)) for one in both),
             settled_by=choice.settled_by,
             alone=_unsettled(self.choice(())) if choice.settled_by == "neighbours" else None,
             warnings=(*doubts, *(each.message for each in findings), *choice.warnings, *self._notes(choice)),

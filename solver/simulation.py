@@ -4,7 +4,7 @@ The simulator uses the solver's own sensor, field and orbit models. Agreement be
 the estimator's statistics, and says nothing of those models.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,11 +48,13 @@ def simulate_tape(
     seed: int = 0,
     parity: bool = False,
     flown: Callable[[Floats], Track] | None = None,
+    spare_words: Callable[[Floats], Mapping[int, Floats]] | None = None,
 ) -> SimulatedTape:
     """A tape that begins at `start`: by default one orbit if stored, and ten minutes in real time.
 
     Every tape has noise and rounding. A `rough` one also has the faults that the paper reports.
     `flown` gives the motion at the frames' times, in place of the solver's own dynamics.
+    `spare_words` gives the counts of further words at those times.
     """
     real_time, telemetry = mode in (1, 2), profile.telemetry
     if duration_s is None:
@@ -81,9 +83,14 @@ def simulate_tape(
     if rough:
         measured = _with_wild_readings(measured, profile, rng)
     words = to_words(profile, measured, counts)
-    return SimulatedTape(
-        punch_tape(profile, time_ms, words, counts, mode=mode, rev=rev, skip=skip, parity=parity), truth
+    spare = spare_words(truth.time_s) if spare_words else {}
+    for word, values in spare.items():
+        words[:, word] = np.clip(np.rint(values), 0, 255)
+    chosen = [*telemetry.words_used, *spare] if spare else None
+    data = punch_tape(
+        profile, time_ms, words, counts, mode=mode, rev=rev, skip=skip, selected_words=chosen, parity=parity
     )
+    return SimulatedTape(data, truth)
 
 
 def _rough_biases(rng: np.random.Generator) -> Biases:

@@ -4,6 +4,7 @@ import io
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -38,15 +39,32 @@ _SUBCOMMANDS = {
 }
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"taiyo {version('taiyo-station')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+
+
+def _options(_version: Annotated[bool, _VERSION] = False) -> None:
+    pass
+
+
 def build(wanted: str = "") -> typer.Typer:
     """With only the subcommand `wanted`, or with all of them if there is none of that name."""
     app = typer.Typer(
         help="Ground system for spin-stabilised satellites.",
-        callback=lambda: None,  # without one, a lone subcommand would become the whole command
+        callback=_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
     )
+    if wanted == "--version":
+        return app
     for name in [wanted] if wanted in _SUBCOMMANDS else _SUBCOMMANDS:
         place, panel = _SUBCOMMANDS[name]
         found = pkgutil.resolve_name(f"station.{place}")

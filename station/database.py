@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -32,14 +33,28 @@ def remember_url(data_dir: Path, url: str | None) -> None:
             file.write(url)
 
 
+def say_where(data_dir: Path) -> None:
+    """On standard error. The default is a relative path, so a command run elsewhere finds another folder."""
+    if (data_dir / "postgres").exists() or (data_dir / _URL_FILE).exists():
+        message = f"using the data folder {data_dir.resolve()}"
+    else:
+        message = (
+            f"making a new data folder, {data_dir.resolve()}. "
+            "If you meant a station that already exists, give its folder with --data-dir"
+        )
+    print(f"taiyo: {message}", file=sys.stderr)
+
+
 @contextmanager
 def connect(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
     remembered = settings.data_dir / _URL_FILE
     url = settings.database_url or (remembered.read_text() if remembered.exists() else None)
+    if url is None and must_exist and not (settings.data_dir / "postgres").exists():
+        raise InputError(f"{settings.data_dir.resolve()} holds no station; give --data-dir or --database-url")
+    if not settings.database_url:
+        say_where(settings.data_dir)
     with ExitStack() as stack:
         if url is None:
-            if must_exist and not (settings.data_dir / "postgres").exists():
-                raise InputError(f"{settings.data_dir} holds no station; give --data-dir or --database-url")
             embedded = stack.enter_context(EmbeddedPostgres(settings.data_dir))
             embedded.start()
             url = embedded.url

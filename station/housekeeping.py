@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 
 from ingest.filing import stop_waiting
 from ingest.rederive import rederive
-from operations import clock, commanding, lines, sending, solving, thinning
-from store import events, spacecraft, tapes
+from operations import clock, commanding, lines, notifying, orbit_refresh, overdue, sending, solving, thinning
+from store import events, shelf, spacecraft, tapes
 from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_lock
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,11 @@ _CHORES = {
     lines.mark_unattended: 2,
     _close_abandoned_tapes: 5,
     _finish_reprocessing: 1,
+    shelf.end_due: 1,
+    overdue.check_attitudes: 5,
+    overdue.check_passes: 5,
+    orbit_refresh.review: 30,
+    notifying.give_up_old: 600,
     events.prune: 3600,
 }
 

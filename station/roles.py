@@ -15,6 +15,7 @@ from ingest.ports import LineSpec
 from station import database
 from station.process import prepare, running, wait_for_store
 from station.settings import Settings, with_settings
+from station.terminal import warn
 
 _PORT_WAIT_S = 5.0  # the API process of a station that was killed holds the port for a moment longer
 
@@ -112,6 +113,8 @@ def ingest(settings: Settings) -> None:
     with running("ingest", settings) as (store, stop):
         specs, teletype = line_specs(settings)
         specs = [replace(spec, uplink_parity=settings.uplink_parity) for spec in specs]
+        if settings.database_url and not settings.supervised:
+            warn(f"spooling in the data folder {settings.data_dir.resolve()}")
         ready = partial(prepare, store, settings)
         Ingest(store, settings.data_dir / "spool", specs, teletype, settings.run_id or "", ready).run(stop)
 

@@ -17,6 +17,7 @@ Command = Callable[..., None]
 MOST_PROCESSES = 64  # of one role; more is surely a slip of the keyboard
 # A repeatable option is named for one of its values.
 _SINGULAR = {
+    "orbit_urls": "orbit_url",
     "lines": "line",
     "line_profiles": "line_profile",
     "line_bauds": "line_baud",
@@ -58,6 +59,13 @@ class Settings(BaseSettings):
         None, description="Start the station's clock at this time, for replays and rehearsals."
     )
     allow_self_approval: bool = Field(False, description="Let an author approve, for a one-person station.")
+    notify: Words = Field(
+        [], repr=False, description="[critical=]URL: send alarms, or only critical ones, to this apprise URL."
+    )
+    orbit_urls: Words = Field(
+        [], repr=False, description="[CODE=]URL: refresh that spacecraft's orbit, or all, from here."
+    )
+    orbit_refresh_hours: float = Field(6, ge=2, le=720, description="At least 2. Default: 6.")
     workers: int = Field(1, ge=0, le=MOST_PROCESSES, description="Solver processes. Default: 1.")
     api_workers: int = Field(1, ge=1, le=MOST_PROCESSES, description="API processes. Default: 1.")
 
@@ -72,6 +80,14 @@ class Settings(BaseSettings):
         if not isinstance(value, str):
             return value
         return json.loads(value) if value.startswith("[") else [part.strip() for part in value.split(",")]
+
+    @field_validator("notify", "orbit_urls", mode="before")
+    @classmethod
+    def _split_urls(cls, value: Any) -> Any:
+        """At spaces, since a URL may hold commas."""
+        if not isinstance(value, str):
+            return value
+        return json.loads(value) if value.startswith("[") else value.split()
 
     def environment(self) -> dict[str, str]:
         """For a child process. Passwords in its arguments would show in `ps`."""

@@ -13,7 +13,7 @@ from pathlib import Path
 from decoder.errors import InputError
 from decoder.times import parse_time
 from ingest.mqtt import Broker
-from station import database, process
+from station import database, errands, process
 from station.children import Child, stop_all
 from station.embedded import EmbeddedPostgres
 from station.roles import line_specs, listener
@@ -35,6 +35,7 @@ def supervise(
 ) -> None:
     """Runs until `stop`. `on_start` is given the station's address and its database URL."""
     _check(settings)
+    database.say_where(settings.data_dir)
     settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         stack.enter_context(_only_one(settings.data_dir))
@@ -73,6 +74,8 @@ def _check(settings: Settings) -> None:
     line_specs(settings)
     if settings.mqtt:
         Broker.parse(settings.mqtt, settings.mqtt_ca_file)
+    if errands.of(settings) and not settings.workers:
+        raise InputError("--notify and --orbit-url need a worker; give them to taiyo worker instead")
     if settings.clock:
         parse_time(settings.clock)
     if settings.database_url:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated
@@ -13,12 +14,18 @@ from rich.text import Text
 from typer import Option
 
 from decoder.errors import InputError
+from decoder.times import parse_time
 
 ProfileOption = Annotated[str, Option("--profile", help="A bundled profile's name, or a TOML file.")]
 OrbitOption = Annotated[
     Path, Option("--orbit", help="A TLE, an OMM, an OEM, a CDF, or mean elements in TOML.")
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+
+
+def parse_at(text: str) -> float:
+    """A time, or `now` by this computer's clock."""
+    return float(int(time.time())) if text.strip().lower() == "now" else parse_time(text)
 
 
 def parse_direction(text: str, option: str) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The worker role: procrastinate runs the solves, and a thread beside it keeps house."""
+"""The worker role: procrastinate runs the solves, and threads beside it keep house and run errands."""
 
 import asyncio
 import logging
@@ -9,6 +9,7 @@ import procrastinate
 
 from ingest.rederive import rederive
 from operations import solving
+from station import errands
 from station.housekeeping import keep_house
 from station.process import running, wait_for_store
 from station.settings import Settings, with_settings
@@ -48,13 +49,15 @@ def _solve(store: Store, revolution_id: int) -> None:
             rederive(db, stale[0], quiet=revolution.quiet)
 
 
-@with_settings()
+@with_settings("notify", "orbit_urls", "orbit_refresh_hours")
 def worker(settings: Settings) -> None:
     """Solve attitudes. Run as many as there are cores."""
+    tasks = errands.of(settings)
     with running("worker", settings) as (store, stop):
         if not wait_for_store(store, settings, stop):
             return
         threading.Thread(target=keep_house, args=(store, stop), daemon=True).start()
+        errands.start(tasks, store, stop)
         quiet_until_s = 0.0
         while wait_for_store(store, settings, stop):
             try:

@@ -1,7 +1,9 @@
 """Alarms. One is active for as long as its condition holds, and is raised only once in that time."""
 
+from datetime import datetime
 from typing import Literal
 
+from pydantic import Field
 from sqlalchemy import Connection, bindparam, select
 from sqlalchemy.dialects.postgresql import insert
 
@@ -14,12 +16,18 @@ from store.tables import STATION_NOW, alarms
 Kind = Literal[
     "axis", "spin", "sensor", "stale_orbit", "noisy_line", "lost_line", "silent_line", "spool", "command",
     "plan", "job", "limit", "sender", "clock",
+    "stale_attitude", "missed_pass", "orbit_source",
 ]  # fmt: skip
 # Bytes or a command may be lost unless someone acts now. The other kinds leave time to think.
 _CRITICAL: tuple[Kind, ...] = ("lost_line", "spool", "command", "sender")
 _ACTIVE = alarms.c.cleared_at.is_(None)
 _FIND_ACTIVE = select(alarms.c.id, alarms.c.severity).where(
     _ACTIVE, alarms.c.kind == bindparam("kind"), alarms.c.subject == bindparam("subject")
+)
+_FIND_SHELF = select(*(column for column in alarms.c if column.name.startswith("shelved_"))).where(
+    alarms.c.shelved_until > STATION_NOW,
+    alarms.c.kind == bindparam("kind"),
+    alarms.c.subject == bindparam("subject"),
 )
 
 
@@ -35,6 +43,9 @@ class Alarm(Record):
     acknowledged_at: Time | None
     acknowledged_by: str | None
     note: str | None
+    shelved_until: Time | None = Field(description="While this is set, it neither sounds nor notifies.")
+    shelved_by: str | None
+    shelved_reason: str | None
 
 
 def update(
@@ -56,6 +67,8 @@ def update(
             add = insert(alarms).values(
                 kind=kind, subject=subject, spacecraft=spacecraft, message=message, severity=severity
             )
+            if shelf := db.execute(_FIND_SHELF, {"kind": kind, "subject": subject}).first():
+                add = add.values(shelf._asdict())
             _announce(db, rows.first(db, Alarm, add.on_conflict_do_nothing().returning(alarms)))
         return
     change = alarms.update().where(alarms.c.id == active.id, _ACTIVE).returning(alarms)
@@ -70,6 +83,10 @@ def acknowledge(db: Connection, alarm_id: int, person: str, note: str | None) ->
     change = alarms.update().where(alarms.c.id == alarm_id, alarms.c.acknowledged_at.is_(None))
     change = change.values(acknowledged_at=STATION_NOW, acknowledged_by=person, note=note)
     _announce(db, rows.first(db, Alarm, change.returning(alarms)))
+    return get(db, alarm_id)
+
+
+def get(db: Connection, alarm_id: int) -> Alarm:
     found = rows.first(db, Alarm, select(alarms).where(alarms.c.id == alarm_id))
     return rows.required(found, f"alarm {alarm_id}")
 
@@ -83,6 +100,13 @@ def listing(db: Connection, window: Window, is_open: bool | None = None) -> Page
     query, still_open = select(alarms), _ACTIVE | alarms.c.acknowledged_at.is_(None)
     if is_open is not None:
         query = query.where(still_open if is_open else ~still_open)
+    return page(db, Alarm.model_validate, query, window, alarms.c.id)
+
+
+def during(db: Connection, window: Window, code: int, start: datetime, end: datetime) -> Page[Alarm]:
+    """The spacecraft's and the whole station's, if they were active at any time in the span."""
+    ours = (alarms.c.spacecraft == code) | alarms.c.spacecraft.is_(None)
+    query = select(alarms).where(ours, alarms.c.raised_at < end, _ACTIVE | (alarms.c.cleared_at >= start))
     return page(db, Alarm.model_validate, query, window, alarms.c.id)
 
 

@@ -23,10 +23,10 @@ FORMAT = 1
 TABLES = (
     "settings", "tokens", "spacecraft", "orbits", "captures", "chunks", "revolutions", "tapes", "frames",
     "faults", "attitudes", "events", "alarms", "plans", "coil_claims", "commands", "command_log",
-    "verifications", "watched",
+    "verifications", "log", "orbit_sources", "watched",
 )  # fmt: skip
 # What a station has before anyone uses it, and what its first start and first token add.
-_REPLACEABLE = ("settings", "tokens", "spacecraft", "events", "alarms")
+_REPLACEABLE = ("settings", "tokens", "spacecraft", "events", "alarms", "log", "orbit_sources")
 # Ids given out between the backup and the loss must not be given again: the station knows a command by
 # its serial number, and a console resumes from an event's id.
 _ID_GAPS = {"commands": SERIAL_GAP, "events": 10**9}
@@ -140,16 +140,19 @@ def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> 
         used = exists().select_from(table).where(*([table.c.size > 0] if table is tables.captures else []))
         if table.name not in _REPLACEABLE and db.scalar(select(used)):
             raise Conflict(f"this station already holds {table.name}; restore into an empty one")
+    if tables.log in held and db.scalar(select(exists().where(tables.log.c.action == "note"))):
+        raise Conflict("this station already holds notes; restore into an empty one")
     others = """SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()
                 AND application_name = 'taiyo' AND pid <> pg_backend_pid()"""
     if db.scalar(text(others)):
         raise Conflict("this station is running; stop it before restoring")
-    for name in (*_REPLACEABLE, "captures"):
-        db.execute(tables.metadata.tables[name].delete())
+    for table in held:
+        # The triggers let a command in only as a draft, would write its log anew, and let no log be emptied.
+        db.exec_driver_sql(f"ALTER TABLE {table.name} DISABLE TRIGGER USER")
+        if table.name in (*_REPLACEABLE, "captures"):
+            db.execute(table.delete())
     with zipfile.ZipFile(path) as archive:
         for table in held:
-            # The triggers let a command in only as a draft, and would write its log anew.
-            db.exec_driver_sql(f"ALTER TABLE {table.name} DISABLE TRIGGER USER")
             statement = sql.SQL("COPY {} FROM STDIN").format(sql.Identifier(table.name))
             with driver(db).cursor() as cursor, cursor.copy(statement) as copy:
                 for block in _blocks(archive, table.name):

@@ -1,6 +1,7 @@
 """Commands and their log. Triggers refuse any change that the rules forbid."""
 
 import hashlib
+from datetime import datetime
 from typing import Any, Literal
 
 import psycopg
@@ -93,6 +94,19 @@ def listing(
     return page(
         db, _read, rows.matching(_ALL, _ALL.selected_columns, spacecraft=code, state=state), window, _c.id
     )
+
+
+def during(db: Connection, window: Window, code: int, start: datetime, end: datetime) -> Page[Command]:
+    """Those that were to go up in the span, and those that changed state in it."""
+    moved = _c.id.in_(select(_log.command_id).where(*rows.within(_log.time, start, end)))
+    due = (_c.uplink_at < end) & (_c.expires_at > start)
+    return page(db, _read, _ALL.where(plans.c.spacecraft == code, moved | due), window, _c.id)
+
+
+def drafted_at(db: Connection, command_id: int) -> datetime:
+    """In real time."""
+    first: datetime = db.scalars(select(func.min(_log.written_at)).where(_log.command_id == command_id)).one()
+    return first
 
 
 def any_overdue_or_sending(db: Connection) -> bool:

@@ -28,6 +28,7 @@ _WITHIN = """SELECT {} FROM (SELECT * FROM frames WHERE spacecraft = :code AND t
 _OF_REVOLUTION, _OF_TAPE = (text(_WITHIN.format(_PACKED, key)) for key in ("revolution_id", "tape_id"))
 # A cursor's id holds a frame's ordinal above its revolution's id.
 _ORDINAL_UNIT = 2**31
+_NUMBERED = "FROM revolutions WHERE spacecraft = %(code)s AND rev = %(rev)s"
 _FILTERS = {
     "start": "time >= %(start)s",
     "end": "time < %(end)s",
@@ -35,6 +36,9 @@ _FILTERS = {
     "revolution": """revolution_id = %(revolution)s
                      AND time >= (SELECT first_time FROM revolutions WHERE id = %(revolution)s)
                      AND time <= (SELECT last_time FROM revolutions WHERE id = %(revolution)s)""",
+    "rev": f"""revolution_id IN (SELECT id {_NUMBERED})
+               AND time BETWEEN (SELECT min(first_time) {_NUMBERED})
+                        AND (SELECT max(last_time) {_NUMBERED})""",
 }
 
 
@@ -100,9 +104,10 @@ async def fetch_page(
     start: datetime | None = None,
     end: datetime | None = None,
     revolution_id: int | None = None,
+    rev: int | None = None,
 ) -> FramePage:
     """From `start` up to, and not including, `end`."""
-    values: dict[str, object] = {"start": start, "end": end, "revolution": revolution_id}
+    values: dict[str, object] = {"start": start, "end": end, "revolution": revolution_id, "rev": rev}
     conditions = [
         "spacecraft = %(code)s",
         *(sql for name, sql in _FILTERS.items() if values[name] is not None),

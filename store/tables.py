@@ -3,6 +3,7 @@
 Defaults, checks and triggers are only in the migrations, since no query needs to know them.
 """
 
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,8 @@ metadata = sa.MetaData()
 Moment = sa.DateTime(timezone=True)
 # The station's clock, which a rehearsal may set. Every host reads it from the database.
 STATION_NOW = sa.func.station_now(type_=Moment)
+# Workers report their targets and sources as they go. One not reported since has left the configuration.
+CONFIGURED_SINCE = sa.func.now() - timedelta(seconds=60)
 
 
 def _columns(
@@ -36,7 +39,9 @@ tokens = Table(
     *_required(Text, "name", "role"),
     *_required(Moment, "created_at"),
     *_required(sa.LargeBinary, "sha256", unique=True),
-    *_optional(Moment, "revoked_at"),
+    *_required(JSONB, "makers"),
+    *_optional(Moment, "revoked_at", "expires_at"),
+    *_optional(Text, "created_by"),
 )
 orbits = Table(
     "orbits",
@@ -105,6 +110,7 @@ tapes = Table(
     *_optional(Moment, "withdrawn_at"),
     sa.UniqueConstraint("capture_id", "block_offset"),
     Index("tapes_by_revolution", "revolution_id"),
+    Index("tapes_by_reception", "spacecraft", "received_at"),
     Index("tapes_arriving", "id"),
     Index("tapes_stale", "id"),
 )
@@ -202,6 +208,11 @@ alarms = Table(
     *_optional(SmallInteger, "spacecraft"),
     *_optional(Moment, "cleared_at", "acknowledged_at"),
     *_optional(Text, "acknowledged_by", "note"),
+    *_optional(Moment, "shelved_at", "shelved_until"),
+    *_optional(Text, "shelved_by", "shelved_reason"),
+    *_optional(Text, "notified_as"),  # the severity at which people were last told of it
+    Index("alarms_shelved", "kind", "subject"),
+    Index("alarms_to_notify", "id"),
     Index("alarms_one_active", "kind", "subject", unique=True),
 )
 plans = Table(
@@ -262,4 +273,44 @@ senders = Table(
     *_required(Boolean, "ready"),
     *_required(Moment, "seen_at"),
     *_optional(Integer, "command_id"),
+)
+log = Table(
+    "log",
+    metadata,
+    *_keys(Integer, "id"),
+    *_required(Moment, "time"),
+    *_required(Text, "action", "subject"),
+    *_optional(SmallInteger, "spacecraft"),
+    *_optional(Text, "actor", "note"),
+    Index("log_by_time", "time"),
+)
+notification_targets = Table(
+    "notification_targets",
+    metadata,
+    *_keys(Text, "name"),
+    *_required(Text, "severity"),
+    *_required(Moment, "seen_at"),
+)
+notifications = Table(
+    "notifications",
+    metadata,
+    *_keys(Integer, "id"),
+    *_required(Text, "target", "severity", "title", "body", "state"),
+    *_required(Integer, "attempts"),
+    *_required(Moment, "created_at"),
+    *_optional(Integer, "alarm_id", refers_to="alarms.id", ondelete="CASCADE"),
+    *_optional(Text, "error"),
+    *_optional(Moment, "next_try_at", "sent_at"),
+    Index("notifications_by_state", "state", "target"),
+)
+orbit_sources = Table(
+    "orbit_sources",
+    metadata,
+    *_keys(Integer, "id"),
+    *_required(sa.LargeBinary, "digest", unique=True),
+    *_required(Text, "host", "state"),
+    *_required(JSONB, "spacecraft"),
+    *_required(Moment, "seen_at"),
+    *_optional(Text, "result"),
+    *_optional(Moment, "tried_at", "next_try_at"),
 )

@@ -145,6 +145,11 @@ def listing(db: Connection, window: Window, /, **wanted: int | None) -> Page[Tap
     return page(db, Tape.model_validate, rows.matching(_DESCRIBED, _t, **wanted), window, _t.id)
 
 
+def received(db: Connection, window: Window, code: int, start: datetime, end: datetime) -> Page[Tape]:
+    query = _DESCRIBED.where(_t.spacecraft == code, *rows.within(_t.received_at, start, end))
+    return page(db, Tape.model_validate, query, window, _t.id)
+
+
 def rev_count_near(db: Connection, code: int, time: datetime) -> tuple[float, int] | None:
     """A time and the revolution then under way, from the nearest tape within a month.
 

@@ -86,4 +86,4 @@ def solve_revolution(
         outcome = station.read(solving.attempt, station.read(revolutions.get, id), guidance)
     if isinstance(outcome.result, str):
         raise Conflict(outcome.result)
-    return station.write(solving.commit_guided, outcome, guidance)
+    return station.write(solving.commit_guided, outcome, guidance, person.name)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from api import exports
-from api.context import Code, Id, IdFilter, Span, Station, TimeSpan, attachment, gives
+from api.context import Code, Id, IdFilter, RevFilter, Span, Station, TimeSpan, attachment, gives
 from api.exports import Form
 from decoder.errors import InputError
 from decoder.measurements import Measurements
@@ -62,13 +62,13 @@ def export_apm(station: Station, id: Id, form: Form = "kvn") -> Response:
 
 @router.get("/spacecraft/{code}/measurements.csv", response_class=Response, responses=gives("text/csv"))
 async def export_measurements_csv(
-    station: Station, code: Code, span: Span, revolution_id: IdFilter = None
+    station: Station, code: Code, span: Span, revolution_id: IdFilter = None, rev: RevFilter = None
 ) -> Response:
     """In the form that `taiyo solve` reads."""
 
     async def fetch(cursor: str | None) -> frames.FramePage:
         window = Window(_CSV_PAGE, cursor)
-        return await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
+        return await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id, rev)
 
     async def parts(page: frames.FramePage) -> AsyncIterator[str]:
         yield _csv(page, profile)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from pydantic import Field, create_model
 from pydantic_core import to_json
 
-from api.context import Code, IdFilter, Paging, Span, Station
+from api.context import Code, IdFilter, Paging, RevFilter, Span, Station
 from decoder.frames import RECEPTION, Timing
 from decoder.records import Record, Time
 from operations.history import measurement_rows, time_texts
@@ -38,9 +38,14 @@ if not TYPE_CHECKING:
 
 @router.get("/spacecraft/{code}/frames", response_model=Page[Frame])
 async def list_frames(
-    station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
+    station: Station,
+    code: Code,
+    window: Paging,
+    span: Span,
+    revolution_id: IdFilter = None,
+    rev: RevFilter = None,
 ) -> Response:
-    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
+    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id, rev)
     if not page.frames:
         await station.ask(spacecraft.profile_of, code)
     held = page.frames
@@ -73,11 +78,16 @@ async def list_frames(
 
 @router.get("/spacecraft/{code}/measurements", response_model=Page[Measurement])
 async def list_measurements(
-    station: Station, code: Code, window: Paging, span: Span, revolution_id: IdFilter = None
+    station: Station,
+    code: Code,
+    window: Paging,
+    span: Span,
+    revolution_id: IdFilter = None,
+    rev: RevFilter = None,
 ) -> Response:
     """Frames in physical units, with no bias removed."""
     profile = await station.ask(spacecraft.profile_of, code)
-    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id)
+    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id, rev)
     return page_response(measurement_rows(page.frames.rows(profile), page.revs), page.next)
 
 

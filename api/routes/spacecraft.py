@@ -64,7 +64,7 @@ def add_orbits(
     """The body is a TLE, an OMM, an OEM, a CDF or mean elements. A refused file is kept as a capture."""
     try:
         with station.heavy, station.store.begin() as db:
-            return orbit_rules.add(db, code, data, other_satellite=other_satellite)
+            return orbit_rules.add(db, code, data, other_satellite=other_satellite, person=person.name)
     except InputError as error:
         if not data or isinstance(error, NotFound):
             raise
@@ -75,8 +75,8 @@ def add_orbits(
 
 
 @router.get("/spacecraft/{code}/orbits")
-def list_orbits(station: Station, code: KnownCode, window: Paging) -> Page[orbits.Orbit]:
-    return station.read(orbits.listing, code, window)
+def list_orbits(station: Station, code: KnownCode, window: Paging) -> orbit_rules.Page_Orbit_:
+    return station.read(orbit_rules.listing, code, window)
 
 
 @router.post("/orbits/{id}/withdraw")

@@ -1,16 +1,16 @@
-"""The station itself: health, status, alarms, tokens and metrics."""
+"""The station itself: health, status, sources of orbits, and metrics."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, HTTPException, Response
 
-from api.context import Approver, Id, Noted, Operator, Paging, Station, Viewer, gives
+from api.context import Id, Noted, Operator, Station, Viewer, gives
 from api.metrics import exposition
 from decoder.records import Record
-from operations import status
+from operations import orbit_refresh, status
 from operations.solving import software_version
 from solver import sensors
-from store import alarms, lines, tokens
+from store import lines, orbit_sources, tokens
 from store.paging import Page
 
 router = APIRouter(tags=["station"])
@@ -53,30 +53,16 @@ def list_sensors() -> Page[sensors.SensorDescription]:
     return Page(items=sensors.describe())
 
 
-@router.get("/alarms")
-def list_alarms(
-    station: Station,
-    window: Paging,
-    is_open: Annotated[
-        bool | None, Query(alias="open", description="Not yet both cleared and acknowledged.")
-    ] = None,
-) -> Page[alarms.Alarm]:
-    return station.read(alarms.listing, window, is_open)
+@router.get("/orbit-sources")
+def list_orbit_sources(station: Station) -> Page[orbit_sources.Source]:
+    """The servers that the station's configuration names, each with its last result and next try."""
+    return Page(items=station.read(orbit_sources.configured))
 
 
-@router.post("/alarms/{id}/acknowledge")
-def acknowledge_alarm(station: Station, person: Operator, id: Id, note: Noted) -> alarms.Alarm:
-    return station.write(alarms.acknowledge, id, person.name, note)
-
-
-@router.get("/tokens")
-def list_tokens(station: Station, _: Approver) -> Page[tokens.Token]:
-    return Page(items=station.read(tokens.list_all))
-
-
-@router.post("/tokens/{id}/revoke", status_code=204, response_class=Response)
-def revoke_token(station: Station, _: Approver, id: Id) -> None:
-    station.write(tokens.revoke, id)
+@router.post("/orbit-sources/{id}/resume")
+def resume_orbit_source(station: Station, person: Operator, id: Id, note: Noted) -> orbit_sources.Source:
+    """Ask a stopped one again, though no sooner than two hours after its last try."""
+    return station.write(orbit_refresh.resume, id, person.name, note)
 
 
 @router.get("/metrics", response_class=Response, responses=gives("text/plain"))

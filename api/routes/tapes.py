@@ -23,7 +23,7 @@ from decoder.errors import InputError
 from decoder.times import FIRST_YEAR, LAST_YEAR, format_time
 from ingest import uploads, withdrawal
 from operations import clock
-from store import captures, faults, jobs, spacecraft, tapes
+from store import captures, faults, jobs, log, spacecraft, tapes
 from store.database import Lock, lock
 from store.paging import Page, Window
 
@@ -74,6 +74,11 @@ def _upload(
         for tape_id in upload.tape_ids:
             tapes.announce(db, tape_id)
         found = tapes.listing(db, Window(uploads.MAX_TAPES_A_FILE), capture_id=upload.capture_id).items
+        if upload.is_new:
+            codes = {tape.spacecraft for tape in found}
+            whose = codes.pop() if len(codes) == 1 else code
+            what = f"{len(data)} bytes, {upload.added_frames} new frames"
+            log.add(db, person, "upload", f"capture {upload.capture_id}", what, whose)
     if not (found and decoded.gathered.parts):
         raise InputError(f"the file is kept as capture {upload.capture_id}, but {upload.problem}")
     response.status_code = 201 if upload.is_new else 200

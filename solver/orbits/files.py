@@ -8,7 +8,7 @@ from decoder.formats.guessing import guess
 from decoder.profile.cdf import CdfVariables
 from decoder.tables.cdf import is_cdf
 from decoder.text import decode_text
-from solver.orbits import oem, omm
+from solver.orbits import gp_csv, oem, omm
 from solver.orbits.cdf import read_positions
 from solver.orbits.mean import read_mean_elements
 from solver.orbits.orbit import Orbit
@@ -45,6 +45,8 @@ def _read(text: str) -> Iterable[Orbit]:
         return read_tles(text)
     if start.startswith("<"):
         return omm.read_xml(text)
+    if header := gp_csv.HEADER.match(start):
+        return gp_csv.read_csv(start, header[1])
     if _KVN.search(text):
         return omm.read_kvn(text)
     if _TOML.search(text):
@@ -52,7 +54,8 @@ def _read(text: str) -> Iterable[Orbit]:
     if (seen := guess(text[:_SEEN_CHARACTERS].encode())) and seen.format:
         raise InputError(f"the orbit file looks like {seen.looks_like}, not a TLE or another orbit")
     raise InputError(
-        "the orbit file is not a TLE, an OMM (KVN, XML or JSON) or mean elements in TOML, nor an OEM or a CDF"
+        "the orbit file is not a TLE, an OMM (KVN, XML, JSON or CSV) or mean elements in TOML, "
+        "nor an OEM or a CDF"
     )
 
 

@@ -54,7 +54,7 @@ def read_kvn(text: str) -> Iterator[Orbit]:
         if key == "CCSDS_OMM_VERS" and messages[-1]:
             messages.append([])
         messages[-1].append((key, value))
-    return _orbits(messages)
+    return orbits_from(messages)
 
 
 def read_xml(text: str) -> Iterator[Orbit]:
@@ -73,7 +73,7 @@ def read_xml(text: str) -> Iterator[Orbit]:
             messages.append([])
         elif messages and not len(element):
             messages[-1].append((tag, value.strip() + (f" [{units}]" if units else "")))
-    return _orbits(messages)
+    return orbits_from(messages)
 
 
 def read_json(text: str) -> Iterator[Orbit]:
@@ -85,7 +85,7 @@ def read_json(text: str) -> Iterator[Orbit]:
     objects = document if isinstance(document, list) else [document]
     if not all(isinstance(item, tuple) for item in objects):
         raise InputError("an OMM in JSON is an object, or a list of objects")
-    return _orbits(
+    return orbits_from(
         [
             [(key.strip().upper(), str(value).strip()) for key, value in item if value is not None]
             for item in objects
@@ -93,7 +93,7 @@ def read_json(text: str) -> Iterator[Orbit]:
     )
 
 
-def _orbits(messages: list[Pairs]) -> Iterator[Orbit]:
+def orbits_from(messages: list[Pairs]) -> Iterator[Orbit]:
     for number, pairs in enumerate(messages, 1):
         try:
             yield _orbit(_fields(pairs))

@@ -93,6 +93,22 @@ class Unsettled(Direction):
     alternate: Direction
 
 
+class Ellipse(Record):
+    """One sigma along each of its axes. Their squares add up to the square of `sigma_deg`."""
+
+    major_deg: float
+    minor_deg: float
+    position_angle_deg: float = Field(description="Of the major axis, from north through east.")
+
+
+class Branch(Direction):
+    """One of the axes that the data allow."""
+
+    sigma_deg: float
+    cost: float | None = Field(description="-2 log likelihood, above the better branch's.")
+    ellipse: Ellipse | None = Field(description="Null for a method that gives only a sigma.")
+
+
 class Joint(Record):
     """The fit across revolutions that an attitude comes from."""
 
@@ -151,6 +167,10 @@ class Solution(Summary):
     excluded: list[Span] = Field(default=[], description="The spans that the operator left out.")
     pairs: list[Pair] = Field(description="The paper's Table 3, a row for each sensor pair.")
     findings: list[Finding] = Field(default=[], description="What the fit found amiss, and allowed for.")
+    branches: list[Branch] = Field(
+        default=[],
+        description="This axis, then its `mirror` if it has one. Empty if release 0.1.0 solved it.",
+    )
     final: TimedDirection
     final_sigma_deg: float | None = Field(
         default=None, description="The expected rms error of `final`. Null if release 0.1.0 solved it."

@@ -4,23 +4,25 @@ from typing import Annotated
 
 from typer import Option
 
-from decoder.times import parse_time, to_datetime
+from decoder.times import to_datetime
 from solver.orbits.orbit import nearest_orbit, stale_warnings
 from solver.orbits.passes import find_passes, gaps
 from station.file_inputs import load_spacecraft
-from station.terminal import JsonOption, OrbitOption, ProfileOption, print_json, print_table, warn
+from station.terminal import JsonOption, OrbitOption, ProfileOption, parse_at, print_json, print_table, warn
 
 
 def passes(
     orbit: OrbitOption,
-    at: Annotated[str, Option(metavar="TIME", help="Start of the search, such as 1975-06-01T00:00:00Z.")],
+    at: Annotated[
+        str, Option(metavar="TIME", help="Start of the search, such as 1975-06-01T00:00:00Z.")
+    ] = "now",
     days: Annotated[float, Option(help="How many days to search.")] = 1.0,
     profile: ProfileOption = "taiyo",
     as_json: JsonOption = False,
 ) -> None:
     """List the passes that rise above the station's mask."""
     spacecraft, sets, warnings = load_spacecraft(profile, orbit)
-    at_s = parse_time(at)
+    at_s = parse_at(at)
     elements, station = nearest_orbit(sets, at_s), spacecraft.station
     found = find_passes(elements, station, at_s, days)
     warn(

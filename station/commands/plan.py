@@ -19,6 +19,7 @@ from station.terminal import (
     JsonOption,
     OrbitOption,
     ProfileOption,
+    parse_at,
     parse_direction,
     print_json,
     print_table,
@@ -30,8 +31,8 @@ _TRACK_ROWS = 8  # enough to show the track's shape; --json has all of it
 
 def plan(
     orbit: OrbitOption,
-    at: Annotated[str, Option(metavar="TIME", help="When the plan begins, with every coil off.")],
     goal: Annotated[str, Option(metavar="acquire|keep|spin|safe|manual", help="What the plan is for.")],
+    at: Annotated[str, Option(metavar="TIME", help="When the plan begins, with every coil off.")] = "now",
     axis: Annotated[
         str | None, Option(metavar="RA,DEC", help="The J2000 spin axis at --at, in degrees. Safe needs none.")
     ] = None,
@@ -49,7 +50,7 @@ def plan(
 ) -> None:
     """Plan magnetic control and print the command texts. Nothing is sent."""
     spacecraft, sets, warnings = load_spacecraft(profile, orbit)
-    at_s = parse_time(at)
+    at_s = parse_at(at)
     nearest, start = nearest_orbit(sets, at_s), None
     if goal not in (*GOALS, "safe", "manual"):
         raise InputError(f"the goal must be acquire, keep or spin, or else safe or manual, not {goal[:40]!r}")

@@ -8,7 +8,7 @@ from typer import Option
 
 from decoder.errors import InputError
 from decoder.tables.measurements import write_measurements_csv
-from decoder.times import format_time, parse_time
+from decoder.times import format_time
 from solver import sensors
 from solver.environment.field import require_model_years
 from solver.orbits.orbit import nearest_orbit, stale_warnings
@@ -18,6 +18,7 @@ from station.terminal import (
     JsonOption,
     OrbitOption,
     ProfileOption,
+    parse_at,
     parse_direction,
     print_json,
     print_table,
@@ -30,7 +31,7 @@ _MOST_ROWS = 100_000  # bounds the memory and the time to print
 def predict(
     orbit: OrbitOption,
     axis: Annotated[str, Option(metavar="RA,DEC", help="The spin axis, J2000.")],
-    at: Annotated[str, Option(metavar="TIME", help="The first time, ISO 8601 UTC.")],
+    at: Annotated[str, Option(metavar="TIME", help="The first time, ISO 8601 UTC.")] = "now",
     spin_rpm: Annotated[float | None, Option(help="By default the profile's.")] = None,
     minutes: Annotated[float | None, Option(help="By default one orbit.")] = None,
     step_s: Annotated[float, Option(help="Seconds between rows.")] = 60.0,
@@ -41,7 +42,7 @@ def predict(
     """Predict the sensors' readings for an assumed attitude."""
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
-    direction, start_s = parse_direction(axis, "--axis"), parse_time(at)
+    direction, start_s = parse_direction(axis, "--axis"), parse_at(at)
     require_model_years(np.array([start_s]))
     spacecraft, orbits, warnings = load_spacecraft(profile, orbit)
     nearest = nearest_orbit(orbits, start_s)

@@ -29,6 +29,8 @@ def status(settings: Settings, as_json: JsonOption = False) -> None:
         return
     print(f"Station time  {format_time(found.time)}{'  (set by --clock)' if found.clock_offset_s else ''}")
     print(f"Workers       {found.workers}")
+    if found.failing_notifications:
+        print(f"Notifications {found.failing_notifications} failing")
     print(f"Revolutions   {tally(found.revolutions)}")
     if found.hold:
         print(f"Commanding    ON HOLD, by {found.hold.by} since {format_time(found.hold.since)}")

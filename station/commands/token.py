@@ -18,10 +18,11 @@ def create(
     settings: Settings,
     name: Annotated[str, Argument(help="The person or program that will hold it.")],
     role: Annotated[Literal["viewer", "operator", "approver"], Option()] = "viewer",
+    expires_in_days: Annotated[float | None, Option(help="By default it never expires.")] = None,
 ) -> None:
     """Print a new token. It cannot be shown again."""
     with database.transaction(settings, must_exist=False) as db:
-        secret = tokens.create(db, name, role)
+        secret = tokens.issue(db, name, role, expires_in_days).secret
     print(secret)
 
 
@@ -34,7 +35,7 @@ def list_tokens(settings: Settings, as_json: JsonOption = False) -> None:
     if as_json:
         print_json(found)
     else:
-        columns = ["id", "name", "role", "created_at", "revoked_at"]
+        columns = ["id", "name", "role", "created_at", "created_by", "expires_at", "revoked_at"]
         print_table(columns, [[row[column] for column in columns] for row in found])
 
 

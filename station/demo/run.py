@@ -11,11 +11,13 @@ from typing import Annotated
 from typer import Option
 
 from decoder.errors import InputError
-from decoder.profile import load_profile
+from decoder.profile import parse_profile, profile_text
 from station import process
+from station.demo import battery
 from station.demo.client import Client, Stopped, wait_for
 from station.demo.satellite import Satellite
-from station.demo.tour import START, Tour, launch, say
+from station.demo.services import Services
+from station.demo.tour import ORBIT, START, Tour, launch, say
 from station.player import Pty
 from station.settings import Settings
 from station.supervisor import supervise
@@ -33,17 +35,30 @@ def demo(
 ) -> None:
     """Start a station with a simulated satellite, fly the whole loop, and stay up to be explored."""
     os.environ.setdefault("TAIYO_LOG_LEVEL", "WARNING")
-    stop, profile = process.begin("demo"), load_profile()
+    os.environ["no_proxy"] = "127.0.0.1"  # the stand-ins are on this machine
+    stop, toml = process.begin("demo"), profile_text() + battery.PARAMETERS
+    profile = parse_profile(toml)
     satellite = launch(profile)
     say("Starting a station. Everything that it receives is simulated.")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="taiyo-demo-")))
         line = stack.enter_context(closing(Pty()))
-        threads = stack.enter_context(ThreadPoolExecutor(2))
+        (folder / "taiyo.toml").write_text(toml, encoding="utf-8")
+        services = stack.enter_context(Services(ORBIT))
+        threads = stack.enter_context(ThreadPoolExecutor(3))
+        threads.submit(services.serve_forever)
+        stack.callback(services.shutdown)
         stack.callback(stop.set)
         # Not from the environment: the demo must never reach a real station's database, lines or broker.
         settings = Settings.model_construct(
-            data_dir=folder, port=port, lines=[f"demo={line.path}"], baud=_TELETYPE_BAUD, clock=START
+            data_dir=folder,
+            port=port,
+            lines=[f"demo={line.path}"],
+            baud=_TELETYPE_BAUD,
+            clock=START,
+            profiles=[str(folder / "taiyo.toml")],
+            notify=[services.pager_url],
+            orbit_urls=[f"{profile.code}={services.orbit_url}"],
         )
         started: Future[tuple[str, str]] = Future()
         serving = threads.submit(supervise, settings, stop, lambda *where: started.set_result(where))
@@ -54,7 +69,8 @@ def demo(
             store = stack.enter_context(closing(Store(url)))
             operator, approver = _sign_in(store, address, "operator"), _sign_in(store, address, "approver")
             wait_for("the station", operator.is_healthy, stop)
-            _show(Tour(store, profile.code, satellite, line, operator, approver, stop), address, baud, leave)
+            tour = Tour(store, profile, satellite, line, operator, approver, services, stop)
+            _show(tour, address, baud, leave)
         except (Stopped, InputError, OSError, *UNAVAILABLE):
             if not stop.is_set():
                 raise
@@ -63,7 +79,10 @@ def demo(
 def _show(tour: Tour, address: str, baud: int, leave: bool) -> None:
     tour.history()
     say(f"\nWatch it in the console: {tour.operator.link}")
-    tour.receive_pass()
+    tour.await_pass()
+    tour.receive_pass(drained=True)
+    tour.handle_alarm()
+    tour.report()
     tour.close_the_loop()
     if leave:
         return
@@ -75,6 +94,7 @@ def _show(tour: Tour, address: str, baud: int, leave: bool) -> None:
         f"  The API's docs:  {address}/docs"
     )
     while not tour.stop.is_set():
+        tour.await_pass()
         tour.receive_pass(baud / 10)
 
 

@@ -1,11 +1,13 @@
 """A simulated satellite and its ground station. It knows of a command only the text that reaches it."""
 
 import threading
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from decoder.errors import InputError
+from decoder.measurements import Floats
 from decoder.profile import Profile
 from decoder.times import parse_time
 from solver.control.text import CommandText, parse_command
@@ -50,7 +52,7 @@ class Satellite:
                 self._timer += command.steps
                 self.obeyed.append(command)
 
-    def record_orbit(self) -> Recording:
+    def record_orbit(self, spare_words: Callable[[Floats], Mapping[int, Floats]] | None = None) -> Recording:
         """Fly one revolution, and punch what the sensors saw."""
         with self._mutex:
             steps, start = sorted(self._timer, key=lambda step: step.time_s), self.state
@@ -64,6 +66,7 @@ class Satellite:
             coils=self._coils,
             rough=True,
             seed=self._rev,
+            spare_words=spare_words,
         )
         end_s = round(start.time_s + self._orbit.period_s)
         self.state = fly(self._orbit, self._profile, start, steps, end_s, self._coils).state(0)

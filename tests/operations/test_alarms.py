@@ -25,6 +25,7 @@ def active(api):
 def test_alarms_follow_the_newest_attitude_and_an_ambiguous_one_is_not_planned_from(stations, tmp_path):
     strict = tmp_path / "strict.toml"
     limits = profile_text("taiyo").replace("spin_min_rpm = 8.0", "spin_min_rpm = 10.0")
+    limits = limits.replace("attitude_age_days = 3.0", "attitude_age_days = 30.0")
     strict.write_text(limits.replace("orbit_age_days = 7.0", "orbit_age_days = 0.03"))
     api = stations().start("--profile", strict, "--clock", "1975-06-05T03:00:00Z").operator
 

@@ -176,6 +176,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
         demo.send_signal(signal.SIGINT)
         demo.communicate(timeout=60)
     assert demo.returncode == 0 and not psutil.wait_procs(family, timeout=30)[1]
+    assert "battery_v is" in told and "alarms 1." in told and "demo-operator: note" in told
     assert "Plan 1: verified" in told and "COMMAND 0001" in told
     assert max(map(float, re.findall(r"error ([\d.]+) deg", told))) < 0.3
     assert not list(tmp_path.glob("taiyo-demo-*"))
