@@ -142,7 +142,7 @@ summaries = Table(
     *_required(Moment, "last_time"),
     *_required(sa.Double, "last_value"),
     *_required(sa.LargeBinary, "slices"),
-    Index("summaries_by_time", "spacecraft", "name", "last_time"),
+    Index("summaries_by_time", "spacecraft", "name", "last_time", "tape_id"),
 )
 watched = Table(
     "watched",

@@ -38,7 +38,7 @@ CREATE TABLE summaries (
     slices bytea NOT NULL,
     PRIMARY KEY (tape_id, name)
 );
-CREATE INDEX summaries_by_time ON summaries (spacecraft, name, last_time);
+CREATE INDEX summaries_by_time ON summaries (spacecraft, name, last_time, tape_id);
 
 -- Each parameter's last live sample, and how many in a row have been outside each limit.
 CREATE TABLE watched (
