@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from hypothesis import HealthCheck, seed, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -142,7 +142,7 @@ class Station(RuleBasedStateMachine):
         }[kind]
         if not (drafted := self.do(planning.draft, 3, order)):
             return
-        made, is_new = self.do(planning.create, 3, "author", order, None, drafted)
+        made, is_new = self.do(planning.create, 3, "author", order, None, drafted) or (None, False)
         before = [] if kind == "safe" else [one.id for one in ahead if one.state != "sent"]
         for command in made.commands if is_new else ():
             self.loads[command.id] = Load(None if kind == "safe" else self.world, list(before))
@@ -243,11 +243,11 @@ def test_no_text_leaves_twice_unapproved_out_of_order_on_hold_or_on_failed_premi
         stateful_step_count=25,
         deadline=None,
         database=None,
+        phases=[Phase.generate],  # shrinking would take many minutes; a failure prints its steps
         suppress_health_check=list(HealthCheck),
     )
     run_state_machine_as_test(
         seed(10)(lambda: Station(postgres, tmp_path / "backup.zip", tally)), settings=limits
     )
-    print(*Counter(tally).items(), sep="\n")
     # A station that sent nothing would pass too.
-    assert tally.count("whole") >= 10 and "restore" in tally
+    assert tally.count("whole") >= 10 and "restore" in tally, Counter(tally)
