@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import accuracy_cases as cases
+from benchmarks import accuracy_elfin
 from benchmarks.accuracy_cases import DATA, HORIZON, MAGNETOMETER, MONITORS, PROFILE, SUN, Case
 from solver.attitude_files import read_attitudes
 from solver.determine import Attitude, Guidance, NoSolution
@@ -161,10 +162,10 @@ def simulated_rows() -> Iterator[Row]:
 def main() -> None:
     tables = {"taiyo": taiyo_rows(), "reference": reference_rows(), "simulated": simulated_rows()}
     flight = Path(os.environ.get("TAIYO_REFERENCE_DATA", ROOT.parent / "shared")) / "flight"
-    if all((flight / day).is_dir() for day in ("elfin-2022-01-12", "elfin-2020-10-01")):
-        tables["elfin"] = elfin_rows(flight)
+    if all((flight / day).is_dir() for day, _, _ in accuracy_elfin.RUNS.values()):
+        tables |= {"elfin-days": accuracy_elfin.rows(flight), "elfin": elfin_rows(flight)}
     else:
-        print("ELFIN's data are not in TAIYO_REFERENCE_DATA, so its table is left as it is.\n")
+        print("ELFIN's data are not in TAIYO_REFERENCE_DATA, so its tables are left as they are.\n")
     page = PAGE.read_text()
     for name, rows in tables.items():
         header, *lines = (f"| {' | '.join(map(str, row))} |\n" for row in rows)

@@ -47,7 +47,9 @@ def calibrated(measurements: Measurements, orbit: Orbit, profile: Profile) -> tu
         b_axial_nt=np.where(rows, axial / scale, measurements.b_axial_nt),
         b_transverse_nt=np.where(rows, major / scale, measurements.b_transverse_nt),
     )
-    widened = settings.model_copy(update={"gain_sigma": gain_sigma, "offset_sigma_nt": offset_sigma_nt})
+    widened = settings.model_copy(
+        update={"gain_sigma": gain_sigma, "offset_sigma_nt": offset_sigma_nt, "spin_averaged": True}
+    )
     sensors = profile.sensors.model_copy(update={"magnetometer": widened})
     return in_nt, profile.model_copy(update={"sensors": sensors})
 

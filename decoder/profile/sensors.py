@@ -25,6 +25,10 @@ class Magnetometer(Section):
     wander_nt: PositiveFloat = 30.0
     wander_fraction: NonNegativeFloat = 0.003
     alignment_sigma_deg: PositiveFloat = 0.05  # of the axial sensor to the spin axis
+    spin_averaged: bool = False  # each reading is a mean over whole spins, in which a lean cancels
+    crosstalk_sigma_deg: PositiveFloat = 0.1  # the transverse field's share in an axial reading, as an angle
+    daylight_sigma_nt: PositiveFloat = 50.0  # the axial offset's swing from noon to midnight, either way
+    auroral_sigma_nt: PositiveFloat = 200.0  # the auroral currents' steady field along the axis
     leak_sigma_nt: PositiveFloat = 400.0  # what a coil adds to a reading, if it adds anything
 
 

@@ -132,6 +132,10 @@ class Problem:
     def without(self, names: Collection[str]) -> "Problem":
         rest = copy(self)
         rest.series = [series for series in self.series if series.channel.name not in names]
+        rest.prior_sigmas = self.prior_sigmas.copy()
+        for bias in (bias for name in names for bias in ATTITUDE_CHANNELS[name].biases if bias.damaged_sigma):
+            term, widened = self.bias_index[bias.name], bias.damaged_sigma / self.bias_sigmas[bias.name]
+            rest.prior_sigmas[term] = max(rest.prior_sigmas[term], widened)
         return rest
 
     def linearise(self, axis: Floats, unknowns: Floats) -> tuple[dict[str, NormalPoints], dict[str, Floats]]:

@@ -125,7 +125,9 @@ def _failed_channel(best: Estimate, fit_without: Callable[[str], list[Estimate]]
     failures = [symptom for symptom in suspects if symptom.severity >= 1]
     if len(failures) > max(2, len(best.points) // 2):
         raise _MisfitError(_MISFIT)
-    if len(best.points) > 1 and (len(failures) > 1 or (channel_doubts(best) and _blames_the_orbit(best))):
+    # A failed channel drags the others, and may leave one of them looking the worse.
+    disputed = bool(failures) and len(suspects) > 1
+    if len(best.points) > 1 and (disputed or (channel_doubts(best) and _blames_the_orbit(best))):
         for suspect in suspects[:2]:
             rest = best.problem.without([suspect.channel])
             if not rest.gives_only_a_cone and _is_faultless(fit_without(suspect.channel)[0]):

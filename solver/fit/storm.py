@@ -4,6 +4,7 @@ import numpy as np
 
 from decoder.measurements import Floats
 from solver.environment.frames import cross, dot, earth_fixed_to_j2000, normalised, unit_vector
+from solver.sensors.magnetometer import auroral_strength
 
 # The ring current's field near the Earth is about uniform, and southward along the dipole. Its index, Dst, is
 # within 20 nT on a quiet day and 100 to 500 nT in a great storm.
@@ -11,7 +12,6 @@ QUIET_NT, STORM_NT = 20.0, 250.0
 _AURORAL_SHARE = 2.0  # assumed: of the ring current's field. Storms give 1,000 nT there in a low orbit
 # The northern geomagnetic pole in 2000. It has moved under 3 degrees since 1957.
 _POLE = unit_vector(-71.6, 79.5)
-_AURORAL_DEG, _AURORAL_WIDTH_DEG = 67.0, 10.0  # magnetic latitude, wide enough for a storm's expanded oval
 _MOST_AURORAL_TERMS = 36  # bounds the time of a fit
 
 
@@ -25,7 +25,7 @@ def quiet_fields_nt(time_s: Floats, up: Floats, auroral: bool) -> Floats:
     if not auroral:
         return ring
     latitude_deg = np.degrees(np.arcsin(np.minimum(np.abs(dot(up, pole)), 1)))
-    strength = np.exp(-(((latitude_deg - _AURORAL_DEG) / _AURORAL_WIDTH_DEG) ** 2) / 2)
+    strength = auroral_strength(latitude_deg)
     inside = np.flatnonzero(strength > 0.05)
     count = min(len(inside), _MOST_AURORAL_TERMS)
     shapes = np.zeros((len(time_s), count))

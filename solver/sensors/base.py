@@ -26,6 +26,7 @@ class Bias:
     unit: str
     follows_tilt: bool = False  # an angle in degrees that a tilt of the principal axis adds to
     misaligned_sigma: float = 0.0  # its prior if the sensor is misaligned, where that changes it
+    damaged_sigma: float = 0.0  # the same, if another channel of the sensor has failed
 
 
 @dataclass(frozen=True)

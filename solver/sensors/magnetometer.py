@@ -13,6 +13,11 @@ _WANDER_S = 400.0  # assumed: the field model's errors change over some 3,000 km
 _MISALIGNED_DEG = 0.8  # assumed: one sigma in each direction, for a sensor on a bent boom
 # The axial sensor's lean toward where the Sun is at the Sun pulse, and a quarter of a turn further on.
 _LEANS = ("axial_lean_sunward_deg", "axial_lean_ahead_deg")
+# Errors that come back on every orbit, and so do not average out as the wander does.
+_CROSSTALK, _DAYLIGHT, _AURORAL = "axial_crosstalk_deg", "axial_daylight_nt", "axial_auroral_nt"
+# Assumed: gains that differ by a tenth skew a direction by up to 3 degrees, and a third of that may stay.
+_DAMAGED_CROSSTALK_DEG = 1.0
+_AURORAL_DEG, _AURORAL_WIDTH_DEG = 67.0, 10.0  # magnetic latitude, wide enough for a storm's expanded oval
 
 
 class Magnetometer(Sensor):
@@ -26,6 +31,9 @@ class Magnetometer(Sensor):
         Bias("transverse_gain", "transverse gain", ""),
         Bias(_LEANS[0], "axial lean, sunward", "deg", misaligned_sigma=_MISALIGNED_DEG),
         Bias(_LEANS[1], "axial lean, ahead", "deg", misaligned_sigma=_MISALIGNED_DEG),
+        Bias(_CROSSTALK, "axial cross-talk", "deg", damaged_sigma=_DAMAGED_CROSSTALK_DEG),
+        Bias(_DAYLIGHT, "axial offset by day", "nT"),
+        Bias(_AURORAL, "axial offset in the auroral zone", "nT"),
         Bias("axial_leak_nt", "axial leak", "nT"),
         Bias("transverse_leak_nt", "transverse leak", "nT"),
     )
@@ -44,12 +52,17 @@ class Magnetometer(Sensor):
             "deg": settings.alignment_sigma_deg,
         }
         leaks = {bias: settings.leak_sigma_nt for _, bias in self.leaks}
-        return {bias.name: by_unit[bias.unit] for bias in self.biases} | leaks
+        recurring = {
+            _CROSSTALK: settings.crosstalk_sigma_deg,
+            _DAYLIGHT: settings.daylight_sigma_nt,
+            _AURORAL: settings.auroral_sigma_nt,
+        }
+        return {bias.name: by_unit[bias.unit] for bias in self.biases} | leaks | recurring
 
     def predict(self, scene: Scene, axis: Floats, period_s: Floats, biases: Biases) -> dict[str, Floats]:
-        leaning_nt = sum(biases[name] * per_deg for name, per_deg in _per_lean_nt(scene, axis).items())
+        stray_nt = sum(biases[name] * per_unit for name, per_unit in self._per_stray_nt(scene, axis).items())
         return {
-            AXIAL: self._reading_nt("axial", dot(axis, scene.field_nt), biases) + leaning_nt,
+            AXIAL: self._reading_nt("axial", dot(axis, scene.field_nt), biases) + stray_nt,
             TRANSVERSE: self._reading_nt("transverse", length(cross(axis, scene.field_nt)), biases),
         }
 
@@ -57,13 +70,13 @@ class Magnetometer(Sensor):
         field_nt, ones = channel.scene.field_nt, np.ones(len(axis))
         along_nt, noise_nt = dot(axis, field_nt), ones * self.settings.noise_nt
         if channel.name == AXIAL:
-            gain, by_lean = 1 + biases["axial_gain"], _per_lean_nt(channel.scene, axis)
-            leaning_nt = sum(biases[name] * per_deg for name, per_deg in by_lean.items())
+            gain, by_stray = 1 + biases["axial_gain"], self._per_stray_nt(channel.scene, axis)
+            stray_nt = sum(biases[name] * per_unit for name, per_unit in by_stray.items())
             return Residuals(
-                values=channel.values - self._reading_nt("axial", along_nt, biases) - leaning_nt,
+                values=channel.values - self._reading_nt("axial", along_nt, biases) - stray_nt,
                 noise=noise_nt,
                 by_axis=gain * field_nt,
-                by_bias={"axial_offset_nt": ones, "axial_gain": along_nt, **by_lean},
+                by_bias={"axial_offset_nt": ones, "axial_gain": along_nt, **by_stray},
                 by_field=gain * axis,
             )
         across = field_nt - along_nt[:, None] * axis
@@ -96,10 +109,33 @@ class Magnetometer(Sensor):
     def with_noise(self, exact: Measurements, rng: np.random.Generator) -> dict[str, Floats]:
         return {name: rng.normal(exact.column(name), self.settings.noise_nt) for name in (AXIAL, TRANSVERSE)}
 
+    def _per_stray_nt(self, scene: Scene, axis: Floats) -> dict[str, Floats]:
+        """What a unit of each bias, beyond the offset and the gain, adds to an axial reading."""
+        leans = {} if self.settings.spin_averaged else _per_lean_nt(scene, axis)
+        return leans | _per_recurring_nt(scene, axis)
+
     def _reading_nt(self, part: str, true_nt: Floats, biases: Biases) -> Floats:
         """`part` is "axial" or "transverse"."""
         offset_nt: float = getattr(self.settings, f"{part}_offset_nt") + biases[f"{part}_offset_nt"]
         return (1 + biases[f"{part}_gain"]) * true_nt + offset_nt
+
+
+def _per_recurring_nt(scene: Scene, axis: Floats) -> dict[str, Floats]:
+    """What a unit of each error that recurs on every orbit adds to an axial reading."""
+    field_nt, radius_km = scene.field_nt, length(scene.position_km)
+    square, upward_nt = dot(field_nt, field_nt), dot(field_nt, scene.position_km) / radius_km
+    # For a dipole, the tangent of the dip is twice that of the magnetic latitude.
+    latitude_rad = np.arctan2(np.abs(upward_nt), 2 * np.sqrt(np.maximum(square - upward_nt**2, 0)))
+    return {
+        _CROSSTALK: np.radians(np.sqrt(np.maximum(square - dot(axis, field_nt) ** 2, 0))),
+        _DAYLIGHT: dot(scene.position_km, scene.sun) / radius_km,
+        _AURORAL: auroral_strength(np.degrees(latitude_rad)),
+    }
+
+
+def auroral_strength(latitude_deg: Floats) -> Floats:
+    """From 0 to 1, by the size of the magnetic latitude."""
+    return np.exp(-(((latitude_deg - _AURORAL_DEG) / _AURORAL_WIDTH_DEG) ** 2) / 2)
 
 
 def _per_lean_nt(scene: Scene, axis: Floats) -> dict[str, Floats]:

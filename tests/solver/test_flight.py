@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks import accuracy_elfin as elfin
 from benchmarks.accuracy_cases import PROFILE, elfin_cases
 from decoder.times import parse_time
 from solver.attitude_files import read_attitudes
@@ -34,6 +35,32 @@ def test_elfin_day_through_the_command(tapes):
     assert any("43617" in warning for warning in found["warnings"])
 
 
+def test_elfin_from_the_missions_own_files():
+    flight = outside_data(f"flight/{elfin.KNOWN_DAY}/raw").parents[1]
+    from_cdf, from_text = (elfin.solve_day(flight, *run) for run in list(elfin.RUNS.values())[:2])
+    assert [one.rev for one in from_cdf] == [1, 2, *range(5, 14)]
+    for one, other in zip(from_cdf, from_text, strict=True):
+        assert (one.ra_deg, one.dec_deg) == pytest.approx((other.ra_deg, other.dec_deg), abs=0.01)
+    noon = elfin.nearest_noon(from_cdf)
+    assert 0.5 < elfin.error_deg(flight, noon) / np.hypot(noon.sigma_deg, 0.25) < 1.5
+    assert elfin.error_deg(flight, noon) < 0.6
+
+
+@pytest.mark.parametrize("profile", ["elfin", "taiyo"])
+def test_elfin_b_samples_agree_with_its_table_and_a_failing_channel_is_the_one_blamed(profile):
+    flight = outside_data(f"flight/{elfin.DAY_B}").parent
+    runs = [
+        (elfin.DAY_B, "samples.csv"),
+        (elfin.DAY_B, "measurements.csv"),
+        (elfin.DAY_A, "measurements.csv"),
+    ]
+    raw, table, failing = (
+        elfin.nearest_noon(elfin.solve_day(flight, *run, "orbit.tle", profile)) for run in runs
+    )
+    assert angle_deg(*(unit_vector(one.ra_deg, one.dec_deg) for one in (raw, table))) < 0.4
+    assert failing.set_aside == ("b_transverse_nt",)
+
+
 def test_elfin_tapes_alone_claim_no_more_than_they_know(tapes):
     for tape in tapes:
         attitude = tape.solve()
@@ -60,7 +87,7 @@ def test_elfin_2020_names_the_transverse_channel_and_its_halves_agree():
     attitude = day.solve()
     assert (attitude.quality, attitude.set_aside) == ("degraded", ("b_transverse_nt",))
     assert "transverse" in attitude.warnings[0]
-    assert attitude.sigma_deg < 1.5
+    assert 1.2 < attitude.sigma_deg < 2  # a damaged sensor's cross-talk, which these arcs cannot show
     track = np.array(attitude.track)
     day = replace(day, truth_time_s=track[:, 0], truth_axis=unit_vector(track[:, 1], track[:, 2]))
     for rows in (slice(455), slice(455, None)):

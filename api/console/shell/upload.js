@@ -86,7 +86,7 @@ export function openUpload(craft) {
       ".columns",
       form("Tape files, of any spacecraft", "Upload tapes", sendTape, field("Year", year)),
       form(
-        `Orbit files for ${craft.name}: TLE, OMM or TOML`,
+        `Orbit files for ${craft.name}: TLE, OMM, OEM, CDF or TOML`,
         "Upload orbits",
         sendOrbit,
         h("label.check", other, "Accept a new catalogue number"),
