@@ -43,6 +43,18 @@ class HorizonSensors(Section):
     limb_noise_deg: PositiveFloat = 0.03  # where on the limb a scanner triggers; it dominates a grazing chord
 
 
+class Crossing(Section):
+    """A scanner that times single edges from the Sun pulse. Its limb is that of `HorizonSensors`."""
+
+    mount_deg: float = Field(default=90.0, gt=0, lt=180)
+    mount_sigma_deg: PositiveFloat = 0.1
+    azimuth_deg: float = Field(
+        default=0.0, ge=-360, le=360
+    )  # ahead of the Sun sensor, in the sense of the spin
+    azimuth_sigma_deg: PositiveFloat = 0.3
+    noise_deg: PositiveFloat = 0.3  # of spin phase
+
+
 class Dihedral(Section):
     offset_sigma_deg: PositiveFloat = 0.3
     noise_deg: PositiveFloat = 0.3
@@ -63,5 +75,6 @@ class Sensors(OpenSection):
     sun: SunSensor = SunSensor()
     magnetometer: Magnetometer = Magnetometer()
     horizon: HorizonSensors = HorizonSensors()
+    crossing: Crossing | None = None
     dihedral: Dihedral = Dihedral()
     disturbances: Disturbances = Disturbances()

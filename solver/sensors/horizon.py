@@ -10,7 +10,7 @@ from solver.sensors.scene import EQUATOR_KM, FLATTENING, Scene
 
 CHORDS = ("chord1_s", "chord2_s")
 _MOUNT_BIASES = {"chord1_s": "mount1_deg", "chord2_s": "mount2_deg"}
-_WANDER_S = 600.0  # assumed: the horizon's height changes with latitude, over a tenth of an orbit
+WANDER_S = 600.0  # assumed: the horizon's height changes with latitude, over a tenth of an orbit
 _SIMULATED_SHARE = 0.3  # assumed: of the frames in which a scanner crosses the Earth, those that carry chords
 
 
@@ -55,7 +55,7 @@ class Horizon(Sensor):
         cos_half = np.cos(half)
         # The angle from the nadir to either end of the chord, by the spherical law of cosines.
         end = np.arccos(np.clip(np.cos(mount) * cosine + np.sin(mount) * sine * cos_half, -1, 1))
-        limb = _limb_rad(channel.scene, axis, mount, height_km, half)
+        limb = _mean_limb_rad(channel.scene, axis, mount, height_km, half)
         per_end = -np.degrees(1 / np.maximum(np.sin(end), 1e-3))
         by_tilt = per_end * (np.cos(mount) - np.sin(mount) * cos_half * cosine / sine)
         by_half = per_end * np.sin(mount) * sine * np.sin(half)
@@ -76,8 +76,7 @@ class Horizon(Sensor):
         )
 
     def wander(self, channel: Channel) -> tuple[Floats, float]:
-        to_limb_km = np.sqrt(np.maximum(length(channel.scene.position_km) ** 2 - EQUATOR_KM**2, 1e6))
-        return np.degrees(self.settings.height_wander_km / to_limb_km), _WANDER_S
+        return height_wander_deg(channel.scene, self.settings.height_wander_km), WANDER_S
 
     def locus(self, channel: Channel, to_epoch: ToEpoch) -> Locus:
         """On a round Earth."""
@@ -108,7 +107,21 @@ class Horizon(Sensor):
         return float(np.radians(mount_deg)), self.settings.height_km + biases.get("horizon_height_km", 0.0)
 
 
-def _limb_rad(scene: Scene, axis: Floats, mount_rad: float, height_km: float, half_rad: Floats) -> Floats:
+def height_wander_deg(scene: Scene, wander_km: float) -> Floats:
+    to_limb_km = np.sqrt(np.maximum(length(scene.position_km) ** 2 - EQUATOR_KM**2, 1e6))
+    return np.degrees(wander_km / to_limb_km)
+
+
+def limb_rad(radius_km: Floats, sin2_latitude: Floats, height_km: float) -> Floats:
+    """The Earth's angular radius, for a line of sight that grazes it at that latitude."""
+    limb_km = EQUATOR_KM * (1 - FLATTENING * np.minimum(sin2_latitude, 1.0)) + height_km
+    angle: Floats = np.arcsin(np.clip(limb_km / radius_km, 0.0, 0.9999))
+    return angle
+
+
+def _mean_limb_rad(
+    scene: Scene, axis: Floats, mount_rad: float, height_km: float, half_rad: Floats
+) -> Floats:
     """The Earth's angular radius, averaged over the two ends of a chord of the given half-width.
 
     Each end grazes the ellipsoid at its own latitude. This is exact to first order in the flattening.
@@ -124,10 +137,7 @@ def _limb_rad(scene: Scene, axis: Floats, mount_rad: float, height_km: float, ha
     middle = np.cos(mount_rad) * axis[:, 2] + np.sin(mount_rad) * np.cos(half_rad) * toward
     middle_km = scene.position_km[:, 2] + reach_km * middle
     spread_km = reach_km * np.sin(mount_rad) * np.sin(half_rad) * across
-    sin2_latitude = np.minimum((middle_km**2 + spread_km**2) / mean_km**2, 1.0)
-    limb_km = EQUATOR_KM * (1 - FLATTENING * sin2_latitude) + height_km
-    angle: Floats = np.arcsin(np.clip(limb_km / radius_km, 0.0, 0.9999))
-    return angle
+    return limb_rad(radius_km, (middle_km**2 + spread_km**2) / mean_km**2, height_km)
 
 
 def _half_chord_rad(scene: Scene, axis: Floats, mount_rad: float, height_km: float) -> Floats:
@@ -135,7 +145,7 @@ def _half_chord_rad(scene: Scene, axis: Floats, mount_rad: float, height_km: flo
     sine = np.sqrt(np.maximum(1 - cosine**2, 1e-12))
     half_rad = np.full(len(axis), np.pi / 4)
     for _ in range(5):  # the limb depends on the chord only through the flattening, so this settles fast
-        limb = _limb_rad(scene, axis, mount_rad, height_km, half_rad)
+        limb = _mean_limb_rad(scene, axis, mount_rad, height_km, half_rad)
         cos_half = (np.cos(limb) - np.cos(mount_rad) * cosine) / (np.sin(mount_rad) * sine)
         half_rad = np.arccos(np.clip(cos_half, -1, 1))
     # A scan that stays off the Earth, or on it, crosses no horizon.

@@ -13,6 +13,7 @@ _MODULES = [
     "magnetometer",
     "dihedral",
     "horizon",
+    "crossing",
 ]
 
 
