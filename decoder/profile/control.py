@@ -1,8 +1,19 @@
 """The profile's body, coils and ground station: what control planning needs."""
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from typing import Self
+
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from decoder.profile.base import OptionalSection, Section
+
+_INERTIA = "spin_inertia_kg_m2"
 
 
 class Body(OptionalSection):
@@ -12,6 +23,15 @@ class Body(OptionalSection):
     spin_inertia_kg_m2: PositiveFloat
     residual_a_m2: float = 0.0  # the body's own moment along the axis, with every coil off
     spin_decay_days: PositiveFloat | None = None  # the time constant; None predicts no decay
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _inertia_may_be_absent(cls, keys: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """Measurements are solved without it. Whatever else asks for it is told what to add."""
+        if not isinstance(keys, dict) or _INERTIA in keys:
+            return validate(keys)
+        checked = validate(keys | {_INERTIA: 1.0})
+        return cls.model_construct(**checked.model_dump(exclude={_INERTIA}, exclude_unset=True))
 
 
 class Coils(Section):

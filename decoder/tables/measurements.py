@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.errors import InputError
-from decoder.measurements import COLUMNS, COUNTS, Column, Floats, Measurements
+from decoder.measurements import CHANNELS, COLUMNS, COUNTS, Column, Floats, Measurements
 from decoder.tables.cells import Cell, is_blank, read_numbers, read_times, with_dates
 from decoder.tables.table import Table, letters
 from decoder.text import decode_text
@@ -42,11 +42,12 @@ def read_measurements_csv(data: bytes, warn: Callable[[str], None] = lambda _: N
 
 
 def write_measurements_csv(groups: Iterable[Group]) -> str:
-    """Every channel has a column, and so have `rev` and counts if any group has them. No reading is empty."""
+    """`rev`, counts and further sensors have columns only if some group has them. No reading is empty."""
     groups = list(groups)
     with_rev = any(rev is not None for rev, _ in groups)
-    counted = any(np.isfinite(rows.column(name)).any() for _, rows in groups for name in COUNTS)
-    written = {name: column for name, column in COLUMNS.items() if counted or name not in COUNTS}
+    read = {name for name in COLUMNS if any(np.isfinite(rows.column(name)).any() for _, rows in groups)}
+    wanted = read | set(COUNTS if read & set(COUNTS) else ()) | (set(CHANNELS) - set(COUNTS))
+    written = {name: column for name, column in COLUMNS.items() if name in wanted}
     lines = [",".join(("time", "rev", *written) if with_rev else ("time", *written))]
     for rev, measurements in groups:
         rev_cell = ["" if rev is None else str(rev)] if with_rev else []

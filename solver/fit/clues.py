@@ -1,6 +1,6 @@
-"""What a poor fit's residuals say of a wobble, a slew or a time zone. Each is only a guess until fitted."""
+"""What a poor fit's residuals say of a slew or a time zone. Each is only a guess until fitted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,93 +10,26 @@ from decoder.errors import InputError
 from decoder.measurements import Floats
 from solver.environment.frames import angle_deg, cross, dot
 from solver.fit.evidence import Evidence
-from solver.fit.faults import SLEW_SIGMA_DEG, Faults, Slew, Wobble
+from solver.fit.faults import SLEW_SIGMA_DEG, Faults, Slew
 from solver.fit.grid import STEP_S
-from solver.fit.noise import NormalPoints
-from solver.fit.problem import Problem, Series, per_wobble_rad
+from solver.fit.problem import Problem
 from solver.fit.refine import Estimate
 from solver.fit.search import is_promising, least_cost
 from solver.fit.weighing import likeliest, slews
 from solver.orbits.orbit import Orbit
-from solver.robust import median
 from solver.sensors.scene import Scene
 
-_NOISY = 1.5  # times the profile's noise. Rounding alone takes Taiyo's axial field to 1.35
-_WOBBLES_DEG = np.append(0, np.geomspace(0.4, 25, 31))  # less is lost in the noise, and more is a tumble
-_CLEAR_WOBBLE = 30.0  # a fall in cost that chance gives less than once in a million
-_SAME_WOBBLE = 3.0  # the ratio within which two channels' angles agree, given how roughly each is known
-_FEWEST_SWINGS = 7  # of sign: a wrong orbit or attitude gives residuals with fewer in an orbit
-_FAST_SHARE = 0.85  # of a fast wobble, the least that shows from one reading to the next
 _SLEW_TIMES = 48
 _LEFT_BY_SLEW = 0.25  # of the misfit: rough times and a linear step leave much less, even of a large slew
 _SLEW_LENGTHS = np.array([0.5, 2, 4, 8, 16])  # in the spacing of those times
 # Every half hour within 14 of UTC, and the zones of Nepal, Eucla and the Chatham Islands.
 _ZONES_H = [sign * h for h in (*np.arange(0.5, 14.5, 0.5).tolist(), 5.75, 8.75, 12.75) for sign in (1, -1)]
 _ZONE_READINGS = 16  # of each channel
-_MOST_ZONES = 4  # each costs a whole fit
+_MOST_ZONES = 6  # each costs a whole fit
+_PER_COST = (
+    0.003  # of the search's cost for each unit of the fit's: enough to put the usual zones first in a tie
+)
 _ZONE_MARGIN = 0.3  # of the search's cost: as if one channel's readings missed by a further 1.2 degrees
-
-
-def clear_wobble(estimate: Estimate) -> Wobble | None:
-    """The wobble that the scatter of the readings shows, if two channels or more agree on one."""
-    if sum(_may_wobble(points, estimate.axis) for points in estimate.points.values()) < 2:
-        return None
-    every = estimate.problem.series
-    angles_deg = np.array(
-        [_wobble_deg(estimate, series, estimate.points[series.channel.name].jumps) for series in every]
-    )
-    if np.count_nonzero(angles_deg) < 2:
-        return None
-    typical_deg = median(angles_deg[angles_deg > 0])
-    shaken = (angles_deg > typical_deg / _SAME_WOBBLE) & (angles_deg < typical_deg * _SAME_WOBBLE)
-    pulsed = np.array([not series.channel.sensor.any_phase for series in every])
-    if shaken.sum() < 2:
-        return None
-    return Wobble(float(angles_deg[shaken].mean()), nutation=bool(shaken[pulsed].any() or not pulsed.any()))
-
-
-def slow_wobbles(estimate: Estimate) -> Iterator[Wobble]:
-    """Those that would explain residuals which swing to and fro, but too slowly to count as scatter."""
-    every, angles_deg = {series.channel.name: series for series in estimate.problem.series}, {}
-    for name, points in estimate.points.items():
-        values = points.residuals.values - median(points.residuals.values)
-        swings = np.count_nonzero(np.diff(np.sign(points.mean - median(points.mean))))
-        if swings >= _FEWEST_SWINGS and (size_deg := _wobble_deg(estimate, every[name], values)):
-            angles_deg[name] = size_deg
-    if len(angles_deg) < 2:
-        return
-    largest_deg = float(np.mean(sorted(angles_deg.values())[-2:]))
-    slow = tuple(
-        name
-        for name, whole_deg in angles_deg.items()
-        if _wobble_deg(estimate, every[name], estimate.points[name].jumps) < _FAST_SHARE * whole_deg
-    )
-    yield Wobble(largest_deg, nutation=True, slow=slow)
-    if not all(series.channel.sensor.any_phase for series in every.values()):
-        yield Wobble(largest_deg, nutation=False, slow=slow)
-
-
-def _may_wobble(points: NormalPoints, axis: Floats) -> bool:
-    """A quick test: it is noisy, and by as much as the least wobble would make it."""
-    if points.noise_ratio < _NOISY - 0.2:
-        return False
-    per_rad = median(per_wobble_rad(cross(axis, points.residuals.by_axis)) / points.residuals.noise)
-    return bool(np.sqrt(points.noise_ratio**2 - 1) > per_rad * np.radians(_WOBBLES_DEG[1]) / 2)
-
-
-def _per_rad(estimate: Estimate, series: Series) -> Floats:
-    by_axis = estimate.points[series.channel.name].residuals.by_axis
-    return per_wobble_rad(cross(estimate.axes(series.channel.scene.time_s), by_axis))
-
-
-def _wobble_deg(estimate: Estimate, series: Series, deviations: Floats) -> float:
-    """The wobble that best explains a channel's deviations, or 0 if noise of its own does about as well."""
-    points = estimate.points[series.channel.name]
-    noise = points.residuals.noise * np.array([1, _NOISY])[:, None, None]
-    variance = noise**2 + (np.radians(_WOBBLES_DEG)[:, None] * _per_rad(estimate, series)) ** 2 / 2
-    # Student's t with 8 degrees of freedom, so that spikes do not pass for a wobble.
-    costs = (np.log(variance) + 9 * np.log1p(deviations**2 / variance / 8)).sum(axis=2).min(axis=0)
-    return float(_WOBBLES_DEG[costs.argmin()]) if costs[0] - costs.min() > _CLEAR_WOBBLE else 0.0
 
 
 def likeliest_slew(estimate: Estimate, axes: Sequence[Floats]) -> tuple[Faults, Floats] | None:
@@ -168,6 +101,6 @@ def likely_zones_s(problem: Problem, orbit: Orbit) -> list[float]:
                 for k, channel in enumerate(channels)
             ]
             costs[clock_s] = least_cost([each.sensor.locus(each, lambda same: same) for each in moved])
-    ranked = sorted(costs, key=costs.__getitem__)[:_MOST_ZONES]
+    ranked = sorted(costs, key=lambda each: costs[each] + _PER_COST * Faults(each).cost)[:_MOST_ZONES]
     close = [each for each in ranked if costs[each] < min(costs[0.0], costs[ranked[0]] + _ZONE_MARGIN)]
     return [each for each in close if is_promising(costs[each], costs[0.0], len(channels))]

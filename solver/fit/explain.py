@@ -12,13 +12,14 @@ import numpy as np
 from decoder.errors import InputError
 from decoder.measurements import Floats
 from solver.fit.arc import Arc, contenders, cost
-from solver.fit.clues import clear_wobble, likeliest_slew, likely_zones_s, retimed_slew, slow_wobbles
+from solver.fit.clues import likeliest_slew, likely_zones_s, retimed_slew
 from solver.fit.diagnosis import is_sound, symptoms
 from solver.fit.evidence import Evidence
 from solver.fit.faults import Faults, Wobble
 from solver.fit.refine import Estimate, reconsider
 from solver.fit.search import Search, is_promising
 from solver.fit.weighing import Weighing, leaks, likeliest, weigh
+from solver.fit.wobble import clear_wobble, slow_wobbles
 
 # In the words of a refusal.
 SEARCHES = (
@@ -29,7 +30,7 @@ _MOST_FAULTS = 3  # with more, almost any data could be explained
 _CLEARLY_BETTER = 5.0  # odds of 12 to 1, asked of a fault that leaves the fit still poor
 _CALM_ALLOWANCE = 12.0  # a fault that shows only on a calm day may not repay its chance at the usual wander
 _ROUGH_TIMES = 20.0  # the cost that a slew may carry for its rough times, before they are refined
-_BEYOND_LESSER_FAULTS = 3.0  # a severity that no storm, leak or tilt of a likely size gives
+_BEYOND_A_STORM = 3.0  # a severity that no storm on record would give
 _LEAK_TIMES = 240  # half a minute apart over an orbit
 
 
@@ -43,7 +44,7 @@ def explained(arc: Arc) -> list[Estimate]:
             break  # the searches are slow, and two faults have not cured it
         if not (better := _with_another_fault(arc, estimates, weighing)):
             break
-        if weighing.favoured and _kinds(better[0].problem.faults) == _kinds(weighing.favoured):
+        if weighing.likeliest and _kinds(better[0].problem.faults) == _kinds(weighing.likeliest):
             rivals_deg2 += weighing.rivals_deg2
         estimates, weighing = better, weigh(better[0])
     if estimates is not plain and symptoms(estimates[0])[0].severity >= 1:
@@ -78,14 +79,17 @@ def _with_another_fault(arc: Arc, estimates: Sequence[Estimate], weighing: Weigh
         return arc.fit(_wobbling(faults, wobble), best.problem.ahead_s)
     axes = [estimate.axis for estimate in estimates[: contenders(estimates)]]
     if is_sound(best):
-        if not weighing.favoured:
+        if not (weighing.favoured and weighing.likeliest):
             return None
-        trial = _fitted(arc, best, weighing.favoured, axes, weighing.calm)
+        trial = _fitted(arc, best, weighing.likeliest, axes, weighing.calm)
         return trial if cost(trial[0]) < cost(best) + _CALM_ALLOWANCE * weighing.calm else None
     found, least = None, cost(best)
-    for guess, starts in _guesses(arc, best, weighing, axes):
-        with suppress(np.linalg.LinAlgError, InputError):  # a wild guess may leave the orbit's span
-            trial = _fitted(arc, best, guess, starts)
+    for guesses, starts in _guesses(arc, best, weighing, axes):
+        trial = list[Estimate]()
+        for guess in guesses:
+            with suppress(np.linalg.LinAlgError, InputError):  # a wild guess may leave the orbit's span
+                trial += _fitted(arc, best, guess, starts)
+        if trial := sorted(trial, key=cost):
             sound = is_sound(trial[0])
             if (score := cost(trial[0]) + (0 if sound else _CLEARLY_BETTER)) < least:
                 found, least = trial, score
@@ -96,8 +100,8 @@ def _with_another_fault(arc: Arc, estimates: Sequence[Estimate], weighing: Weigh
 
 def _guesses(
     arc: Arc, best: Estimate, weighing: Weighing, axes: Sequence[Floats]
-) -> Iterator[tuple[Faults, Sequence[Floats]]]:
-    """Each with the axes to start from, or with none to search the sky. The quickest to try come first."""
+) -> Iterator[tuple[list[Faults], Sequence[Floats]]]:
+    """Rival versions of a fault, and the axes to start from, or none to search the sky. Quick ones first."""
     problem, faults, worst = best.problem, best.problem.faults, symptoms(best)[0]
     gross = worst.severity >= 1
     if gross and len(problem.series) < 3 and np.ptp(problem.span_s) < arc.orbit.period_s / 4:
@@ -106,27 +110,29 @@ def _guesses(
         if is_promising(
             Search(arc.problem(guess)).least_cost(), Search(problem).least_cost(), len(best.points)
         ):
-            yield guess, ()
+            yield [guess], ()
     if gross:
-        yield from _zones(arc, best)
-    if weighing.favoured and worst.severity < _BEYOND_LESSER_FAULTS:
-        yield weighing.favoured, axes
+        yield _zones(arc, best), ()
+    if weighing.likeliest and (weighing.favoured or gross):
+        yield [weighing.likeliest], axes
     if not faults.slew and (slew := likeliest_slew(best, [best.axis, *Search(problem).starts()[:2]])):
-        yield slew[0], [slew[1], *axes]
+        yield [slew[0]], [slew[1], *axes]
     storm, senses_field = faults.widening("storm"), best.points[worst.channel].residuals.by_field is not None
-    if senses_field and worst.severity < _BEYOND_LESSER_FAULTS and storm not in (faults, weighing.favoured):
-        yield storm, axes
+    if senses_field and worst.severity < _BEYOND_A_STORM and storm not in (faults, weighing.likeliest):
+        yield [storm], axes
     if not (faults.wobble and faults.wobble.slow):
-        yield from ((_wobbling(faults, wobble), ()) for wobble in slow_wobbles(best))
+        yield from (([_wobbling(faults, wobble)], ()) for wobble in slow_wobbles(best))
     if not gross:
-        yield from _zones(arc, best)
+        yield _zones(arc, best), ()
 
 
-def _zones(arc: Arc, best: Estimate) -> Iterator[tuple[Faults, Sequence[Floats]]]:
+def _zones(arc: Arc, best: Estimate) -> list[Faults]:
+    """Without a magnetometer, zones a whole orbit apart fit almost equally well."""
     faults = best.problem.faults
-    if not (faults.clock_s or faults.slew or faults.leak or arc.set_aside):
-        for clock_s in likely_zones_s(best.problem, arc.orbit):
-            yield Faults(clock_s, faults.reversed, wobble=faults.wobble), ()
+    if faults.clock_s or faults.slew or faults.leak or arc.set_aside:
+        return []
+    zones_s = likely_zones_s(best.problem, arc.orbit)
+    return [Faults(clock_s, faults.reversed, wobble=faults.wobble) for clock_s in zones_s]
 
 
 def _fitted(

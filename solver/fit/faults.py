@@ -22,7 +22,9 @@ CHANCES = {
     "slew": 0.01,
     "nutation": 0.02,
     "reversed_sign": 0.04,
-    "time_zone": 0.002,  # of each zone
+    "summer_time": 0.005,  # each of an hour ahead and an hour behind
+    "whole_hours": 0.001,  # each other zone
+    "part_hours": 0.0002,
 }
 # One sigma of each component, where the fault is present. All are assumed.
 PLANE_SIGMA_DEG = 0.5  # elements of another object from the same launch, or from before a burn
@@ -65,7 +67,8 @@ class Wobble:
 
     angle_deg: float
     nutation: bool
-    slow: tuple[str, ...] = ()
+    shown_deg: tuple[tuple[str, float], ...]  # by each channel that it moves
+    slow: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,9 @@ class Faults:
     @property
     def cost(self) -> float:
         present = {
-            "time_zone": self.clock_s,
+            "summer_time": abs(self.clock_s) == 3600,
+            "whole_hours": abs(self.clock_s) > 3600 and not self.clock_s % 3600,
+            "part_hours": self.clock_s % 3600,
             "reversed_sign": self.reversed,
             "nutation": self.wobble and self.wobble.nutation,
             "slew": self.slew,

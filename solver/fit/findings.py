@@ -16,14 +16,17 @@ from solver.sensors.registry import ATTITUDE_CHANNELS, PHRASES
 
 # These are faults of the inputs, which someone should correct. The others are facts of the flight.
 DEGRADING = ("time_zone", "reversed_sign", "orbit_plane")
-_CLOCK_SIGMAS = 4.0  # of the orbit's own error along the track: a lesser offset is nothing unusual
+_CLOCK_SIGMAS = 4.0  # of the orbit's own error, or of the fit's: a lesser offset is nothing unusual
 
 
 def findings(estimate: Estimate) -> tuple[Finding, ...]:
     faults, found = estimate.problem.faults, list[Finding]()
     if faults.clock_s:
         found.append(_time_zone(faults.clock_s))
-    if abs(estimate.ahead_s) > _CLOCK_SIGMAS * estimate.problem.orbit_errors.ahead_sigma_s:
+    timing = estimate.problem.orbit_terms.start
+    if abs(estimate.unknowns[timing]) > _CLOCK_SIGMAS * np.sqrt(
+        max(estimate.step.covariance[timing, timing], 1)
+    ):
         found.append(_clock(estimate.ahead_s))
     for name in faults.reversed:
         message = f"{PHRASES[name]} ({name}) reads with its sign reversed, and was turned round; correct it"

@@ -198,8 +198,8 @@ class Problem:
         if not (slew or wobble):
             return NormalPoints(residuals, bins)
         per_rad, scatter = per_wobble_rad(by_turn), np.zeros(len(by_turn))
-        if wobble and (wobble.nutation or series.channel.sensor.any_phase):
-            angle_rad = np.radians(wobble.angle_deg)
+        if wobble:
+            angle_rad = np.radians(dict(wobble.shown_deg).get(series.channel.name, 0.0))
             scatter = per_rad * angle_rad / np.sqrt(2)
             # A fast wobble averages out but for its square.
             bins = bins.widened(scatter if series.channel.name in wobble.slow else per_rad * angle_rad**2 / 2)

@@ -48,10 +48,11 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Weighing:
-    favoured: Faults | None
+    likeliest: Faults | None
+    favoured: bool  # whether the data call for a fault, and so for the likeliest
     unseen_deg2: Floats  # what the faults add to the mean square error, at the epoch and the end
-    rivals_deg2: Floats  # what the others add, if the favoured one is fitted
-    calm: bool = False  # whether the favoured one shows best on a calm day
+    rivals_deg2: Floats  # what the others add, if the likeliest is fitted
+    calm: bool = False  # whether the likeliest shows best on a calm day
 
 
 def weigh(estimate: Estimate) -> Weighing:
@@ -83,14 +84,18 @@ def weigh(estimate: Estimate) -> Weighing:
         return added
 
     unseen_deg2 = added_deg2(targets @ own.change)
-    if chances[0] / total > 1 - _FAVOURED:
-        return Weighing(None, unseen_deg2, np.zeros(2))
+    if not faulty:
+        return Weighing(None, False, unseen_deg2, np.zeros(2))
     k = int(chances[1:].argmax())
     best = int(faulty[k].cost.argmin())
     versions = len(suspects[k].effects_deg)
-    favoured = suspects[k].version(best % versions, faulty[k].terms[best])
+    faults = suspects[k].version(best % versions, faulty[k].terms[best])
     return Weighing(
-        favoured, unseen_deg2, added_deg2(faulty[k].shift_deg[best], but=k), conditions[best // versions][1]
+        faults,
+        bool(chances[0] / total < 1 - _FAVOURED),
+        unseen_deg2,
+        added_deg2(faulty[k].shift_deg[best], but=k),
+        conditions[best // versions][1],
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from typer import Option
 
 from decoder.errors import InputError
+from decoder.measurements import CHANNELS
 from decoder.tables.measurements import write_measurements_csv
 from decoder.times import format_time
 from solver import sensors
@@ -57,7 +58,12 @@ def predict(
     if as_csv:
         print(write_measurements_csv([(None, predicted)]), end="")
         return
-    shown = (*ATTITUDE_CHANNELS, "spin_period_s")
+    # A further sensor is shown only if it reads something.
+    shown = [
+        name
+        for name in (*ATTITUDE_CHANNELS, "spin_period_s")
+        if name in CHANNELS or np.isfinite(predicted.column(name)).any()
+    ]
     decimals = {column.name: column.decimals for column in sensors.columns() if column.name in shown}
     columns = (
         [None if isnan(value) else value for value in predicted.column(name).tolist()] for name in decimals

@@ -8,13 +8,17 @@ import pytest
 from benchmarks.accuracy_cases import PROFILE, reference_case
 from decoder.errors import InputError
 from decoder.measurements import Measurements
+from decoder.profile import parse_profile, profile_text
 from solver import sensors
-from solver.environment.frames import dot, normalised, tangent_basis, unit_vector
+from solver.determine import determine
+from solver.environment.frames import angle_deg, dot, normalised, tangent_basis, unit_vector
 from solver.sensors.base import Channel
 from solver.sensors.dihedral import dihedral_deg
 from solver.sensors.registry import ATTITUDE_CHANNELS, NO_BIASES
 from solver.sensors.scene import Scene
 from solver.spin import measure_spin
+
+SCANNING = parse_profile(profile_text("taiyo") + "[sensors.crossing]\nmount_deg = 80\nazimuth_deg = 30\n")
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +72,43 @@ def test_predictions_match_the_independent_simulation(clean, name, tolerance):
     assert np.isnan(expected[np.isfinite(measured)]).mean() < 0.01
 
 
+def traced_crossings_s(scene, axis, period_s):
+    """When SCANNING's ray meets the raised ellipsoid and leaves it, after the Sun pulse."""
+    turns, mount = np.arange(7200) / 7200, np.radians(80)
+    phase, radii_km = (
+        2 * np.pi * turns[:, None] + np.radians(30),
+        np.array([6378.137, 6378.137, 6356.752]) + 25,
+    )
+    found = np.full((2, len(scene.time_s)), np.nan)
+    for k in np.flatnonzero(scene.sunlit):
+        sunward = normalised(scene.sun[k] - (scene.sun[k] @ axis) * axis)
+        across = np.cos(phase) * sunward + np.sin(phase) * np.cross(axis, sunward)
+        rays, origin = (
+            (np.cos(mount) * axis + np.sin(mount) * across) / radii_km,
+            scene.position_km[k] / radii_km,
+        )
+        hits = (rays @ origin < 0) & ((rays @ origin) ** 2 > dot(rays, rays) * (origin @ origin - 1))
+        if hits.any() and not hits.all():
+            found[:, k] = [period_s * turns[(on & ~np.roll(on, 1)).argmax()] for on in (hits, ~hits)]
+    return dict(zip(("earth_in_s", "earth_out_s"), found, strict=True))
+
+
+@pytest.mark.parametrize("edge", ["earth_in_s", "earth_out_s"])
+def test_one_edge_and_the_sun_angle_give_the_axis(clean, edge):
+    scene, axis = Scene.of(clean.orbit, clean.measurements.time_s[::12]), unit_vector(150, 40)
+    traced_s = traced_crossings_s(scene, axis, 6.0)[edge]
+    predicted = sensors.predict(clean.orbit, SCANNING, 150, 40, 10, scene.time_s)
+    assert np.nanmedian(np.abs(predicted.column(edge) - traced_s)) < 0.001
+    columns = {
+        edge: traced_s + np.random.default_rng(0).normal(0, 0.005, len(traced_s)),
+        "sun_angle_deg": predicted.sun_angle_deg.round(),
+        "spin_period_s": predicted.spin_period_s,
+    }
+    attitude = determine(Measurements.of(scene.time_s, **columns), clean.orbit, SCANNING)
+    assert (attitude.quality, attitude.findings) == ("good", ())
+    assert angle_deg(unit_vector(attitude.ra_deg, attitude.dec_deg), axis) < min(0.3, 3 * attitude.sigma_deg)
+
+
 def test_dihedral_is_right_handed_from_the_sun_to_the_nadir():
     x, y, z = np.eye(3)
     assert dihedral_deg(normalised(x + z), y, z) == pytest.approx(90)
@@ -75,10 +116,10 @@ def test_dihedral_is_right_handed_from_the_sun_to_the_nadir():
 
 @pytest.mark.parametrize("name", ATTITUDE_CHANNELS)
 def test_gradients_match_finite_differences(clean, name):
-    whole = sensors.predict(clean.orbit, PROFILE, 150, 40, 10, clean.measurements.time_s[::60])
+    whole = sensors.predict(clean.orbit, SCANNING, 150, 40, 10, clean.measurements.time_s[::60])
     seen = whole.select(np.isfinite(whole.column(name)))
     scene, axis = Scene.of(clean.orbit, seen.time_s), np.tile(unit_vector(150, 40), (len(seen), 1))
-    sensor = ATTITUDE_CHANNELS[name](PROFILE)
+    sensor = ATTITUDE_CHANNELS[name](SCANNING)
     channel = Channel(name, sensor, scene, seen.column(name), seen.spin_period_s, 0.0)
     base = sensor.residuals(channel, axis, NO_BIASES)
     assert base.values == pytest.approx(0, abs=1e-3)

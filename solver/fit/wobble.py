@@ -1,0 +1,102 @@
+"""Nutation, or a tilted principal axis, from the way that a fit's residuals swing to and fro."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from decoder.measurements import Floats
+from solver.environment.frames import cross
+from solver.fit.faults import Wobble
+from solver.fit.noise import NormalPoints
+from solver.fit.problem import Series, per_wobble_rad
+from solver.fit.refine import Estimate
+from solver.robust import median
+
+_ANGLES_DEG = np.append(0, np.geomspace(0.4, 20, 30))  # less is lost in the noise, and more is a tumble
+_NOISY = 1.5  # times the profile's noise. Rounding alone takes Taiyo's axial field to 1.35
+_ANY_NOISE = np.geomspace(1, 60, 30)
+_CLEAR = 30.0  # a fall in cost that chance gives less than once in a million
+_SAME = (
+    6.0  # the ratio within which two channels' angles agree. The swings of a chord's two ends partly cancel
+)
+_FEWEST_SWINGS = 7  # of sign: a wrong orbit or attitude gives residuals with fewer in an orbit
+_FAST_SHARE = 0.8  # of a fast wobble, the least that shows from one reading to the next
+_MOST_READINGS = 1000  # of a channel: they give the angle to a few per cent
+
+
+class Swings:
+    """The wobble that one channel shows: in all, and from one reading to the next. 0 if it shows none."""
+
+    def __init__(self, estimate: Estimate, series: Series) -> None:
+        points, self.sensor = estimate.points[series.channel.name], series.channel.sensor
+        rows = slice(None, None, 1 + len(points.jumps) // _MOST_READINGS)
+        axes = estimate.axes(series.channel.scene.time_s[rows])
+        per_deg = np.radians(per_wobble_rad(cross(axes, points.residuals.by_axis[rows])))
+        noise, values = points.residuals.noise[rows], points.residuals.values[rows]
+        variances = (noise * np.array([1, _NOISY])[:, None, None]) ** 2 + (
+            _ANGLES_DEG[:, None] * per_deg
+        ) ** 2 / 2
+        self.fast_deg, least = _likeliest_deg(points.jumps[rows], variances)
+        # A wobble scatters most the readings that depend most on the axis. A noisy sensor scatters them all.
+        self.unlike_noise = least < _costs(points.jumps[rows], (_ANY_NOISE[:, None] * noise) ** 2).min()
+        swings = np.count_nonzero(np.diff(np.sign(points.mean - median(points.mean))))
+        whole_deg = _likeliest_deg(values - median(values), variances)[0] if swings >= _FEWEST_SWINGS else 0.0
+        self.slow_deg = whole_deg if self.fast_deg < _FAST_SHARE * whole_deg else 0.0
+        self.whole_deg = max(self.fast_deg, self.slow_deg)
+
+
+def clear_wobble(estimate: Estimate) -> Wobble | None:
+    """The wobble that the scatter of the readings shows, if two channels or more agree on one."""
+    if sum(_may_wobble(points, estimate.axis) for points in estimate.points.values()) < 2:
+        return None
+    swings = {series.channel.name: Swings(estimate, series) for series in estimate.problem.series}
+    shaken = [each for each in swings.values() if each.fast_deg]
+    pulsed = [each for each in swings.values() if not each.sensor.any_phase]
+    nutation = any(each.fast_deg for each in pulsed)
+    if len(shaken) < 2 or not (nutation or any(each.unlike_noise for each in shaken)):
+        return None
+    return _wobble(swings, nutation or not pulsed)
+
+
+def slow_wobbles(estimate: Estimate) -> Iterator[Wobble]:
+    """Those that would explain residuals which swing too slowly to count as scatter."""
+    swings = {series.channel.name: Swings(estimate, series) for series in estimate.problem.series}
+    if any(each.slow_deg for each in swings.values()):
+        yield from filter(None, [_wobble(swings, nutation=True)])
+        if not all(each.sensor.any_phase for each in swings.values()):
+            yield from filter(None, [_wobble(swings, nutation=False)])
+
+
+def _wobble(swings: dict[str, Swings], nutation: bool) -> Wobble | None:
+    moved = {name: each for name, each in swings.items() if nutation or each.sensor.any_phase}
+    *_, second_deg, largest_deg = sorted([0.0, 0.0, *(each.whole_deg for each in moved.values())])
+    sensors = {each.sensor.name for each in moved.values()}
+    shaken = {each.sensor.name for each in moved.values() if each.whole_deg}
+    if (
+        not second_deg * _SAME > largest_deg
+        or 2 * len(shaken) <= len(sensors)
+        or largest_deg == _ANGLES_DEG[-1]
+    ):
+        return None
+    fast = tuple((name, each.whole_deg) for name, each in moved.items())
+    return Wobble(largest_deg, nutation, fast, tuple(name for name, each in moved.items() if each.slow_deg))
+
+
+def _may_wobble(points: NormalPoints, axis: Floats) -> bool:
+    """A quick test: it is noisy, and by as much as the least wobble would make it."""
+    if points.noise_ratio < _NOISY - 0.2:
+        return False
+    per_rad = median(per_wobble_rad(cross(axis, points.residuals.by_axis)) / points.residuals.noise)
+    return bool(np.sqrt(points.noise_ratio**2 - 1) > per_rad * np.radians(_ANGLES_DEG[1]) / 2)
+
+
+def _likeliest_deg(deviations: Floats, variances: Floats) -> tuple[float, float]:
+    """The angle, or 0 if none does clearly better than no wobble, and its cost."""
+    costs = _costs(deviations, variances).min(axis=0)
+    return float(_ANGLES_DEG[costs.argmin()]) * bool(costs[0] - costs.min() > _CLEAR), float(costs.min())
+
+
+def _costs(deviations: Floats, variances: Floats) -> Floats:
+    """Of Student's t with 8 degrees of freedom, so that spikes do not pass for a wobble."""
+    costs: Floats = (np.log(variances) + 9 * np.log1p(deviations**2 / variances / 8)).sum(axis=-1)
+    return costs
