@@ -26,9 +26,7 @@ _SLEW_LENGTHS = np.array([0.5, 2, 4, 8, 16])  # in the spacing of those times
 _ZONES_H = [sign * h for h in (*np.arange(0.5, 14.5, 0.5).tolist(), 5.75, 8.75, 12.75) for sign in (1, -1)]
 _ZONE_READINGS = 16  # of each channel
 _MOST_ZONES = 6  # each costs a whole fit
-_PER_COST = (
-    0.003  # of the search's cost for each unit of the fit's: enough to put the usual zones first in a tie
-)
+_PER_COST = 0.003  # of the search's cost for each unit of the fit's: it puts the usual zones first in a tie
 _ZONE_MARGIN = 0.3  # of the search's cost: as if one channel's readings missed by a further 1.2 degrees
 
 

@@ -16,7 +16,7 @@ from solver.sensors.registry import ATTITUDE_CHANNELS, PHRASES
 
 # These are faults of the inputs, which someone should correct. The others are facts of the flight.
 DEGRADING = ("time_zone", "reversed_sign", "orbit_plane")
-_CLOCK_SIGMAS = 4.0  # of the orbit's own error, or of the fit's: a lesser offset is nothing unusual
+_CLOCK_SIGMAS = 4.0  # of the orbit's error, or the fit's: a lesser offset is nothing unusual
 
 
 def findings(estimate: Estimate) -> tuple[Finding, ...]:

@@ -16,9 +16,7 @@ _ANGLES_DEG = np.append(0, np.geomspace(0.4, 20, 30))  # less is lost in the noi
 _NOISY = 1.5  # times the profile's noise. Rounding alone takes Taiyo's axial field to 1.35
 _ANY_NOISE = np.geomspace(1, 60, 30)
 _CLEAR = 30.0  # a fall in cost that chance gives less than once in a million
-_SAME = (
-    6.0  # the ratio within which two channels' angles agree. The swings of a chord's two ends partly cancel
-)
+_SAME = 6.0  # the ratio within which two channels' angles agree. A chord's two ends partly cancel
 _FEWEST_SWINGS = 7  # of sign: a wrong orbit or attitude gives residuals with fewer in an orbit
 _FAST_SHARE = 0.8  # of a fast wobble, the least that shows from one reading to the next
 _MOST_READINGS = 1000  # of a channel: they give the angle to a few per cent
