@@ -1,10 +1,11 @@
-"""python -m benchmarks.accuracy: measure the errors, and rewrite the tables in docs/accuracy.md."""
+"""python -m benchmarks.accuracy [TABLE...]: measure the errors, and rewrite tables in docs/accuracy.md."""
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from benchmarks import accuracy_cases as cases
 from benchmarks import accuracy_elfin
 from benchmarks.accuracy_cases import DATA, HORIZON, MAGNETOMETER, MONITORS, PROFILE, SUN, Case
+from benchmarks.accuracy_fault_tables import draw_rows, drawn, sample_rows
 from solver.attitude_files import read_attitudes
 from solver.determine import Attitude, Guidance, NoSolution
 from solver.dynamics.drift import fit_moment, predict_drift
@@ -161,6 +163,7 @@ def simulated_rows() -> Iterator[Row]:
 
 def main() -> None:
     tables = {"taiyo": taiyo_rows(), "reference": reference_rows(), "simulated": simulated_rows()}
+    tables |= {"samples": sample_rows(), "draws": draw_rows(drawn())}
     flight = Path(os.environ.get("TAIYO_REFERENCE_DATA", ROOT.parent / "shared")) / "flight"
     if all((flight / day).is_dir() for day, _, _ in accuracy_elfin.RUNS.values()):
         tables |= {"elfin-days": accuracy_elfin.rows(flight), "elfin": elfin_rows(flight)}
@@ -168,6 +171,8 @@ def main() -> None:
         print("ELFIN's data are not in TAIYO_REFERENCE_DATA, so its tables are left as they are.\n")
     page = PAGE.read_text()
     for name, rows in tables.items():
+        if sys.argv[1:] and name not in sys.argv[1:]:
+            continue
         header, *lines = (f"| {' | '.join(map(str, row))} |\n" for row in rows)
         table = "".join([f"<!-- {name} -->\n", header, "|---" * header.count(" |") + "|\n", *lines])
         print(table, flush=True)

@@ -29,8 +29,10 @@ from solver.spin import Spin
 
 # A prior too wide to pull the axis. It only keeps the equations solvable where the data leave the axis free.
 AXIS_UNIT_RAD = np.radians(30.0)
-# Assumed: the share of a nutation that biases an angle. A grazing scan sees only the swings toward the Earth.
+# Assumed: the share of a nutation that biases an angle.
 _NUTATION_BIAS = 0.1
+_PARTLY_SLOW = 0.4  # assumed: about half the rms of the swing
+_ONE_SIDED = 2.0  # some four bins share such an error, and must not seem to average it out
 _UNSTEADY_SLEW = 0.3  # assumed: the share of a slew by which the axis may stray from a steady turn
 
 
@@ -198,11 +200,14 @@ class Problem:
         if not (slew or wobble):
             return NormalPoints(residuals, bins)
         per_rad, scatter = per_wobble_rad(by_turn), np.zeros(len(by_turn))
-        if wobble:
-            angle_rad = np.radians(dict(wobble.shown_deg).get(series.channel.name, 0.0))
-            scatter = per_rad * angle_rad / np.sqrt(2)
-            # A fast wobble averages out but for its square.
-            bins = bins.widened(scatter if series.channel.name in wobble.slow else per_rad * angle_rad**2 / 2)
+        if wobble and (shown_deg := dict(wobble.shown_deg).get(series.channel.name)) is not None:
+            angle_rad, scatter = np.radians(wobble.angle_deg), per_rad * np.radians(shown_deg) / np.sqrt(2)
+            # A fast wobble averages out but for its square. If slow in one channel, it is partly so in all.
+            wander = per_rad * angle_rad * max(angle_rad / 2, _PARTLY_SLOW * bool(wobble.slow))
+            if residuals.margin_rad is not None:
+                # A grazing scan sees only the swings toward the Earth, so its errors all have one sign.
+                wander += _ONE_SIDED * per_rad * np.clip(angle_rad - residuals.margin_rad, 0, angle_rad)
+            bins = bins.widened(np.maximum(wander, scatter * (series.channel.name in wobble.slow)))
         if slew:
             stray_rad = (
                 _UNSTEADY_SLEW * np.radians(slew.size_deg) * self._slewing(series.channel.scene.time_s)

@@ -40,7 +40,8 @@ class Swings:
         swings = np.count_nonzero(np.diff(np.sign(points.mean - median(points.mean))))
         whole_deg = _likeliest_deg(values - median(values), variances)[0] if swings >= _FEWEST_SWINGS else 0.0
         self.slow_deg = whole_deg if self.fast_deg < _FAST_SHARE * whole_deg else 0.0
-        self.whole_deg = max(self.fast_deg, self.slow_deg)
+        # A jump carries its neighbours' swings too, so the whole residual is the truer measure.
+        self.whole_deg = self.slow_deg or min(self.fast_deg, whole_deg or np.inf)
 
 
 def clear_wobble(estimate: Estimate) -> Wobble | None:
@@ -77,7 +78,13 @@ def _wobble(swings: dict[str, Swings], nutation: bool) -> Wobble | None:
     ):
         return None
     fast = tuple((name, each.whole_deg) for name, each in moved.items())
-    return Wobble(largest_deg, nutation, fast, tuple(name for name, each in moved.items() if each.slow_deg))
+    instant_deg = [each.whole_deg for each in moved.values() if each.whole_deg and not each.sensor.sweeps]
+    return Wobble(
+        float(np.median(instant_deg or largest_deg)),
+        nutation,
+        fast,
+        tuple(name for name, each in moved.items() if each.slow_deg),
+    )
 
 
 def _may_wobble(points: NormalPoints, axis: Floats) -> bool:

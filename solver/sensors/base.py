@@ -55,6 +55,7 @@ class Residuals:
     by_bias: dict[str, Floats]
     by_position: Floats | None = None
     by_field: Floats | None = None
+    margin_rad: Floats | None = None  # how far the axis could turn before the sensor gave no reading
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class Sensor(ABC):
     reversible: tuple[str, ...] = ()  # columns whose sign a crossed wire or a wrong convention can reverse
     leaks: tuple[tuple[str, str], ...] = ()  # columns that a coil can add to, each with the bias that it adds
     any_phase = False  # True if it may be read at any phase of the spin, so that a tilt scatters its readings
+    sweeps = False  # True if a reading takes much of a turn, so that it shows a wobble's size only roughly
     calm_wander = 1.0  # the share of its wander that is left on a calm day
 
     def __init__(self, profile: Profile) -> None:

@@ -127,7 +127,8 @@ def _from_nadir_rad(mount_rad: float, cosine: Floats, half_rad: Floats) -> Float
     """
     along, across = np.cos(mount_rad) * cosine, np.sin(mount_rad) * np.sqrt(np.maximum(1 - cosine**2, 0))
     nearest, angle = (np.arccos(np.clip(along + across * each, -1, 1)) for each in (1, np.cos(half_rad)))
-    return np.where(np.sin(half_rad) < 0, 2 * nearest - angle, angle)
+    signed: Floats = np.where(np.sin(half_rad) < 0, 2 * nearest - angle, angle)
+    return signed
 
 
 def _limb_rad(scene: Scene, axis: Floats, mount_rad: float, phase_rad: Floats, height_km: float) -> Floats:

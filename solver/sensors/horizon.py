@@ -26,6 +26,7 @@ class Horizon(Sensor):
     )
     shared_biases = ("horizon_height_km", "spin_period_gain")
     residual_unit = "deg of limb"
+    sweeps = True
 
     def bias_sigmas(self, period_sigma: float) -> dict[str, float]:
         return {
@@ -73,6 +74,7 @@ class Horizon(Sensor):
                 "spin_period_gain": by_half * half / stretch,
             },
             by_position=by_position / radius_km[:, None],
+            margin_rad=limb - np.abs(np.arctan2(sine, cosine) - mount),
         )
 
     def wander(self, channel: Channel) -> tuple[Floats, float]:
