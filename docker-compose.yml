@@ -63,6 +63,7 @@ services:
     environment:
       <<: *store
       TAIYO_ALLOW_SELF_APPROVAL: ${TAIYO_ALLOW_SELF_APPROVAL:-false}
+      TAIYO_NO_JOINT: ${TAIYO_NO_JOINT:-false}
     depends_on:
       postgres: {condition: service_healthy}
     healthcheck: {disable: true}

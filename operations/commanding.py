@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 
 from operations import verification
 from operations.release import why_not
-from store import alarms, commands, identity, log, plans, settings, tokens
+from store import alarms, commands, identity, joint, log, plans, settings, tokens
 from store.commands import WAITING, Command, CommandState
 from store.database import Lock, lock
 from store.errors import Conflict, Forbidden
@@ -130,6 +130,7 @@ def stop(
 
 def not_uplinked(db: Connection, command_id: int, person: str, note: str | None) -> Command:
     """The text reached the station, but not the spacecraft. Its coils are free again."""
+    lock(db, Lock.ARCHIVE)  # the revolutions that were fitted with its steps fall due again
     command = _locked(db, command_id)
     if command.not_uplinked:
         return command
@@ -138,6 +139,7 @@ def not_uplinked(db: Connection, command_id: int, person: str, note: str | None)
     command = move(db, command, "cancelled", person, f"not uplinked: {note}" if note else "not uplinked")
     stop_dependants(db, command, person)
     verification.check_again(db, command.plan_id)
+    joint.request_beside(db, command.spacecraft, command.steps[0].time)
     return command
 
 

@@ -55,7 +55,7 @@ def calibration(
     """From the `recent` attitudes, newest first, and the steps that were sent."""
     used = [one for one in recent[::-1] if not one.provisional and one.quality != "ambiguous"]
     steps = [step for step in sent if used and step.time_s <= used[-1].end.timestamp()]
-    slot = _slot(db, profile, tuple(one.id for one in used), tuple(steps))
+    slot = _slot(db, profile, tuple((one.id, one.solved_at) for one in used), tuple(steps))
     if slot.calibration is None:
         read = [monitors(db, profile, revolutions.get(db, one.revolution_id)) for one in used]
         history = History(used, read, steps)

@@ -20,15 +20,24 @@ from operations.orbits import missing
 from solver import determine
 from solver.determine import Neighbour
 from solver.records import Direction, Solution
-from solver.revolutions import MOST_NEIGHBOURS, NEIGHBOURHOOD_S, evidence, middle_s, neighbours_of, solve_arc
+from solver.revolutions import (
+    MOST_NEIGHBOURS,
+    NEIGHBOURHOOD_S,
+    evidence,
+    is_too_little,
+    middle_s,
+    neighbours_of,
+    solve_arc,
+)
 from solver.sensors.registry import ATTITUDE_CHANNELS
-from store import alarms, attitudes, frames, jobs, log, orbits, revolutions, spacecraft, tapes
+from store import alarms, attitudes, frames, jobs, joint, log, orbits, revolutions, spacecraft, tapes
 from store.attitudes import Attitude, Inputs
 from store.database import Lock, lock
 from store.revolutions import Guidance, RevolutionRow
 
 # Enough to outlast a worker that was killed twice; a fault in the code fails every time.
 MAX_FAILURES = 4
+NEEDS_OTHERS = "too little data: it has no attitude alone, and no other revolution helps"
 _REACH = timedelta(seconds=NEIGHBOURHOOD_S)
 
 
@@ -85,15 +94,19 @@ def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Ou
     )
     if isinstance(attitude, InputError):
         return Outcome(revolution, orbit, str(attitude))
-    inputs = Inputs(
+    inputs = inputs_of(measurements, orbit, toml, guidance)
+    return Outcome(
+        revolution, orbit, Solved(attitude.record(), inputs, measurements, profile, provisional, neighbours)
+    )
+
+
+def inputs_of(measurements: Measurements, orbit: orbits.Orbit, toml: str, guidance: Guidance) -> Inputs:
+    return Inputs(
         frame_count=len(measurements),
         orbit_id=orbit.id,
         profile_sha256=hashlib.sha256(toml.encode()).hexdigest(),
         guidance=guidance,
         version=software_version(),
-    )
-    return Outcome(
-        revolution, orbit, Solved(attitude.record(), inputs, measurements, profile, provisional, neighbours)
     )
 
 
@@ -115,21 +128,27 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
     """Returns the revolution's current attitude."""
     lock(db, Lock.ARCHIVE)
     seen, orbit, solved = outcome.revolution, outcome.orbit, outcome.result
-    now, earlier = revolutions.find(db, seen.id), attitudes.current(db, seen.id)
+    now, (earlier, served) = revolutions.find(db, seen.id), attitudes.own_and_current(db, seen.id)
     if now is None or now.solved_version >= seen.version:
-        return earlier
+        return served
     state = "solved" if isinstance(solved, Solved) else "unsolvable" if orbit else "waiting"
     state = "recorded" if outcome.only_recorded else state
-    revolutions.update(
+    # One that never had an attitude alone keeps its joint one, until the next joint fit replaces it.
+    kept = served and not earlier and now.frame_count >= served.inputs.frame_count
+    if kept and is_too_little(solved) and joint.is_on(db):
+        state = "solved"
+    revolutions.record_solve(
         db,
         seen.id,
         solved_version=seen.version,
         state=state if now.version == seen.version else now.state,
-        reason=solved if isinstance(solved, str) else None,
+        reason=solved if isinstance(solved, str) and state != "solved" else None,
         orbit_epoch=orbit.epoch if orbit else None,
     )
     alarms.update(db, "job", f"revolution {seen.id}", None)
     if isinstance(solved, str) or orbit is None:
+        if state == "solved":
+            return served
         retire(db, now)
         return None
     unsure = evidence(solved.solution).alternate is not None and not solved.provisional
@@ -137,7 +156,12 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
         # Another worker finished a neighbour meanwhile, and could not know that this one would need it.
         jobs.request(db, [seen.id], quiet=now.quiet)
     if earlier and _is_same(earlier, solved):
-        return earlier
+        return served
+    if earlier and served and not served.own and earlier.inputs == solved.inputs and not solved.provisional:
+        # Only its neighbours have changed, and the joint fit has a better view of those.
+        attitude = attitudes.save_unserved(db, now, solved.solution, solved.inputs)
+        verification.verify(db, now, solved.profile, solved.measurements, attitude)
+        return served
     attitude = attitudes.save(db, now, solved.solution, solved.inputs, solved.provisional)
     if attitudes.is_latest(db, attitude):
         limits.check(db, solved.profile, orbit.elements(), attitude, may_raise=not now.quiet)
@@ -149,8 +173,12 @@ def commit(db: Connection, outcome: Outcome) -> Attitude | None:
 
 def retire(db: Connection, revolution: RevolutionRow) -> None:
     """Leave the revolution with no attitude, and undo what rested on the one that it had."""
-    if earlier := attitudes.current(db, revolution.id):
-        was_latest = attitudes.is_latest(db, earlier)
+    earlier, served = attitudes.own_and_current(db, revolution.id)
+    if served:
+        was_latest = attitudes.is_latest(db, served)
+        for other in joint.request_dependants(db, revolution):
+            if attitudes.own_and_current(db, other)[0]:
+                attitudes.serve_own(db, other)
         attitudes.retire(db, revolution.id)
         tell_neighbours(db, revolution, earlier, None)
         verification.forget(db, revolution.id)
@@ -174,7 +202,7 @@ def tell_neighbours(
         jobs.request(db, sorted(unsure), quiet=revolution.quiet)
 
 
-def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance, person: str) -> Attitude:
+def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance, person: str) -> Attitude | None:
     """Make an operator's guidance the revolution's own, with the attitude that it gave."""
     lock(db, Lock.ARCHIVE)
     seen = outcome.revolution
@@ -183,7 +211,6 @@ def commit_guided(db: Connection, outcome: Outcome, guidance: Guidance, person: 
     # A new version, so that a worker still solving with the old guidance cannot overwrite this.
     jobs.request(db, [seen.id])
     attitude = commit(db, replace(outcome, revolution=revolutions.get(db, seen.id)))
-    assert attitude is not None
     log.add(db, person, "solve", f"revolution {seen.id}", _in_words(seen.rev, guidance), seen.spacecraft)
     if overtaken:
         jobs.request(db, [seen.id])

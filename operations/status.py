@@ -13,6 +13,7 @@ from store import (
     commands,
     events,
     jobs,
+    joint,
     lines,
     notifications,
     revolutions,
@@ -40,6 +41,7 @@ class Status(Record):
     arriving: list[Tape]
     workers: int
     revolutions: dict[str, int]
+    joint_pending: int = Field(description="How many revolutions wait for a fit across revolutions.")
     failed: list[Revolution]
     commands: dict[str, int]
     alarms: list[Alarm]
@@ -59,6 +61,7 @@ def summary(db: Connection) -> Status:
         arriving=tapes.listing(db, _SHOWN, arriving=True).items,
         workers=jobs.live_workers(db),
         revolutions=revolutions.counts(db),
+        joint_pending=joint.pending_count(db),
         failed=revolutions.listing(db, _SHOWN, state="failed").items,
         commands=commands.counts(db),
         alarms=alarms.listing(db, _SHOWN, is_open=True).items,

@@ -35,7 +35,7 @@ def check_again(db: Connection, plan_id: int) -> None:
     profile = spacecraft.profile_of(db, plan.spacecraft)
     for old in plan.verification.revolutions:
         attitude, revolution = (
-            attitudes.current(db, old.revolution_id),
+            attitudes.own_and_current(db, old.revolution_id)[0],
             revolutions.get(db, old.revolution_id),
         )
         monitors = learning.monitors(db, profile, revolution)

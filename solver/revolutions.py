@@ -8,8 +8,10 @@ on the set of revolutions, never on the order in which they were solved.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from decoder.errors import InputError
-from decoder.measurements import Measurements
+from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from solver.attitude import Attitude, Guidance, Neighbour, NoSolution
 from solver.branches import MOST_NEIGHBOURS as MOST_NEIGHBOURS
@@ -18,7 +20,9 @@ from solver.branches import Choice
 from solver.branches import neighbours_of as neighbours_of
 from solver.coils import Step
 from solver.determine import FittedArc
+from solver.joint.fit import LONGEST_GAP_S as LONGEST_GAP_S
 from solver.joint.fit import Member, fit_jointly
+from solver.joint.links import Pause
 from solver.orbits.orbit import Orbit, nearest_orbit
 from solver.records import Summary
 
@@ -118,21 +122,26 @@ def determine_each(
 
 
 def determine_jointly(
-    revolutions: Sequence[Alone], steps: Sequence[Step] = ()
+    revolutions: Sequence[Alone], steps: Sequence[Step] = (), pause: Pause = lambda: None
 ) -> list[Attitude | InputError]:
     """One fit across them all, with the coil `steps` that were commanded.
 
+    `pause` is called every few milliseconds, so that a station can let other work go first.
     A revolution to which it adds nothing has what `determine_each` gives, and so no `joint`.
     """
     results = [one.result for one in revolutions]
     solved = {k: one.arc for k, one in enumerate(revolutions) if one.arc and isinstance(one.result, Attitude)}
     choices = _choices(solved, results)
+    repeats = _repeats({k: arc.usable.time_s for k, arc in solved.items()})
     members = [
         Member(one.arc, choices.get(k))
         for k, one in enumerate(revolutions)
-        if one.arc and one.arc.method == "fit" and (k in solved or is_too_little(one.result))
+        if one.arc
+        and one.arc.method == "fit"
+        and k not in repeats
+        and (k in solved or is_too_little(one.result))
     ]
-    found = fit_jointly(members, [one.measurements for one in revolutions], steps)
+    found = fit_jointly(members, [one.measurements for one in revolutions], steps, pause)
     for k, one in enumerate(revolutions):
         if one.arc in found:
             results[k] = found[one.arc]
@@ -143,7 +152,23 @@ def determine_jointly(
 
 def is_too_little(reason: object) -> bool:
     """Whether a refusal is for want of data, which other revolutions can make up, and not for a misfit."""
-    return str(reason).startswith("too little data")
+    return isinstance(reason, str | InputError) and str(reason).startswith("too little data")
+
+
+def _repeats(times_s: Mapping[int, Floats]) -> set[int]:
+    """Those that mostly cover the same time as a fuller arc. Their errors are its errors, and no new data."""
+    found, last = set[int](), None
+    for k in sorted(times_s, key=lambda k: (times_s[k][0], k)):
+        if (
+            last is not None
+            and min(times_s[last][-1], times_s[k][-1]) - times_s[k][0]
+            > min(np.ptp(times_s[last]), np.ptp(times_s[k])) / 2
+        ):
+            repeat, last = (k, last) if len(times_s[k]) <= len(times_s[last]) else (last, k)
+            found.add(repeat)
+        else:
+            last = k
+    return found
 
 
 def _choices(arcs: Mapping[int, FittedArc], results: Sequence[Attitude | InputError]) -> dict[int, Choice]:

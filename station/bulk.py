@@ -17,7 +17,7 @@ from operations import orbits, thinning
 from station.children import Child, stop_all
 from station.database import put_profile
 from station.settings import Settings
-from store import captures, jobs, settings, spacecraft, tapes
+from store import captures, jobs, joint, settings, spacecraft, tapes
 from store.database import Lock, Store, lock
 from store.tapes import Selection
 
@@ -190,7 +190,8 @@ def drain(store: Store, station: Settings, workers: int) -> Iterator[int]:
     try:
         while True:
             with store.read() as db:
-                left = jobs.pending_count(db)
+                # In this order, since a revolution's joint fit falls due as its own solve ends.
+                left = jobs.pending_count(db) + (0 if station.no_joint else joint.pending_count(db))
             yield left
             if not left:
                 return

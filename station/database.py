@@ -106,6 +106,7 @@ def configure(store: Store, settings: Settings) -> None:
             stored.put(db, key, settings.run_id)
         clock.set_clock(db, parse_time(settings.clock) if settings.clock else None)
         stored.put(db, "allow_self_approval", settings.allow_self_approval)
+        stored.put(db, "no_joint", settings.no_joint)
         for name in settings.profiles:
             put_profile(db, name)
         _add_line_profiles(db, settings)

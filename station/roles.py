@@ -97,7 +97,7 @@ def listener(settings: Settings) -> socket.socket:
             return bound
 
 
-@with_settings("profiles", "clock", "allow_self_approval")
+@with_settings("profiles", "clock", "allow_self_approval", "no_joint")
 def migrate(settings: Settings) -> None:
     """Bring the database up to date, and set the profiles, clock and approval rule that all roles share."""
     with database.opened(settings) as store:

@@ -66,6 +66,9 @@ class Settings(BaseSettings):
         [], repr=False, description="[CODE=]URL: refresh that spacecraft's orbit, or all, from here."
     )
     orbit_refresh_hours: float = Field(6, ge=2, le=720, description="At least 2. Default: 6.")
+    no_joint: bool = Field(
+        False, description="Make no fit across revolutions: serve each one's own attitude."
+    )
     workers: int = Field(1, ge=0, le=MOST_PROCESSES, description="Solver processes. Default: 1.")
     api_workers: int = Field(1, ge=1, le=MOST_PROCESSES, description="API processes. Default: 1.")
 

@@ -1,4 +1,4 @@
-"""The worker role: procrastinate runs the solves, and threads beside it keep house and run errands."""
+"""The worker role: procrastinate runs the solves. Threads keep house, run errands and fit jointly."""
 
 import asyncio
 import logging
@@ -11,6 +11,7 @@ from ingest.rederive import rederive
 from operations import solving
 from station import errands
 from station.housekeeping import keep_house
+from station.joint import keep_fitting
 from station.process import running, wait_for_store
 from station.settings import Settings, with_settings
 from store import jobs, revolutions, tapes
@@ -58,10 +59,14 @@ def worker(settings: Settings) -> None:
             return
         threading.Thread(target=keep_house, args=(store, stop), daemon=True).start()
         errands.start(tasks, store, stop)
+        idle = threading.Event()  # set while no solve runs
+        idle.set()
+        if not settings.no_joint:
+            threading.Thread(target=keep_fitting, args=(store, stop, idle.wait), daemon=True).start()
         quiet_until_s = 0.0
         while wait_for_store(store, settings, stop):
             try:
-                asyncio.run(_work(store, stop))
+                asyncio.run(_work(store, stop, idle))
             except (procrastinate.exceptions.ProcrastinateException, *UNAVAILABLE) as error:
                 if time.monotonic() > quiet_until_s:
                     log.warning("the worker waits for the store: %s", cause(error.__cause__ or error))
@@ -69,14 +74,18 @@ def worker(settings: Settings) -> None:
             stop.wait(0.5)
 
 
-async def _work(store: Store, stop: threading.Event) -> None:
+async def _work(store: Store, stop: threading.Event, idle: threading.Event) -> None:
     # A short timeout: starting afresh is quicker than the pool's own growing delays.
     connector = procrastinate.PsycopgConnector(conninfo=store.conninfo, min_size=1, max_size=3, timeout=3)
     app = procrastinate.App(connector=connector)
 
     @app.task(name=jobs.TASK)
     def solve(revolution_id: int) -> None:
-        solve_revolution(store, revolution_id)
+        idle.clear()
+        try:
+            solve_revolution(store, revolution_id)
+        finally:
+            idle.set()
 
     async with app.open_async():
         task = asyncio.create_task(

@@ -1,4 +1,8 @@
-"""Solved attitudes. A revolution has one current attitude; the final ones that it replaced are kept."""
+"""Solved attitudes. The final ones that were replaced are kept.
+
+A revolution has one current attitude, which is served, and one of its own, from its data alone. They are the
+same until a fit across revolutions gives it a better one.
+"""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -7,12 +11,24 @@ from pydantic import Field
 from sqlalchemy import ARRAY, Connection, Text, bindparam, literal, select, union_all
 
 from decoder.records import Record, Time
-from solver.records import Solution, Summary
+from solver.records import Direction, Solution, Summary
 from store import events, rows
 from store.paging import Page, Window, page
 from store.quick import QuickReader
 from store.revolutions import Guidance, RevolutionRow
-from store.tables import Moment, attitudes
+from store.tables import STATION_NOW, Moment, attitudes
+
+
+class JointInputs(Record):
+    revolution_ids: list[int] = Field(description="Those that the fit read.")
+    command_ids: list[int] = Field(description="The sent commands whose steps it flew.")
+    sha256: str = Field(description="Of all those revolutions' inputs.")
+
+
+class Announced(Direction):
+    """A joint attitude as its event gave it."""
+
+    sigma_deg: float
 
 
 class Inputs(Record):
@@ -21,6 +37,7 @@ class Inputs(Record):
     profile_sha256: str
     guidance: Guidance
     version: str
+    joint: JointInputs | None = Field(default=None, exclude_if=lambda joint: joint is None)
 
 
 class Attitude(Solution):
@@ -28,7 +45,8 @@ class Attitude(Solution):
     rev: int
     revolution_id: int
     provisional: bool = Field(description="Its tape is still arriving.")
-    current: bool = Field(description="False once a later solve has replaced it.")
+    current: bool = Field(description="False once a later solve, or a joint fit, has replaced it.")
+    own: bool = Field(description="It is the revolution's latest solution from its own data.")
     ahead_of_clock: bool = Field(
         description="It is dated over a day past the station's clock, and not trusted."
     )
@@ -43,15 +61,19 @@ _CURRENT_OF_REVOLUTION = select(attitudes).where(_of_revolution, _a.current)
 _trusted = _current.where(~_a.ahead_of_clock)
 _LATEST = _trusted.order_by(_a.epoch.desc(), _a.id.desc()).limit(1)
 _DROP_PROVISIONAL = attitudes.delete().where(_of_revolution, _a.provisional)
-_SUPERSEDE = attitudes.update().where(_of_revolution, _a.current).values(current=False)
+_SUPERSEDE = attitudes.update().where(_of_revolution, _a.current | _a.own).values(current=False, own=False)
+_STOP_SERVING = attitudes.update().where(_of_revolution, _a.current).values(current=False)
+_DISOWN = attitudes.update().where(_of_revolution, _a.own).values(own=False)
+_OF_REVOLUTION = select(attitudes).where(_of_revolution, _a.current | _a.own)
+_own = select(attitudes).where(_a.spacecraft == bindparam("code"), _a.own)
 _ADD = attitudes.insert().returning(attitudes)
-_others = _trusted.where(~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))
+_others = _own.where(~_a.ahead_of_clock, ~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))
 _time = bindparam("time", type_=Moment)
 _AROUND = union_all(
     _others.where(_a.epoch <= _time, _a.epoch > bindparam("start")).order_by(_a.epoch.desc()),
     _others.where(_a.epoch > _time, _a.epoch < bindparam("end")).order_by(_a.epoch),
 ).order_by("epoch")
-_UNDECIDED = _current.with_only_columns(_a.revolution_id).where(
+_UNDECIDED = _own.with_only_columns(_a.revolution_id).where(
     ~_of_revolution,
     _a.epoch.between(bindparam("start"), bindparam("end")),
     _a.solution.contains({"quality": "ambiguous"}) | _a.solution.contains({"settled_by": "neighbours"}),
@@ -70,6 +92,15 @@ def _first(db: Connection, query: Any, **values: object) -> Attitude | None:
 
 def current(db: Connection, revolution_id: int) -> Attitude | None:
     return _first(db, _CURRENT_OF_REVOLUTION, revolution=revolution_id)
+
+
+def own_and_current(db: Connection, revolution_id: int) -> tuple[Attitude | None, Attitude | None]:
+    found = [_read(row) for row in db.execute(_OF_REVOLUTION, {"revolution": revolution_id})]
+    return next((one for one in found if one.own), None), next((one for one in found if one.current), None)
+
+
+def announced(db: Connection, attitude_id: int) -> Announced:
+    return Announced.model_validate(db.scalar(select(_a.announced).where(_a.id == attitude_id)))
 
 
 def latest(db: Connection, code: int) -> Attitude | None:
@@ -97,7 +128,7 @@ def get(db: Connection, attitude_id: int) -> Attitude:
 
 
 def retire(db: Connection, revolution_id: int) -> None:
-    """Leave the revolution with no current attitude."""
+    """Leave the revolution with no attitude."""
     for statement in (_DROP_PROVISIONAL, _SUPERSEDE):
         db.execute(statement, {"revolution": revolution_id})
 
@@ -105,19 +136,58 @@ def retire(db: Connection, revolution_id: int) -> None:
 def save(
     db: Connection, revolution: RevolutionRow, solution: Solution, inputs: Inputs, provisional: bool
 ) -> Attitude:
+    """The revolution's own solution, which is served until a joint fit has seen it."""
     retire(db, revolution.id)
+    return _announce(db, _add(db, revolution, solution, inputs, provisional=provisional, own=True))
+
+
+def save_unserved(db: Connection, revolution: RevolutionRow, solution: Solution, inputs: Inputs) -> Attitude:
+    """The revolution's own solution, behind a joint attitude that still holds."""
+    db.execute(_DISOWN, {"revolution": revolution.id})
+    return _add(db, revolution, solution, inputs, provisional=False, own=True, current=False)
+
+
+def save_joint(db: Connection, revolution: RevolutionRow, solution: Solution, inputs: Inputs) -> Attitude:
+    db.execute(_STOP_SERVING, {"revolution": revolution.id})
+    told = Announced.model_validate(solution)
+    return _announce(db, _add(db, revolution, solution, inputs, provisional=False, announced=told))
+
+
+def refine(db: Connection, attitude: Attitude, solution: Solution, inputs: Inputs) -> Attitude:
+    """Change a joint attitude in place, by too little to announce."""
+    if inputs == attitude.inputs and solution.to_json().items() <= attitude.to_json().items():
+        return attitude
+    change = attitudes.update().values(solution=solution, inputs=inputs, solved_at=STATION_NOW)
+    return _read(db.execute(change.where(_a.id == attitude.id).returning(attitudes)).one())
+
+
+def serve_own(db: Connection, revolution_id: int) -> Attitude | None:
+    """Stop serving a joint attitude. Returns the revolution's own, if it has one."""
+    db.execute(_STOP_SERVING, {"revolution": revolution_id})
+    change = attitudes.update().where(_of_revolution, _a.own).values(current=True).returning(attitudes)
+    own = _first(db, change, revolution=revolution_id)
+    return own and _announce(db, own)
+
+
+def _add(
+    db: Connection, revolution: RevolutionRow, solution: Solution, inputs: Inputs, **columns: object
+) -> Attitude:
     whose = {"revolution_id": revolution.id, "spacecraft": revolution.spacecraft, "rev": revolution.rev}
-    whose["ahead_of_clock"] = revolution.ahead_of_clock
-    what = {"epoch": solution.epoch, "provisional": provisional, "solution": solution, "inputs": inputs}
-    attitude = _read(db.execute(_ADD, whose | what).one())
-    events.emit(db, "attitude", attitude, revolution.spacecraft)
+    what = {"epoch": solution.epoch, "solution": solution, "inputs": inputs}
+    return _read(
+        db.execute(_ADD, {**whose, **what, "ahead_of_clock": revolution.ahead_of_clock, **columns}).one()
+    )
+
+
+def _announce(db: Connection, attitude: Attitude) -> Attitude:
+    events.emit(db, "attitude", attitude, attitude.spacecraft)
     return attitude
 
 
 def around(
     db: Connection, revolution: RevolutionRow, time: datetime, reach: timedelta, each_side: int
 ) -> list[Attitude]:
-    """The final attitudes of the other revolutions just before and after this time."""
+    """The own final attitudes of the other revolutions just before and after this time."""
     span = {"time": time, "start": time - reach, "end": time + reach, "each_side": each_side}
     found = db.execute(_AROUND, span | {"code": revolution.spacecraft, "revolution": revolution.id})
     return [_read(row) for row in found]
@@ -137,10 +207,13 @@ def listing(
     start: datetime | None = None,
     end: datetime | None = None,
     superseded: bool = False,
+    own: bool = False,
 ) -> Page[Attitude]:
     query = rows.matching(
-        select(attitudes), _a, spacecraft=code, rev=rev, current=None if superseded else True
+        select(attitudes), _a, spacecraft=code, rev=rev, current=None if superseded or own else True
     )
+    if own:
+        query = query.where(_a.announced.is_(None) if superseded else _a.own)
     return page(db, _read, query.where(*rows.within(_a.epoch, start, end)), window, _a.epoch, _a.id)
 
 

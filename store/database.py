@@ -36,6 +36,7 @@ class Lock(IntEnum):
     PLANS = 4  # plans and commands
     HOUSEKEEPING = 7
     RELAY = 8
+    JOINT = 12  # a revolution that a fit across revolutions has claimed
 
 
 class Store:

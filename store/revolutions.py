@@ -80,6 +80,7 @@ _added = revolutions.insert().from_select(
     ["spacecraft", "rev", "first_time", "last_time", "ahead_of_clock"], _new.where(~exists(_near.select()))
 )
 _FIND_OR_ADD = _near.select().union_all(_added.returning(revolutions).cte().select())
+_SOLVED = _UPDATE.values(joint_due_at=func.clock_timestamp())
 _GROW = _UPDATE.values(
     frame_count=_r.frame_count + bindparam("count"),
     first_time=case((_r.frame_count == 0, _first), else_=func.least(_r.first_time, _first)),
@@ -126,6 +127,11 @@ def update(db: Connection, revolution_id: int, **columns: object) -> None:
     db.execute(_UPDATE, {"this": revolution_id, **columns})
 
 
+def record_solve(db: Connection, revolution_id: int, **columns: object) -> None:
+    """Whatever came of it, the fit across revolutions is now due."""
+    db.execute(_SOLVED, {"this": revolution_id, **columns})
+
+
 def count_frames(db: Connection, revolution_id: int, count: int, first: datetime, last: datetime) -> None:
     db.execute(_GROW, {"this": revolution_id, "count": count, "first": first, "last": last})
 
@@ -153,7 +159,11 @@ def with_nearer_orbit(db: Connection, code: int, first_new_orbit_id: int) -> lis
 def judge_dates(db: Connection, revolution_id: int | None = None) -> set[int]:
     """Hold one revolution, or all, against the clock as it now is. Returns whose have changed."""
     ahead, chosen = _r.first_time > _TRUSTED_UNTIL, [] if revolution_id is None else [_r.id == revolution_id]
-    change = revolutions.update().where(_r.ahead_of_clock != ahead, *chosen).values(ahead_of_clock=ahead)
+    change = (
+        revolutions.update()
+        .where(_r.ahead_of_clock != ahead, *chosen)
+        .values(ahead_of_clock=ahead, joint_due_at=func.clock_timestamp())
+    )
     if changed := db.execute(change.returning(_r.id, _r.spacecraft)).all():
         theirs = attitudes.c.revolution_id == _r.id, rows.among(_r.id, [row.id for row in changed])
         db.execute(attitudes.update().where(*theirs).values(ahead_of_clock=_r.ahead_of_clock))

@@ -141,7 +141,11 @@ class Client(httpx.Client):
         return self.attitude(self.ok("/tapes", tape(name))["items"][0]["rev"])
 
     def settle(self):
-        eventually(lambda: not self.ok("/status")["revolutions"].get("pending"), "the solves")
+        def settled():
+            status = self.ok("/status")
+            return not (status["revolutions"].get("pending") or status["joint_pending"])
+
+        eventually(settled, "the solves")
 
     def await_state(self, command, state):
         path = f"/commands/{command['id']}"

@@ -6,11 +6,11 @@ from fastapi import APIRouter, Query
 
 from api.context import Code, Id, KnownCode, Operator, Paging, RevFilter, Span, Station
 from api.requests import SolveRequest
-from operations import history, solving
+from operations import history, joint, solving
 from solver.records import Trend
 from store import attitudes, revolutions, spacecraft
 from store.attitudes import Attitude
-from store.errors import Conflict, NotFound
+from store.errors import NotFound
 from store.paging import Page
 from store.revolutions import Guidance, Revolution, SolveState
 
@@ -36,9 +36,12 @@ def list_attitudes(
     span: Span,
     rev: RevFilter = None,
     superseded: Annotated[bool, Query(description="Include the solutions that later ones replaced.")] = False,
+    own: Annotated[
+        bool, Query(description="Each revolution's own solution, in place of the joint fit's.")
+    ] = False,
 ) -> Page[Attitude]:
     """One a revolution, by epoch. `/spacecraft/{code}/revolutions` says why one has none."""
-    return station.read(attitudes.listing, code, window, rev, span.start, span.end, superseded)
+    return station.read(attitudes.listing, code, window, rev, span.start, span.end, superseded, own)
 
 
 @router.get("/attitudes/{id}")
@@ -78,12 +81,16 @@ def solve_revolution(
 ) -> Attitude:
     """Solve now, with a method, a prior, a branch or spans to leave out. The earlier solution is kept.
 
+    A revolution with too little data alone gets its attitude from the fit across revolutions.
     Guidance that gives no attitude is refused, and changes nothing.
     """
     given = body.model_dump(exclude_defaults=True) if body else {}
     guidance = Guidance(**given, by=person.name if given else None)
     with station.heavy:
         outcome = station.read(solving.attempt, station.read(revolutions.get, id), guidance)
-    if isinstance(outcome.result, str):
-        raise Conflict(outcome.result)
-    return station.write(solving.commit_guided, outcome, guidance, person.name)
+        if isinstance(outcome.result, str):
+            result = station.read(joint.attempt_guided, outcome, guidance)
+            return station.write(joint.commit_guided, outcome, guidance, person.name, result)
+    attitude = station.write(solving.commit_guided, outcome, guidance, person.name)
+    assert attitude
+    return attitude

@@ -148,7 +148,7 @@ def _biases(estimate: Estimate) -> dict[str, Bias]:
     terms["ahead_of_orbit_s"] = (problem.orbit_terms.start, problem.orbit_errors.ahead_sigma_s)
     values, sigmas = estimate.unknowns, np.sqrt(estimate.step.covariance.diagonal())
     return {
-        name: {"value": _short(values[k] * unit), "sigma": _short(sigmas[k] * unit)}
+        name: {"value": short(values[k] * unit), "sigma": short(sigmas[k] * unit)}
         for name, (k, unit) in terms.items()
     }
 
@@ -157,11 +157,11 @@ def _residuals(estimate: Estimate, name: str) -> Residuals:
     points = estimate.points[name]
     return {
         "count": int(points.used.sum()),
-        "rms": _short(rms(points.residuals.values[points.used])),
+        "rms": short(rms(points.residuals.values[points.used])),
         "unit": ATTITUDE_CHANNELS[name].residual_unit or COLUMNS[name].unit,
         "level": estimate.level(name),
     }
 
 
-def _short(value: float) -> float:
+def short(value: float) -> float:
     return float(f"{value:.5g}")

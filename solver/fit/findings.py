@@ -37,7 +37,7 @@ def findings(estimate: Estimate) -> tuple[Finding, ...]:
         found.append(_nutation(estimate, faults.wobble))
     if faults.leak:
         found.append(_leak(estimate, faults.leak))
-    return (*found, *(_widened(estimate, fault) for fault in sorted(faults.widened - {"clock"})))
+    return (*found, *(widened(estimate, fault) for fault in sorted(faults.widened - {"clock"})))
 
 
 def zero_readings(measurements: Measurements) -> Iterator[Finding]:
@@ -107,7 +107,7 @@ def _leak(estimate: Estimate, leak: Leak) -> Finding:
     return _sized("coil_leak", message, added[largest], COLUMNS[largest].unit, channels=[*added], start=start)
 
 
-def _widened(estimate: Estimate, fault: Widening) -> Finding:
+def widened(estimate: Estimate, fault: Widening) -> Finding:
     problem = estimate.problem
     terms = problem.widening(fault)[0]
     if fault == "storm":

@@ -73,8 +73,7 @@ def model_motion(
     intervals = len(per_moment)
 
     moment, switches, unseen_sigma = _axial_moment(grid, measurements, profile, assumed)
-    precession_rad_s = np.radians(disturbances.precession_sigma_deg_per_day) / DAY_S
-    own_sigma = precession_rad_s * float(momentum.mean()) / _REFERENCE_FIELD_T
+    own_sigma = own_moment_sigma_a_m2(profile, float(momentum.mean()))
     steady = [
         disturbances.coil_gain_sigma * moment,
         np.full(intervals, np.hypot(own_sigma, unseen_sigma)),
@@ -92,7 +91,7 @@ def model_motion(
     ends = np.cumsum([block.shape[2] for block in blocks]).tolist()
     spin_a_m2 = torque.moments_a_m2(profile, CoilState(msc=1))[1]
     unmonitored = assumed.get("msc") or _setting_from_spin(momentum, field_nt, spin_a_m2)
-    msc = _schedule(grid, *_monitor(measurements, "MSC"), unmonitored)
+    msc = _schedule(grid, *monitor_readings(measurements, "MSC"), unmonitored)
     return Motion(
         grid=grid,
         impulse_per_momentum=-per_moment * STEP_S,
@@ -102,6 +101,11 @@ def model_motion(
         changing_moment=slice(ends[1], ends[2]),
         changing_drift=slice(ends[2], ends[3]),
     )
+
+
+def own_moment_sigma_a_m2(profile: Profile, momentum_n_m_s: float) -> float:
+    precession_rad_s = np.radians(profile.sensors.disturbances.precession_sigma_deg_per_day) / DAY_S
+    return float(precession_rad_s * momentum_n_m_s / _REFERENCE_FIELD_T)
 
 
 def _axial_moment(
@@ -115,7 +119,7 @@ def _axial_moment(
         ("mac", coils.mac_a_m2, 0.7),
         ("kp", coils.kp_a_m2_per_level, coils.kp_max_level / 3),
     ):
-        time_s, settings = _monitor(measurements, coil.upper())
+        time_s, settings = monitor_readings(measurements, coil.upper())
         moment += unit * _schedule(grid, time_s, settings, assumed.get(coil, 0))
         switches += [unit * doubt for doubt in _switch_doubts(grid, time_s, settings)]
         if not len(time_s):
@@ -134,23 +138,25 @@ def monitored_share(measurements: Measurements, profile: Profile, time_s: Floats
     """The moment that the monitors show along the axis, from 0 at its least to 1 at its most."""
     moment, coils = np.zeros(len(measurements)), profile.coils
     for coil, unit in (("MAC", coils.mac_a_m2), ("KP", coils.kp_a_m2_per_level)):
-        if len((seen := _monitor(measurements, coil))[0]):
+        if len((seen := monitor_readings(measurements, coil))[0]):
             moment += unit * np.interp(measurements.time_s, *seen)
     share: Floats = np.interp(time_s, measurements.time_s, moment - moment.min()) / max(np.ptp(moment), 1e-6)
     return share
 
 
 def last_settings(measurements: Measurements) -> dict[str, int | None]:
-    seen = {coil.lower(): _monitor(measurements, coil)[1] for coil in MONITORS}
+    seen = {coil.lower(): monitor_readings(measurements, coil)[1] for coil in MONITORS}
     return {coil: round(float(settings[-1])) if len(settings) else None for coil, settings in seen.items()}
 
 
 def switched_coils(measurements: Measurements) -> tuple[str, ...]:
     """Those whose monitor shows more than one setting."""
-    return tuple(coil.lower() for coil in MONITORS if len(np.unique(_monitor(measurements, coil)[1])) > 1)
+    return tuple(
+        coil.lower() for coil in MONITORS if len(np.unique(monitor_readings(measurements, coil)[1])) > 1
+    )
 
 
-def _monitor(measurements: Measurements, coil: str) -> tuple[Floats, Floats]:
+def monitor_readings(measurements: Measurements, coil: str) -> tuple[Floats, Floats]:
     settings = measurements.column(MONITORS[coil])
     present = np.abs(settings) <= COLUMNS[MONITORS[coil]].highest
     return measurements.time_s[present], settings[present]

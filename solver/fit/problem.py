@@ -56,6 +56,7 @@ class Problem:
         assumed_coils: Mapping[str, int],
         ahead_s: float,
         faults: Faults = NO_FAULTS,
+        fewest_readings: int = FEWEST_READINGS,
     ) -> None:
         """`scene` has a row for each measurement, and is already moved on by `ahead_s`.
 
@@ -64,7 +65,7 @@ class Problem:
         self.faults, self.monitored_share = faults, partial(monitored_share, measurements, profile)
         time_s, present = measurements.time_s, channels_of(measurements, scene, profile, spin)
         self.counts = {channel.name: len(channel.values) for channel in present}
-        channels = [channel for channel in present if len(channel.values) >= FEWEST_READINGS]
+        channels = [channel for channel in present if len(channel.values) >= fewest_readings]
         seen_s = np.concatenate([channel.scene.time_s for channel in channels] or [time_s])
         from_middle_s = np.abs(seen_s - (seen_s.min() + seen_s.max()) / 2)
         # The axis is least known during a slew, so the epoch keeps out of one.

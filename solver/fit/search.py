@@ -30,7 +30,7 @@ class Search:
 
     @cached_property
     def _sky(self) -> Floats:
-        return np.array([_cost([locus], _sphere()) for locus in self._loci])
+        return np.array([_cost([locus], lattice()) for locus in self._loci])
 
     def starts(self) -> list[Floats]:
         """Best first."""
@@ -67,7 +67,7 @@ def is_promising(cost: float, present_cost: float, channels: int) -> bool:
 
 def least_cost(loci: Sequence[Locus]) -> float:
     """How well any one axis suits the loci."""
-    return float(_cost(loci, _valleys(loci, _cost(loci, _sphere()))[0][None])[0])
+    return float(_cost(loci, _valleys(loci, _cost(loci, lattice()))[0][None])[0])
 
 
 def _locus(series: Series, rotations: Floats) -> Locus:
@@ -92,7 +92,7 @@ def _cost(loci: Sequence[Locus], axes: Floats) -> Floats:
 
 def _valleys(loci: Sequence[Locus], sky_cost: Floats) -> list[Floats]:
     """The lowest local minima, best first, each polished by a pattern search."""
-    sphere, open_cost, lowest = _sphere(), sky_cost.copy(), []
+    sphere, open_cost, lowest = lattice(), sky_cost.copy(), []
     for _ in range(_VALLEYS):
         lowest.append(sphere[np.argmin(open_cost)])
         open_cost[sphere @ lowest[-1] > np.cos(np.radians(_VALLEY_RADIUS_DEG))] = np.inf
@@ -118,7 +118,7 @@ def _distinct(axes: Sequence[Floats]) -> list[Floats]:
 
 
 @cache
-def _sphere(count: int = _DIRECTIONS) -> Floats:
+def lattice(count: int = _DIRECTIONS) -> Floats:
     """A Fibonacci lattice."""
     k = np.arange(count) + 0.5
     z, longitude = 1 - 2 * k / count, np.pi * (1 + np.sqrt(5)) * k

@@ -1,36 +1,35 @@
-"""An arc as the joint fit sees it: the single arc's problem, with its own unknowns eliminated.
-
-This is the only module of the joint fit that knows how that problem lays out its unknowns.
-"""
+"""An arc as the joint fit sees it: the single arc's problem, with its own unknowns eliminated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from decoder.measurements import MONITORS, Floats
+from decoder.measurements import Floats
 from solver.attitude import Candidate
 from solver.determine import FittedArc
-from solver.environment.frames import angle_deg, cross, length, normalised, tangent_basis
+from solver.environment.frames import cross, length, normalised, tangent_basis
 from solver.fit.diagnosis import FitCandidate, to_candidate
 from solver.fit.evidence import PLANE, TIMING, Evidence, Levels, Step
-from solver.fit.grid import STEP_S, Sampler
+from solver.fit.grid import Sampler
 from solver.fit.problem import AXIS_UNIT_RAD, Problem
 from solver.fit.refine import Estimate
 from solver.joint.gaussian import Gaussian, Transition
 from solver.joint.links import Edge, Gaps
-from solver.joint.state import AHEAD, ANYWHERE_RAD2, TILT, TORQUES, Factors, SharedTerms
-from solver.orbits.orbit import Orbit
+from solver.joint.sharing import Sharing
+from solver.joint.state import (
+    ANYWHERE_RAD2,
+    MISALIGNMENT,
+    TILTED_AXIS,
+    Factors,
+    SharedTerms,
+)
 
-_OWN_TORQUE = 0.1  # assumed: the share of a steady torque's sigma by which it differs from arc to arc
-_OWN_ORBIT = 0.3  # assumed: the same for an error of the orbit
-_MOST_OWN = 2.0  # sigmas; an arc whose bias is further out raises its own level
 _LONGEST_STEP_DEG = 12.0  # as for one arc
 # A move of the axis that needs no new linearisation: a share of its sigma, within these limits. The error
 # goes as the square of the move, and is 0.0004 degree at the first.
 _LINEAR_SIGMAS, _LINEAR_DEG = 0.2, (0.2, 3.0)
-_DRIVEN = 6.0  # the cost by which an arc must prefer a working coil to none: odds of 20 to 1
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,9 @@ class Node:
     axis: Floats
     unknowns: Floats
     levels: Levels
+    solves_alone: bool = False
     weight: float = 1.0  # under 1 for an arc whose own fit was strained
-    common_factors: Factors = field(default_factory=dict)  # the part of its orbit's errors that all arcs show
+    common_factors: Factors = field(default_factory=dict)  # the part of `own_factors` that most arcs show
     left_out_cost: float | None = None  # if its data were left out, what they cost alone
 
     @property
@@ -72,7 +72,7 @@ class Node:
 
     def from_estimate(self, estimate: Estimate, weight: float) -> "Node":
         where = replace(self, problem=estimate.problem, axis=estimate.axis, unknowns=estimate.unknowns)
-        return replace(where, levels=estimate.step.levels, weight=weight)
+        return replace(where, levels=estimate.step.levels, solves_alone=True, weight=weight)
 
     def at(self, axis: Floats) -> "Node":
         return replace(self, axis=axis)
@@ -87,6 +87,7 @@ class Node:
 
     @cached_property
     def _evidence(self) -> Evidence:
+        self.gaps.pause()
         return Evidence(self.problem, self.axis, self.unknowns)
 
     @cached_property
@@ -128,10 +129,16 @@ class Node:
         return np.asarray(self._ends[0][1])
 
     @property
-    def orbit_factors(self) -> Factors:
-        """How far its own fit had to widen the errors of the orbit that arcs share."""
-        sigmas = np.sqrt(self._likelihood[1][self.problem.orbit_terms])
-        return {TIMING: float(sigmas[0]), PLANE: float(sigmas[-1])}
+    def own_factors(self) -> Factors:
+        """How far its own fit had to widen the errors that last from arc to arc."""
+        problem = self.problem
+        sigmas = np.sqrt(self._likelihood[1][problem.orbit_terms])
+        found = {TIMING: float(sigmas[0]), PLANE: float(sigmas[-1])}
+        for source in (MISALIGNMENT, TILTED_AXIS):
+            found[source] = (
+                self.shared.fault_factors.get(source, 1.0) if source in problem.faults.widened else 1.0
+            )
+        return found
 
     @cached_property
     def alone_cost(self) -> float:
@@ -143,79 +150,14 @@ class Node:
         return Gaussian(-self.unknowns, np.diag(variances)).given(self._likelihood[0])[1]
 
     @cached_property
-    def _torques(self) -> tuple[Floats, Floats]:
-        """The arc's motion terms for one sigma of each shared torque, and the covariance of the rest."""
-        motion, terms, coils = self.problem.motion, self.problem.motion_terms, self.gaps.coils
-        step_s = np.full(len(motion.unknown), STEP_S)
-        middle_s = motion.grid.time_s[:-1] + STEP_S / 2
-        mac, kp = coils["MAC"].at(middle_s).mean, coils["KP"].at(middle_s).mean
-        unseen = [coil for coil, column in MONITORS.items() if np.isnan(self.arc.usable.column(column)).all()]
-        kp_unseen = np.full(len(step_s), float("KP" in unseen))
-        turns = self.shared.turns_rad(motion.impulse_per_momentum, step_s, mac, kp, kp_unseen)
-        own = motion.unknown.reshape(-1, motion.unknown.shape[2]) * STEP_S
-        wanted, steady = turns.reshape(len(own), -1), motion.changing_moment.start
-        sharing = np.zeros((own.shape[1], wanted.shape[1]))
-        sharing[:steady] = np.linalg.lstsq(own[:, :steady], wanted, rcond=1e-6)[0]
-
-        variances = self._likelihood[1]
-        fitted = self.shared.profile.coils
-        floor = _OWN_TORQUE**2 * np.ones(own.shape[1])
-        hidden = ("MAC" in unseen and fitted.mac_a_m2) or ("KP" in unseen and fitted.kp_a_m2_per_level)
-        if hidden and not self.gaps.was_driven(middle_s[0], middle_s[-1]):
-            # Alone, an arc allows for any coil that it cannot see. Here they are steady unless it objects.
-            usual = np.linalg.norm(wanted[:, 2]) + np.linalg.norm(wanted[:, -1])
-            calm = (usual / np.maximum(length(own.T), usual)) ** 2
-            calm[steady:] = np.where(calm[steady:] < 1, calm[steady:] / 16, 1.0)
-            with_kp = variances.copy()
-            with_kp[terms] *= calm
-            with_kp[terms] += (sharing**2).sum(axis=1)
-            if self._cost_alone(with_kp) < self.alone_cost + _DRIVEN:
-                variances, floor = variances.copy(), floor * calm
-                variances[terms] *= calm
-        sizes, directions = np.linalg.eigh(np.diag(variances[terms]) - sharing @ sharing.T)
-        return sharing, (directions * np.maximum(sizes, 0)) @ directions.T + np.diag(floor)
-
-    def _sharing(self, bias_factor: float) -> tuple[Floats, Floats]:
-        """The unknowns for each term of the state, and a square root of the covariance of what is left."""
-        problem, shared = self.problem, self.shared
-        sharing, common = np.zeros((len(self.unknowns), shared.size)), shared.variances(self.common_factors)
-        own = self._likelihood[1].copy()
-
-        def share(
-            rows: list[int], columns: list[int], mixing: Floats, own_share: float, factor: float = 1.0
-        ) -> None:
-            sharing[np.ix_(rows, columns)] = mixing * np.sqrt(1 - own_share**2)
-            own[rows] = np.maximum(
-                own[rows] - sharing[rows] ** 2 @ common, min(own_share * factor, _MOST_OWN) ** 2
-            )
-
-        first, stop = problem.orbit_terms.start, problem.orbit_terms.stop
-        share([first], [AHEAD], np.ones((1, 1)), _OWN_ORBIT)
-        share(
-            [stop - 2, stop - 1],
-            [TILT.start, TILT.start + 1],
-            _from_node(self.arc.orbit, self.epoch_s),
-            _OWN_ORBIT,
-        )
-        for name, column in shared.bias_index.items():
-            if name in problem.bias_index:
-                scale = shared.bias_sigmas[name] / problem.bias_sigmas[name]
-                share(
-                    [problem.bias_index[name]],
-                    [column],
-                    np.full((1, 1), scale),
-                    shared.own_share(name),
-                    bias_factor,
-                )
-        root, terms = np.diag(np.sqrt(own)), problem.motion_terms
-        sharing[terms, TORQUES], motion = self._torques
-        root[terms, terms] = np.linalg.cholesky(motion + 1e-12 * np.diag(motion.diagonal()))
-        return sharing[2:], root[2:, 2:]
+    def _sharing(self) -> Sharing:
+        return Sharing(self.arc, self.problem, self.gaps, self._likelihood[1], self._cost_alone)
 
     def stage(self, bias_factor: float) -> Stage:
         """`bias_factor` widens the change of the biases from arc to arc."""
+        self.gaps.pause()
         if bias_factor not in self._stages:
-            self._stages[bias_factor] = self._stage(*self._sharing(bias_factor))
+            self._stages[bias_factor] = self._stage(*self._sharing.at(self.common_factors, bias_factor))
         return self._stages[bias_factor]
 
     @cached_property
@@ -263,20 +205,28 @@ class Node:
         vars(tuned)["_evidence"] = self._evidence  # which is the same at any levels, and costly
         return tuned
 
-    def last_sigma_deg(self, change: Gaussian) -> float:
-        at_last = self._ends[1][1]
-        return float(np.degrees(np.sqrt(np.trace(at_last @ change.covariance @ at_last.T))))
+    def estimate(self, change: Gaussian, cost: float) -> Estimate:
+        there = self.moved(change.mean)
+        step = Step(change.mean, change.covariance, cost, self._evidence.step(self.levels).levels)
+        return Estimate(
+            self.problem, there.axis, there.unknowns, step, self._evidence.points, self.is_linear_over(change)
+        )
 
     def candidate(self, change: Gaussian, cost: float) -> Candidate:
         """The axis that the joint fit gives, with its track, biases and residuals."""
-        there = self.moved(change.mean)
-        step = Step(change.mean, change.covariance, cost, self._evidence.step(self.levels).levels)
-        settled = float(angle_deg(there.axis, self.axis)) < _LONGEST_STEP_DEG
-        estimate = Estimate(self.problem, there.axis, there.unknowns, step, self._evidence.points, settled)
+        self.gaps.pause()
+        estimate = self.estimate(change, cost)
         if not self.has_data:
             here = np.array([self.epoch_s])
-            return Candidate(self.epoch_s, there.axis, estimate.sigma_deg, cost, 0, here, there.axis[None])
-        return replace(to_candidate(estimate, [], 0.0), sigma_deg=estimate.sigma_deg)
+            return Candidate(
+                self.epoch_s, estimate.axis, estimate.sigma_deg, cost, 0, here, estimate.axis[None]
+            )
+        at_last = self._ends[1][1]
+        last_deg2 = np.degrees(1.0) ** 2 * float(np.trace(at_last @ change.covariance @ at_last.T))
+        found = to_candidate(estimate, [], 0.0)
+        return replace(
+            found, sigma_deg=estimate.sigma_deg, final_excess_deg2=last_deg2 - estimate.sigma_deg**2
+        )
 
 
 def estimate_of(candidate: Candidate) -> Estimate:
@@ -285,21 +235,15 @@ def estimate_of(candidate: Candidate) -> Estimate:
 
 
 def strain(candidate: Candidate) -> float:
-    """How many times wider than its covariance an arc's own sigma had to be."""
-    return max(candidate.sigma_deg / estimate_of(candidate).sigma_deg, 1.0)
+    """How many times wider than its covariance an arc's own sigma had to be, for a poor fit."""
+    estimate = estimate_of(candidate)
+    return float(
+        np.sqrt(max((candidate.sigma_deg**2 - estimate.unseen_deg2[0]) / estimate.sigma_deg**2, 1.0))
+    )
 
 
 def problem_of(arc: FittedArc, branches: Sequence[Candidate]) -> Problem:
     if branches:
         return estimate_of(branches[0]).problem
-    return Problem(arc.usable, arc.scene, arc.orbit, arc.profile, arc.spin, {}, 0.0)
-
-
-@lru_cache(maxsize=1024)
-def _from_node(orbit: Orbit, epoch_s: float) -> Floats:
-    """An arc measures a tilt of the orbit from its own epoch, and the state from the ascending node."""
-    (position,), (velocity,) = orbit.state(epoch_s)
-    up, normal = normalised(position), normalised(cross(position, velocity))
-    node = normalised(cross(np.array([1e-6, 0.0, 1.0]), normal))  # defined over the equator too
-    cosine, sine = up @ node, up @ cross(normal, node)
-    return np.array([[cosine, sine], [-sine, cosine]])
+    # Even one reading counts here, since the other arcs can tell whether it is wild.
+    return Problem(arc.usable, arc.scene, arc.orbit, arc.profile, arc.spin, {}, 0.0, fewest_readings=1)

@@ -8,13 +8,29 @@ from itertools import pairwise
 import numpy as np
 
 from decoder.measurements import Floats
-from solver.environment.frames import tangent_basis
+from solver.environment.frames import DAY_S, tangent_basis
+from solver.fit.evidence import DRIFT, MOMENT
+from solver.fit.faults import cost_of
 from solver.joint.arcs import Node, Stage
 from solver.joint.gaussian import Gaussian, Transition
 from solver.joint.links import Gaps, Link
-from solver.joint.state import BIASES, TORQUES, Factors, SharedTerms, turn_between
+from solver.joint.state import (
+    ANYWHERE_RAD2,
+    BIASES,
+    LASTING_FAULTS,
+    TORQUES,
+    Factors,
+    SharedTerms,
+    turn_between,
+)
 
-SURPRISE = 10.0  # the cost of a manoeuvre that nothing announced, or of a bad arc: assumed odds of 1 in 150
+# The sizes of manoeuvre that are tried. The last frees the axis altogether.
+JUMPS_RAD2 = np.append(np.radians([0.3, 1.0, 3.0, 10.0]) ** 2, ANYWHERE_RAD2)
+SURPRISE = 10.0  # the cost of a bad arc, or of a manoeuvre that nothing announced: assumed odds of 1 in 150
+_MANOEUVRES_PER_DAY = 0.004  # of each size, unannounced, which makes one in 50 days. Assumed
+_SUSPECTED_GAPS = 3  # each costs a pass of the smoother
+_NEGLIGIBLE_CHANCE = 1e-5
+_NEGLIGIBLE_RAD2 = np.radians(0.005) ** 2
 
 
 @dataclass(frozen=True)
@@ -95,11 +111,14 @@ class Chain:
     @cached_property
     def whole_cost(self) -> float:
         """With the odds against each thing that it assumes to be wrong, as for one arc's levels."""
-        factors = sum(min(3 * np.log(factor), SURPRISE) for factor in self.factors.values())
+        most = {source: cost_of(fault) for source, fault in LASTING_FAULTS.items()}
+        factors = sum(
+            min(3 * np.log(size), most.get(source, SURPRISE)) for source, size in self.factors.items()
+        )
         left_out = sum(node.left_out_cost + SURPRISE for node in self.nodes if node.left_out_cost is not None)
         # Gaps in a row that may hold the same manoeuvre count once.
-        manoeuvres = np.sum((self.jumps_rad2 > 0) & (np.diff(self.jumps_rad2, prepend=0.0) != 0))
-        return float(self._forward[2] + factors + left_out + SURPRISE * manoeuvres)
+        first = (self.jumps_rad2 > 0) & (np.diff(self.jumps_rad2, prepend=0.0) != 0)
+        return float(self._forward[2] + factors + left_out + surprises(self.nodes) @ first)
 
     @cached_property
     def arcs_with_data(self) -> int:
@@ -119,6 +138,48 @@ class Chain:
             found.append(Smoothed(Gaussian(whole.mean[:size], whole.covariance[:size, :size]), change, cost))
         return found
 
+    @cached_property
+    def unseen_rad2(self) -> Floats:
+        """Each axis's further mean square error, from what the data neither show nor rule out."""
+        larger = [(source, factor) for source, factor in self.shared.fault_factors.items()]
+        larger += [(source, 3 * self.factors.get(source, 1.0)) for source in (MOMENT, DRIFT, BIASES)]
+        others = [
+            self.trying({**self.factors, source: factor}, self.jumps_rad2)
+            for source, factor in larger
+            if factor > self.factors.get(source, 1.0)
+        ]
+        others += self._suspected_manoeuvres()
+        odds = np.exp(np.minimum([self.whole_cost - other.whole_cost for other in others], SURPRISE) / 2)
+        (turns, variances), added = self._first_axes(), np.zeros(len(self.nodes))
+        for other, chance in zip(others, odds / (1 + odds.sum()), strict=True):
+            if chance > _NEGLIGIBLE_CHANCE:
+                other_turns, other_variances = other._first_axes()
+                added += chance * np.maximum(
+                    other_variances + ((other_turns - turns) ** 2).sum(axis=1) - variances, 0
+                )
+        return added
+
+    def _suspected_manoeuvres(self) -> list["Chain"]:
+        """The chain with each of those that could do the most harm, by their chance and their size."""
+        costs = self.jump_costs(JUMPS_RAD2) + surprises(self.nodes)[:, None]
+        harm = np.exp(-np.maximum(costs, 0) / 2) * JUMPS_RAD2 * (self.jumps_rad2[:, None] < JUMPS_RAD2)
+        found = []
+        for k in np.argsort(-harm.max(axis=1))[:_SUSPECTED_GAPS]:
+            if harm[k].max() > _NEGLIGIBLE_RAD2:
+                jumps_rad2 = self.jumps_rad2.copy()
+                jumps_rad2[k] = JUMPS_RAD2[harm[k].argmax()]
+                found.append(self.trying(self.factors, jumps_rad2))
+        return found
+
+    def _first_axes(self) -> tuple[Floats, Floats]:
+        """At each arc's first reading: the axis's two turns, and the sum of their variances."""
+        states = [
+            start.given(later)[0] for start, later in zip(self._forward[0], self._backward[0], strict=True)
+        ]
+        return np.array([one.mean[:2] for one in states]), np.array(
+            [np.trace(one.covariance[:2, :2]) for one in states]
+        )
+
     def jump_costs(self, variances_rad2: Floats) -> Floats:
         """For each gap (rows), the change of cost if its manoeuvre had each of these variances."""
         costs = np.zeros((len(self.jumps_rad2), len(variances_rad2)))
@@ -133,3 +194,10 @@ class Chain:
             total = (np.log(spread) - each * (slope @ directions) ** 2 / spread).sum(axis=1)
             costs[k] = total[1:] - total[0]
         return costs
+
+
+def surprises(nodes: Sequence[Node]) -> Floats:
+    """For each gap, the cost of a manoeuvre that nothing announced. A long gap is likelier to hold one."""
+    days = np.abs(np.diff([node.epoch_s for node in nodes])) / DAY_S
+    costs: Floats = -2 * np.log(np.exp(-SURPRISE / 2) + _MANOEUVRES_PER_DAY * days)
+    return costs

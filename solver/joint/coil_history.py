@@ -7,7 +7,7 @@ import numpy as np
 
 from decoder.measurements import Floats, Measurements
 from solver.coils import Coil, Step
-from solver.fit.motion import _monitor as monitor_readings
+from solver.fit.motion import monitor_readings
 
 # MAC and MSC are switched every quarter of an orbit or so while in use, so a reading of "on" soon goes stale.
 _STALE_S = 600.0
@@ -41,10 +41,8 @@ class CoilHistory:
         for k, (since_s, setting, is_step) in enumerate(known):
             next_s, following, next_is_step = known[k + 1] if k + 1 < len(known) else (np.inf, setting, False)
             commanded = setting if is_step or setting == commanded else None
-            if next_is_step:
-                following = setting
             in_use = coil != "KP" and (setting or following) and next_s - since_s > _STALE_S
-            if following == setting and (commanded is not None or not in_use):
+            if next_is_step or (following == setting and (commanded is not None or not in_use)):
                 rows.append((setting, 0.0, 0.0))
             elif in_use:
                 rows.append((0.0, _IN_USE, 0.0))

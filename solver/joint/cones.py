@@ -8,17 +8,18 @@ import numpy as np
 
 from decoder.measurements import Floats
 from solver.environment.frames import angle_deg, rotate_back
-from solver.fit.search import _sphere as lattice
+from solver.fit.search import lattice
 from solver.joint.arcs import Node
+from solver.joint.chain import surprises
 from solver.joint.links import Gaps
 from solver.joint.state import TORQUES
 from solver.sensors.base import Locus
 
 _DIRECTIONS = 20_000  # 1.4 degrees apart
-_TOLERANCE_RAD = np.radians(1.0)  # what that spacing, biases and some weeks of drift can do
+_TOLERANCE_RAD = np.radians(2.0)  # what that spacing, biases and a season's drift can do
 _READINGS = 5  # of each channel, whose median outvotes two outliers
 _WORST_MISS = 12.0  # the cost of one arc at most, so that it takes two to show a manoeuvre
-_MANOEUVRE = 20.0
+_INDEPENDENT_ARCS = 12  # assumed: errors as large as the tolerance are slow, so more arcs tell no more
 _PRIOR_DEG = 30.0  # so wide that a prior chooses only among directions that fit alike
 _OTHER_VALLEY_DEG, _OTHER_VALLEY_COST = 25.0, 4.0
 
@@ -28,6 +29,7 @@ class Sky:
 
     def __init__(self, nodes: Sequence[Node], gaps: Gaps) -> None:
         self._nodes, self._rotations, self._loci = nodes, [], list[list[Locus]]()
+        self._surprises = np.append(0.0, surprises(nodes))
         to_start, anywhere, quiet = np.eye(3), np.zeros(3), np.zeros(TORQUES.stop - TORQUES.start)
         for k, node in enumerate(nodes):
             if k:
@@ -49,8 +51,10 @@ class Sky:
         """The runs of arcs between the manoeuvres that show as plain jumps."""
         costs, since, starts = np.zeros(_DIRECTIONS), np.zeros(_DIRECTIONS, dtype=np.intp), []
         for k, loci in enumerate(self._loci):
-            moved = costs > costs.min() + _MANOEUVRE
-            costs[moved], since[moved] = costs.min() + _MANOEUVRE, k
+            # Twice the odds against a manoeuvre, since here the new axis is chosen for nothing.
+            afresh = costs.min() + 2 * self._surprises[k]
+            moved = costs > afresh
+            costs[moved], since[moved] = afresh, k
             costs += _cost(loci, lattice(_DIRECTIONS))
             starts.append(int(since[costs.argmin()]))
         bounds = [len(starts)]
@@ -79,6 +83,17 @@ class Sky:
             axes.append(sky[others.argmin()])
         pairs = list(zip(self._nodes[stretch], self._rotations[stretch], strict=True))
         return [[node.at(rotation @ axis) for node, rotation in pairs] for axis in axes]
+
+    def spread_deg(self, stretch: slice, axis: Floats) -> float:
+        """The rms angle from this axis, at the stretch's first epoch, to all the directions that roughly fit.
+
+        It bounds the error where a linear sigma cannot: an axis in the plane of its references moves no
+        reading, to first order, as it leaves that plane.
+        """
+        sky, loci = lattice(_DIRECTIONS), self._loci[stretch]
+        costs = np.sum([_cost(each, sky) for each in loci], axis=0) * min(_INDEPENDENT_ARCS / len(loci), 1.0)
+        angles_deg = angle_deg(sky @ self._rotations[stretch][0].T, axis)
+        return float(np.sqrt(np.average(angles_deg**2, weights=np.exp((costs.min() - costs) / 2))))
 
 
 def _cost(loci: Sequence[Locus], axes: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The axis's motion from the end of one arc to the start of the next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -32,6 +32,8 @@ _SAMPLES_PER_ORBIT = 100  # of the field, as for a plan; more in an ellipse woul
 _FLICKER, _FLICKER_S = 0.25, 1800.0
 _FLAG_REACH_S = 3600.0  # an arc's ends are those of its attitude readings, which a flag may lie outside
 _STEERED_SHARE = 0.6  # of the field's whole impulse, that a coil switched to a purpose turns the axis by
+
+Pause = Callable[[], object]
 
 
 @dataclass(frozen=True)
@@ -140,14 +142,17 @@ class Gap:
 class Gaps:
     """What lies between the arcs of one fit. Each gap's field is sampled once."""
 
-    def __init__(self, arcs: Sequence[Measurements], steps: Sequence[Step], shared: SharedTerms) -> None:
-        self.shared = shared
+    def __init__(
+        self, arcs: Sequence[Measurements], steps: Sequence[Step], shared: SharedTerms, pause: Pause
+    ) -> None:
+        self.shared, self.pause = shared, pause
         self.coils = {coil: CoilHistory(coil, arcs, steps) for coil in COILS}
         flagged = [arc.time_s[arc.column("manoeuvring") > 0] for arc in arcs]
         self._flagged_s = np.array([time_s[[0, -1]] for time_s in flagged if len(time_s)]).reshape(-1, 2)
         self._known: dict[tuple[Edge, Edge], Gap] = {}
 
     def __call__(self, start: Edge, end: Edge) -> Gap:
+        self.pause()
         if (start, end) not in self._known:
             times_s = start.time_s, end.time_s
             flagged = self._is_flagged(min(times_s), max(times_s), _FLAG_REACH_S)

@@ -7,15 +7,13 @@ import numpy as np
 
 from decoder.measurements import Floats
 from solver.joint.arcs import Node
-from solver.joint.chain import SURPRISE
+from solver.joint.chain import JUMPS_RAD2, surprises
 from solver.joint.gaussian import Gaussian
 from solver.joint.links import Gaps
-from solver.joint.settle import JUMPS_RAD2
 from solver.joint.state import TORQUES, Factors
 
 # Wider than the fit begins with, so that a branch is not ruled out by errors that it would go on to find.
 _BIAS_FACTOR = 3.0
-_OPTIONS = ((0.0, 0.0), *((variance_rad2, SURPRISE) for variance_rad2 in JUMPS_RAD2[1:]))
 
 
 @dataclass(frozen=True)
@@ -42,9 +40,11 @@ def best_path(arcs: Sequence[Sequence[Node]], gaps: Gaps, factors: Factors) -> t
             for path, before in zip(paths, arcs[k - 1] if k else (), strict=True):
                 link = gaps(before.edges[1], node.edges[0]).link(before.last_axis, quiet)
                 transition = link.transition(before.last_axis, node.first_axis, variances)
-                for variance_rad2, surprise in _OPTIONS:
+                (surprise,) = surprises([before, node])
+                for variance_rad2 in (0.0, *JUMPS_RAD2[1:]):
                     state, cost = transition.loosened(variance_rad2).forward(path.state).given(stage.cost)
-                    ways.append(Path(path.cost + cost + surprise, state, path.branches, path.margins))
+                    cost += surprise if variance_rad2 else 0.0
+                    ways.append(Path(path.cost + cost, state, path.branches, path.margins))
             best = _survivor(ways)
             state = stage.motion.forward(best.state)
             reached.append(

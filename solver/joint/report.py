@@ -1,6 +1,6 @@
 """The attitudes that a settled chain gives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,13 @@ from solver.coils import ALL_OFF
 from solver.determine import USELESS_SIGMA_DEG
 from solver.dynamics.torque import moments_a_m2
 from solver.environment.frames import angle_deg, unit_vector
-from solver.fit.diagnosis import _short as short
-from solver.fit.evidence import DRIFT, MOMENT, PLANE, TIMING
+from solver.fit.diagnosis import short
+from solver.fit.evidence import DRIFT, MOMENT, TIMING
+from solver.fit.findings import widened
+from solver.joint.arcs import estimate_of
 from solver.joint.chain import Chain
-from solver.joint.state import BIASES, GAINS, KP_GAIN, MAC_GAIN, RESIDUAL
-from solver.records.attitudes import Bias, Joint
+from solver.joint.state import BIASES, GAINS, KP_GAIN, LASTING_FAULTS, MAC_GAIN, RESIDUAL
+from solver.records.attitudes import Bias, Finding, Joint
 
 _WORTH_SAYING = 9.0  # two steps up; one is within what a profile's rough figures can be out by
 _LARGER = {
@@ -25,7 +27,6 @@ _LARGER = {
     GAINS: "the error of the coils' moments",
     BIASES: "the change of the biases from arc to arc",
     TIMING: "the error along the orbit, or of the clock,",
-    PLANE: "the error of the orbit's plane",
 }
 
 
@@ -36,16 +37,33 @@ def improved(chain: Chain, k: int, own: Choice, branches: Sequence[Candidate], s
         return _described(chain, k, _left_out(own))
     joint = _candidate(chain, k, strain)
     taken = min(branches, key=lambda branch: float(angle_deg(branch.axis, joint.axis)))
-    chosen = replace(joint, doubts=taken.doubts, set_aside=taken.set_aside)
+    # Faults that come and go, which the arc could not rule out, keep their share of its error.
+    estimate = estimate_of(taken)
+    at_epoch_deg2, at_end_deg2 = estimate.unseen_deg2
+    share = at_epoch_deg2 / taken.sigma_deg**2
+    # Nothing comes after the last arc to show a slew in its last minutes.
+    late_deg2 = max(at_end_deg2 - at_epoch_deg2, 0.0) if k == len(chain.nodes) - 1 else 0.0
+    chosen = replace(
+        joint,
+        sigma_deg=joint.sigma_deg * float(np.sqrt(1 + share)),
+        final_excess_deg2=joint.final_excess_deg2 + late_deg2,
+        doubts=taken.doubts,
+        set_aside=taken.set_aside,
+        findings=(*joint.findings, *_lasting_faults(chain, k, joint.findings)),
+    )
     if own.ambiguous:
         own = Choice(chosen, next(other for other in branches if other is not taken), "neighbours")
     return _described(chain, k, replace(own, chosen=chosen))
 
 
-def found(chains: Sequence[Chain], k: int, guidance: Guidance, strain: float) -> Attitude:
-    """For an arc that has none. Each chain is a branch."""
+def found(
+    chains: Sequence[Chain], k: int, guidance: Guidance, strain: float, bounds_deg: Sequence[float]
+) -> Attitude:
+    """For an arc that has none. Each chain is a branch, with a bound on its linear sigma."""
     arc = chains[0].nodes[k].arc
-    candidates = [_candidate(chain, k, strain) for chain in chains]
+    candidates = [
+        _candidate(chain, k, strain, bound) for chain, bound in zip(chains, bounds_deg, strict=True)
+    ]
     choice = choose(candidates, guidance, (), arc.profile, arc.orbit)
     if choice.ambiguous and (hint := guidance.branch or guidance.prior) and choice.rival:
         nearer, other = sorted(
@@ -62,15 +80,26 @@ def found(chains: Sequence[Chain], k: int, guidance: Guidance, strain: float) ->
     return _described(chain, k, choice)
 
 
+def _lasting_faults(chain: Chain, k: int, known: Sequence[Finding]) -> Iterator[Finding]:
+    """Those that only the arcs together show."""
+    for source, fault in LASTING_FAULTS.items():
+        if chain.factors.get(source, 1.0) >= _WORTH_SAYING and all(one.kind != fault for one in known):
+            yield widened(chain.nodes[k].estimate(chain.smoothed[k].change, 0.0), fault)
+
+
 def _left_out(choice: Choice) -> Choice:
     doubt = "its data disagree with the revolutions around it, so the joint fit left them out"
     return replace(choice, chosen=replace(choice.chosen, doubts=(*choice.chosen.doubts, doubt)))
 
 
-def _candidate(chain: Chain, k: int, strain: float) -> Candidate:
+def _candidate(chain: Chain, k: int, strain: float, bound_deg: float = np.inf) -> Candidate:
     change = chain.smoothed[k].change
-    return chain.nodes[k].candidate(
+    found = chain.nodes[k].candidate(
         replace(change, covariance=change.covariance * strain**2), chain.whole_cost
+    )
+    return replace(
+        found,
+        sigma_deg=float(np.hypot(min(found.sigma_deg, bound_deg), np.degrees(np.sqrt(chain.unseen_rad2[k])))),
     )
 
 
@@ -79,7 +108,7 @@ def _described(chain: Chain, k: int, choice: Choice) -> Attitude:
     notes = [
         f"across revolutions, {_LARGER[source]} is about {factor:.0f} times what was expected"
         for source, factor in chain.factors.items()
-        if factor >= _WORTH_SAYING
+        if source in _LARGER and factor >= _WORTH_SAYING
     ]
     manoeuvre = bool(k and chain.jumps_rad2[k - 1])
     if manoeuvre:

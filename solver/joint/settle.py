@@ -1,19 +1,18 @@
 """Iterating a chain to its best fit, and finding what breaks it: manoeuvres, bad arcs and larger errors."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from decoder.measurements import Floats
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, TIMING
 from solver.joint.arcs import Node
-from solver.joint.chain import SURPRISE, Chain
+from solver.joint.chain import JUMPS_RAD2, SURPRISE, Chain, surprises
 from solver.joint.gaussian import Gaussian
 from solver.joint.links import Gaps
-from solver.joint.state import ANYWHERE_RAD2, BIASES, GAINS, TORQUES, Factors
+from solver.joint.state import BIASES, GAINS, TORQUES, Factors
 
-# The sizes of manoeuvre that are tried. The last frees the axis altogether.
-JUMPS_RAD2 = np.append(np.radians([0.3, 1.0, 3.0, 10.0]) ** 2, ANYWHERE_RAD2)
 _GROSS = 60.0  # a gain that no error of linearisation gives, so that it can be taken before the fit settles
 _AS_LIKELY = 6.0  # a manoeuvre may be in any gap that fits within these odds, 20 to 1, of the best
 _REACH = 4  # arcs on each side in which a fault shows too, so that only the worst of them is blamed at once
@@ -68,7 +67,10 @@ def _moved(chain: Chain, changes: Sequence[Gaussian], share: float) -> Chain:
 
 def _other_factors(chain: Chain, least: Factors) -> Iterator[Chain]:
     """One source of error larger or smaller. A larger torque may explain the small manoeuvres too."""
-    large_only = np.where(chain.jumps_rad2 > JUMPS_RAD2[1], chain.jumps_rad2, 0.0)
+    large_only = np.where(chain.jumps_rad2 > JUMPS_RAD2[2], chain.jumps_rad2, 0.0)
+    for source, factor in chain.shared.fault_factors.items():
+        if factor > chain.factors.get(source, 1.0):
+            yield chain.trying({**chain.factors, source: factor}, chain.jumps_rad2)
     for source, most in _MOST_FACTOR.items():
         now = chain.factors.get(source, 1.0)
         # A step of 30, since an error that the data barely show gains nothing from a step of 3.
@@ -78,6 +80,8 @@ def _other_factors(chain: Chain, least: Factors) -> Iterator[Chain]:
             yield chain.trying({**chain.factors, source: factor}, chain.jumps_rad2)
             if source in (MOMENT, DRIFT) and factor > now and (large_only != chain.jumps_rad2).any():
                 yield chain.trying({**chain.factors, source: factor}, large_only)
+    if (large_only != chain.jumps_rad2).any():
+        yield chain.trying(chain.factors, large_only)
 
 
 def _without_faults(chain: Chain) -> tuple[float, Chain]:
@@ -87,10 +91,10 @@ def _without_faults(chain: Chain) -> tuple[float, Chain]:
     costs = chain.jump_costs(JUMPS_RAD2)
     costs[chain.jumps_rad2[:, None] >= JUMPS_RAD2] = 0.0
     gains = np.zeros(2 * len(chain.nodes) - 1)  # arcs and gaps in turn
-    gains[1::2] = -costs.min(axis=1) - SURPRISE * (chain.jumps_rad2 == 0)
+    gains[1::2] = -costs.min(axis=1) - surprises(chain.nodes) * (chain.jumps_rad2 == 0)
     for k, (node, smoothed) in enumerate(zip(chain.nodes, chain.smoothed, strict=True)):
-        # At either end a bad arc cannot be told from a manoeuvre, and the manoeuvre is the safer guess.
-        if node.has_data and 0 < k < len(chain.nodes) - 1:
+        # At either end a bad arc cannot be told from a manoeuvre, so it must have an axis to fall back on.
+        if node.has_data and chain.arcs_with_data > 2 and (node.solves_alone or 0 < k < len(chain.nodes) - 1):
             gains[2 * k] = smoothed.cost - node.alone_cost - SURPRISE
 
     jumps_rad2, nodes = chain.jumps_rad2.copy(), list(chain.nodes)
@@ -110,6 +114,7 @@ def _without_faults(chain: Chain) -> tuple[float, Chain]:
     kept = [new is old for new, old in zip(nodes, chain.nodes, strict=True)]
     if not all(kept):
         mended = mended.with_nodes(carried(nodes, kept, chain.gaps), chain.torques)
+        mended = mended if kept[0] else replace(mended, anchor=mended.nodes[0].first_axis)
     return float(gains.max()), mended
 
 

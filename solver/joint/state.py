@@ -8,16 +8,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from decoder.measurements import Floats
-from decoder.profile import Profile
 from solver.determine import FittedArc
 from solver.dynamics import torque
 from solver.environment.frames import DAY_S, cross, length, normalised, tangent_basis
 from solver.fit.evidence import DRIFT, MOMENT, PLANE, TIMING
-from solver.fit.motion import _REFERENCE_FIELD_T
+from solver.fit.faults import Widening
+from solver.fit.motion import own_moment_sigma_a_m2
 from solver.fit.problem import Problem
 from solver.joint.gaussian import Gaussian
 
-GAINS, BIASES = "gains", "biases"
+GAINS, BIASES, MISALIGNMENT, TILTED_AXIS = "gains", "biases", "misalignment", "tilted_axis"
+# The sources whose large sizes are faults that last, with the single arc's names for those.
+LASTING_FAULTS: dict[str, Widening] = {
+    PLANE: "orbit_plane",
+    MISALIGNMENT: "misalignment",
+    TILTED_AXIS: "tilted_axis",
+}
 MAC_GAIN, KP_GAIN, RESIDUAL, UNSEEN_KP = 2, 3, 4, 5
 DRIFTS, TORQUES, AHEAD, TILT = slice(6, 9), slice(2, 9), 9, slice(10, 12)
 _FIRST_BIAS = 12
@@ -31,31 +37,28 @@ Factors = Mapping[str, float]  # on the expected size of each source of error; 1
 
 
 class SharedTerms:
-    def __init__(self, profile: Profile, bias_sigmas: Mapping[str, float], spin_rpm: float) -> None:
-        self.profile, self.bias_sigmas = profile, bias_sigmas
+    def __init__(self, arcs: Sequence[FittedArc], problems: Sequence[Problem]) -> None:
+        self.profile = profile = arcs[0].profile
+        self.bias_sigmas = bias_sigmas = _bias_sigmas(problems)
+        spin_rpm = float(np.median([60 / arc.spin.period_s(arc.usable.time_s[:1])[0] for arc in arcs]))
         self.bias_index = {name: k for k, name in enumerate(bias_sigmas, _FIRST_BIAS)}
         self.size = _FIRST_BIAS + len(bias_sigmas)
-        precession_rad_s = np.radians(profile.sensors.disturbances.precession_sigma_deg_per_day) / DAY_S
-        self.residual_sigma_a_m2 = (
-            precession_rad_s * torque.momentum_per_rpm(profile) * spin_rpm / _REFERENCE_FIELD_T
-        )
+        self.residual_sigma_a_m2 = own_moment_sigma_a_m2(profile, torque.momentum_per_rpm(profile) * spin_rpm)
         self.lifetime_s = np.full(self.size, profile.joint.bias_days * DAY_S)
         self.lifetime_s[[MAC_GAIN, KP_GAIN]] = np.inf
         self.lifetime_s[RESIDUAL : DRIFTS.stop] = profile.joint.torque_days * DAY_S
         self.lifetime_s[UNSEEN_KP] = _SETTING_DAYS * DAY_S
         self.lifetime_s[AHEAD], self.lifetime_s[TILT] = _TIMING_DAYS * DAY_S, _PLANE_DAYS * DAY_S
 
-    @classmethod
-    def of(cls, arcs: Sequence[FittedArc], problems: Sequence[Problem]) -> "SharedTerms":
-        """With the biases of each sensor that any arc has used."""
-        sigmas: dict[str, list[float]] = {}
-        for problem in problems:
-            for sensor in {type(series.channel.sensor) for series in problem.series}:
-                for bias in sensor.biases:
-                    if bias.name in problem.bias_index:
-                        sigmas.setdefault(bias.name, []).append(problem.bias_sigmas[bias.name])
-        rpm = np.median([60 / arc.spin.period_s(arc.usable.time_s[:1])[0] for arc in arcs])
-        return cls(arcs[0].profile, {name: min(sigmas[name]) for name in sorted(sigmas)}, float(rpm))
+        # The factor that each lasting fault puts on its source, and the biases that it widens.
+        self.fault_factors, self._faulty_biases = dict[str, float](), dict[str, list[int]]()
+        middle = problems[len(problems) // 2]
+        for source, fault in LASTING_FAULTS.items():
+            terms, sigmas = middle.widening(fault)
+            biases = [k for name, k in self.bias_index.items() if middle.bias_index[name] in terms]
+            if biases or source == PLANE:
+                self.fault_factors[source] = max(float(np.median(sigmas)), 1.0)
+                self._faulty_biases[source] = biases
 
     def own_share(self, bias: str) -> float:
         """The share of a bias's sigma by which it differs from arc to arc."""
@@ -68,6 +71,8 @@ class SharedTerms:
         sigmas[[MAC_GAIN, KP_GAIN]] = factors.get(GAINS, 1.0)
         for source, terms in ((MOMENT, RESIDUAL), (DRIFT, DRIFTS), (TIMING, AHEAD), (PLANE, TILT)):
             sigmas[terms] = factors.get(source, 1.0)
+        for source, biases in self._faulty_biases.items():
+            sigmas[biases] = factors.get(source, 1.0)
         return sigmas**2
 
     def prior(self, factors: Factors, turn_rad: Floats | Sequence[float] = (0.0, 0.0)) -> Gaussian:
@@ -89,6 +94,16 @@ class SharedTerms:
         drift_rad = np.radians(disturbances.drift_sigma_deg_per_day) / DAY_S * step_s
         by_moment = -impulse_per_momentum[:, :, None] * moments_a_m2[:, None, :]
         return np.concatenate([by_moment, drift_rad[:, None, None] * np.eye(3)], axis=2)
+
+
+def _bias_sigmas(problems: Sequence[Problem]) -> dict[str, float]:
+    """Of each sensor that any arc has used. A leak starts within an arc, and so is that arc's own."""
+    sigmas: dict[str, list[float]] = {}
+    for problem in problems:
+        for sensor in {type(series.channel.sensor) for series in problem.series}:
+            for name in {bias.name for bias in sensor.biases} - {leak for _, leak in sensor.leaks}:
+                sigmas.setdefault(name, []).append(problem.bias_sigmas[name])
+    return {name: min(sigmas[name]) for name in sorted(sigmas)}
 
 
 def turn_between(start: Floats, end: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from decoder.measurements import COLUMNS
+from decoder.profile.joint import JointFit
 from decoder.profile.sensors import Sensors
 from decoder.profile.telemetry import Channel, Channels
 from solver.sensors.base import Sensor
@@ -20,6 +21,7 @@ _MODULES = [
 def _registered(module: str) -> type[Sensor]:
     sensor: type[Sensor] = import_module(f"solver.sensors.{module}").SENSOR
     Sensors.allow(sensor.name, type(sensor.settings))
+    JointFit.biases.update(bias.name for bias in sensor.biases)
     for column, _ in sensor.columns:
         if COLUMNS.setdefault(column.name, column) != column:
             raise ValueError(f"the sensor {sensor.name} gives a second meaning to the column {column.name}")

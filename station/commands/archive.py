@@ -57,7 +57,7 @@ def _print_revolutions(store: Store) -> None:
         print(f"Revolutions: {tally(counts(db))}.")
 
 
-@with_settings()
+@with_settings("no_joint")
 def import_tapes(
     settings: Settings,
     paths: Annotated[
@@ -92,7 +92,7 @@ def import_tapes(
         raise Exit(1)
 
 
-@with_settings()
+@with_settings("no_joint")
 def reprocess(
     settings: Settings,
     profiles: Profiles = None,

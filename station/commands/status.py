@@ -34,6 +34,7 @@ def status(settings: Settings, as_json: JsonOption = False) -> None:
     print(f"Revolutions   {tally(found.revolutions)}")
     if found.hold:
         print(f"Commanding    ON HOLD, by {found.hold.by} since {format_time(found.hold.since)}")
+    print(f"Joint fit     {found.joint_pending} waiting")
     print(f"Commands      {tally(found.commands)}\n")
     for key, (title, names) in _TABLES.items():
         if rows := [record.to_json() for record in getattr(found, key)]:

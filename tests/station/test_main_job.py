@@ -92,6 +92,7 @@ def test_real_elfin_tapes_give_what_the_command_gives_whatever_their_order(stati
         published = list(csv.DictReader(file))
     paths = sorted((day / "tapes").iterdir())
     solved = taiyo_json("solve", *paths, "--orbit", day / "orbit.tle")
+    jointly = taiyo_json("solve", *paths, "--orbit", day / "orbit.tle", "--joint")
     if order != "in order":
         paths = paths[::-1] if order == "reversed" else random.Random(9).sample(paths, len(paths))
     api = stations().start("--line", cable.url, "--workers", 2).operator
@@ -107,18 +108,21 @@ def test_real_elfin_tapes_give_what_the_command_gives_whatever_their_order(stati
     for path in paths[:6]:
         cable.write(path.read_bytes())
         api.attitude(int(path.stem[-2:]))
+    api.settle()  # so that the last joint fit has an earlier one to replace
     cable.write(b"".join(tapes[6:]))
     api.attitude(int(paths[-1].stem[-2:]))
     api.settle()
 
     assert [api.ok(f"/tapes/{one['id']}/raw") for one in api.items("/tapes")] == tapes
-    attitudes = api.items("/spacecraft/3/attitudes")
-    assert [one["rev"] for one in attitudes] == list(range(1, 13))
-    compared = ("epoch", "ra_deg", "dec_deg", "sigma_deg", "quality", "settled_by", "mirror")
-    assert [[one[key] for key in compared] for one in attitudes] == [
-        [one[key] for key in compared] for one in solved
-    ]
-    assert max(miss_deg(one, one) for one in attitudes) < 1.5
+    compared = ("epoch", "ra_deg", "dec_deg", "sigma_deg", "quality", "settled_by", "mirror", "joint")
+    for own, expected in ((True, solved), (False, jointly)):
+        attitudes = api.items("/spacecraft/3/attitudes", own=own)
+        assert [one["rev"] for one in attitudes] == list(range(1, 13))
+        assert [[one[key] for key in compared] for one in attitudes] == [
+            [one[key] for key in compared] for one in expected
+        ]
+        assert max(miss_deg(one, one) for one in attitudes) < 1.5
+    assert {one["joint"]["arcs"] for one in attitudes} == {12}
     # Nor was any served on its mirror along the way.
     for one in api.items("/spacecraft/3/attitudes", superseded=True):
         assert min(miss_deg(one, axis) for axis in (one, one["alternate"]) if axis) < 1.5
