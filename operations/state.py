@@ -124,7 +124,7 @@ def state_at(
     orbit = orbits.spanning(
         db, profile.code, min([start.time_s, *(step.time_s - 1 for step in steps)]), time_s
     )
-    sigma_deg = attitude.sigma_deg
+    sigma_deg = attitude.final_sigma_deg or attitude.sigma_deg
     if steps and steps[0].time_s < end_s:
         start = carry(orbit.elements(), profile, calibration, start, 0, [], held, steps[0].time_s - 1)[0]
     flown = [step for step in steps if step.time_s <= time_s]
