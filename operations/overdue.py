@@ -1,7 +1,6 @@
 """Alarms for what has not come: a fresh attitude, and the data of a pass."""
 
 import contextlib
-from datetime import timedelta
 
 import numpy as np
 from sqlalchemy import Connection
@@ -28,12 +27,13 @@ class _Watch(Record):
 
 
 def check_attitudes(db: Connection) -> None:
-    now = to_datetime(settings.now_s(db))
+    now_s = settings.now_s(db)
     for code, profile in spacecraft.profiles(db).items():
-        message, limit = None, timedelta(profile.limits.attitude_age_days)
-        if (newest := attitudes.latest(db, code)) and now - newest.epoch > limit:
+        message, limit_s = None, profile.limits.attitude_age_days * DAY_S
+        if (newest := attitudes.latest(db, code)) and now_s - newest.epoch.timestamp() > limit_s:
             # An archive that was already old when it was imported is no news.
-            if newest.solved_at - newest.epoch > limit and revolutions.get(db, newest.revolution_id).quiet:
+            was_old = (newest.solved_at - newest.epoch).total_seconds() > limit_s
+            if was_old and revolutions.get(db, newest.revolution_id).quiet:
                 continue
             message = (
                 f"{profile.name} has had no attitude since {format_time(newest.epoch)} (rev {newest.rev}); "
@@ -44,14 +44,15 @@ def check_attitudes(db: Connection) -> None:
 
 def check_passes(db: Connection) -> None:
     """A pass counts only if it set while the station was running, with a line, on a clock that ran evenly."""
+    now_s, offset_s = settings.now_s(db), settings.get(db, "clock_offset_s") or 0
     for alarm in alarms.active(db):
         if alarm.kind == "missed_pass" and alarm.spacecraft is not None:
-            now = to_datetime(settings.now_s(db))
-            if reception.any_between(db, alarm.spacecraft, alarm.raised_at, now):
+            # The clock may have been set back since it was raised.
+            since = min(alarm.raised_at, to_datetime(now_s - _LONGEST_GAP_S))
+            if reception.any_between(db, alarm.spacecraft, since, to_datetime(now_s)):
                 alarms.update(db, "missed_pass", alarm.subject, None)
     if not lines.as_reported(db):
         return
-    now_s, offset_s = settings.now_s(db), settings.get(db, "clock_offset_s") or 0
     watch = _Watch(since_s=now_s, until_s=now_s, clock_offset_s=offset_s)
     before = _Watch.model_validate(settings.get(db, "pass_watch") or watch)
     if before.clock_offset_s == offset_s and 0 < now_s - before.until_s < _LONGEST_GAP_S:

@@ -27,15 +27,16 @@ log = logging.getLogger(__name__)
 @with_settings(*OPTIONS)
 def serve(settings: Settings) -> None:
     """Run the whole station: lines, store, worker, API and console."""
-    supervise(settings, process.begin("serve"))
+    stop = process.begin("serve")
+    _check(settings)
+    database.say_where(settings.data_dir)
+    supervise(settings, stop)
 
 
 def supervise(
     settings: Settings, stop: threading.Event, on_start: Callable[[str, str], None] | None = None
 ) -> None:
     """Runs until `stop`. `on_start` is given the station's address and its database URL."""
-    _check(settings)
-    database.say_where(settings.data_dir)
     settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         stack.enter_context(_only_one(settings.data_dir))

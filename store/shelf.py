@@ -55,7 +55,9 @@ def end_due(db: Connection) -> None:
 
 def take_untold(db: Connection) -> list[Alarm]:
     """Those raised, escalated or brought back since the last call."""
-    change = alarms.update().where(_UNTOLD, ~_SHELVED).values(notified_as=_a.severity)
+    # Never waiting for a row, so that this cannot deadlock with ingest.
+    free = select(_a.id).where(_UNTOLD, ~_SHELVED).with_for_update(skip_locked=True).correlate(None)
+    change = alarms.update().where(_a.id.in_(free)).values(notified_as=_a.severity)
     return sorted(rows.every(db, Alarm, change.returning(alarms)), key=lambda alarm: alarm.id)
 
 

@@ -21,6 +21,7 @@ from station.demo.tour import ORBIT, START, Tour, launch, say
 from station.player import Pty
 from station.settings import Settings
 from station.supervisor import supervise
+from station.terminal import warn
 from store import tokens
 from store.database import UNAVAILABLE, Store
 
@@ -42,6 +43,7 @@ def demo(
     say("Starting a station. Everything that it receives is simulated.")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="taiyo-demo-")))
+        warn(f"using a temporary data folder, {folder}")
         line = stack.enter_context(closing(Pty()))
         (folder / "taiyo.toml").write_text(toml, encoding="utf-8")
         services = stack.enter_context(Services(ORBIT))
