@@ -60,7 +60,9 @@ class Settings(BaseSettings):
     )
     allow_self_approval: bool = Field(False, description="Let an author approve, for a one-person station.")
     notify: Words = Field(
-        [], repr=False, description="[critical=]URL: send alarms, or only critical ones, to this apprise URL."
+        [],
+        repr=False,
+        description="Send alarms to this apprise URL; critical=URL gets only those. Repeatable.",
     )
     orbit_urls: Words = Field(
         [], repr=False, description="[CODE=]URL: refresh that spacecraft's orbit, or all, from here."

@@ -90,6 +90,10 @@ def possible_users(db: Connection, name: str, since: datetime) -> set[str]:
     return {name}.union(*(token.makers for token in usable if folded(token.name) == folded(name)))
 
 
+def id_of(db: Connection, secret: str) -> int | None:
+    return db.scalar(select(tokens.c.id).where(tokens.c.sha256 == _digest(secret)))
+
+
 def expire(db: Connection, token_id: int, days: float | None, person: str) -> Token:
     """Have it end in so many days, or never."""
     this = tokens.c.id == token_id

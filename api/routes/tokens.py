@@ -2,12 +2,14 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from api.context import Approver, Id, Station
+from api.gate import bearer
 from api.requests import Body, Words
 from store import tokens
+from store.errors import Conflict
 from store.paging import Page
 
 router = APIRouter(prefix="/tokens", tags=["station"])
@@ -40,8 +42,12 @@ def create_token(
 
 
 @router.post("/{id}/expire")
-def expire_token(station: Station, person: Approver, id: Id, body: Expiry | None = None) -> tokens.Token:
+def expire_token(
+    station: Station, person: Approver, id: Id, request: Request, body: Expiry | None = None
+) -> tokens.Token:
     """Set or change when it stops working, in real time."""
+    if station.read(tokens.id_of, bearer(request.headers)) == id:
+        raise Conflict("a token cannot change its own expiry; use another, or revoke this one")
     return station.write(tokens.expire, id, body.expires_in_days if body else 0, person.name)
 
 

@@ -1,8 +1,10 @@
 """What may settle a mirror, and what may not."""
 
+import numpy as np
 import pytest
 
 from benchmarks.accuracy_cases import reference_case
+from solver.attitude import Candidate
 from solver.determine import Guidance, Neighbour
 
 
@@ -32,6 +34,16 @@ def test_an_operator_can_choose_either_branch(case, open_, how, named):
     attitude = case.solve(guidance=Guidance(**{how: (ra_deg + 10, dec_deg + 5)}))
     assert (attitude.quality, attitude.settled_by, attitude.alternate) == ("good", named, None)
     assert (direction(attitude), attitude.mirror) == (open_.alternate, direction(open_))
+
+
+def test_a_branch_keeps_the_shape_of_its_covariance_and_the_size_of_its_sigma():
+    # At RA 90, Dec 0, north is +z and east is -x.
+    along, across = np.array([-0.5, 0, 0.75**0.5]), np.array([0.75**0.5, 0, 0.5])
+    covariance = 16 * np.outer(along, along) + 9 * np.outer(across, across)
+    axis = np.array([0.0, 1, 0])
+    branch = Candidate(0, axis, 10, 7, 1, np.zeros(1), axis[None], covariance).branch(least_cost=5)
+    assert dict(branch.ellipse) == {"major_deg": 8, "minor_deg": 6, "position_angle_deg": 30}
+    assert branch.cost == 2
 
 
 def test_a_prior_far_from_both_settles_nothing(case, open_):

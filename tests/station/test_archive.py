@@ -29,6 +29,7 @@ def answers(api):
         *(f"/spacecraft/3/{name}" for name in ("orbits", "revolutions", "frames")),
     ]
     found = {path: api.items(path) for path in lists}
+    found["log"] = api.items("/log", person="operator")
     found["attitudes"] = api.items("/spacecraft/3/attitudes", superseded=True)
     for one in found["/tapes"]:
         found[one["id"]] = api.ok(f"/tapes/{one['id']}/raw"), api.items(f"/tapes/{one['id']}/faults")
@@ -135,6 +136,8 @@ def test_the_backup_of_each_release_still_opens_whole(path, stations):
     assert api.ok("/tapes/1/raw") == tape("clean-realtime")
     assert error_deg("clean-realtime", api.attitude(1057)) < 0.5
     assert api.ok("/plans/1")["commands"][0]["history"][-1]["state"] == "sent"
+    done = [(entry["actor"], entry["action"], entry["subject"]) for entry in api.items("/log")]
+    assert done[:2] == [("operator", "plan", "plan 1"), ("approver", "approve", "command 1")]
 
 
 def numbered(rev):

@@ -114,6 +114,8 @@ def test_a_token_expires_in_real_time(station, api):
     station.approver.post(f"/tokens/{token['id']}/expire")
     assert guest.get("/me").status_code == 401
     station.approver.ok(f"/tokens/{token['id']}/expire", {"expires_in_days": None})
+    (own,) = (one["id"] for one in station.approver.items("/tokens") if one["name"] == "approver")
+    assert station.approver.post(f"/tokens/{own}/expire").status_code == 409
     assert guest.get("/me").status_code == 200 and secret not in str(api.items("/log"))
 
 
