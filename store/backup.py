@@ -23,10 +23,13 @@ FORMAT = 1
 TABLES = (
     "settings", "tokens", "spacecraft", "orbits", "captures", "chunks", "revolutions", "tapes", "frames",
     "faults", "attitudes", "events", "alarms", "plans", "coil_claims", "commands", "command_log",
-    "verifications", "log", "orbit_sources", "watched",
+    "verifications", "log", "orbit_sources", "notification_targets", "notifications", "watched",
 )  # fmt: skip
 # What a station has before anyone uses it, and what its first start and first token add.
-_REPLACEABLE = ("settings", "tokens", "spacecraft", "events", "alarms", "log", "orbit_sources")
+_REPLACEABLE = (
+    "settings", "tokens", "spacecraft", "events", "alarms", "log", "orbit_sources", "notification_targets",
+    "notifications",
+)  # fmt: skip
 # Ids given out between the backup and the loss must not be given again: the station knows a command by
 # its serial number, and a console resumes from an event's id.
 _ID_GAPS = {"commands": SERIAL_GAP, "events": 10**9}
