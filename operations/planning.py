@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection
 
+from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.times import format_time
 from operations import commanding, orbits, sending
@@ -116,7 +117,7 @@ def _safe(db: Connection, profile: Profile, at_s: float, now_s: float) -> Draft:
     others = _ahead(db, profile.code, min(at_s, now_s))
     waiting = [one.id for one in commands.find(db, *WAITING, code=profile.code)]
     state = None
-    with suppress(Conflict):
+    with suppress(InputError):
         state = state_at(db, profile, at_s, without=waiting)
     orbit = orbits.nearest(db, profile.code, at_s)
     gone_out = [one for one in others if one.state not in WAITING]

@@ -18,6 +18,7 @@ from math import hypot
 from pydantic import Field
 from sqlalchemy import Connection
 
+from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.records import Record
 from decoder.times import format_time
@@ -78,7 +79,8 @@ def why_not(db: Connection, command: Command, typing_s: float | None = None) -> 
                 _check_state(db, command, plan, profile, found)
             orbit = orbits.require(db, profile.code, command.uplink_at.timestamp(), days=1)
             _check_pass(command, orbit, profile, found)
-    except Conflict as doubt:
+    except InputError as doubt:
+        # Also an orbit that has decayed or ends too soon: whatever cannot be worked out is a refusal.
         found.refusals.append(str(doubt))
     refusal, waits_for = (next(iter(reasons), None) for reasons in (found.refusals, found.waits))
     return Clearance(refusal=refusal, waits_for=waits_for, changes=found.changes)
