@@ -2,7 +2,7 @@
 """Set up this checkout with nothing but Python and pip, then run something in it.
 
 python3 run.py test [PYTEST OPTIONS]    the tests
-python3 run.py lint                     ruff, mypy and import-linter
+python3 run.py lint                     ruff, mypy, import-linter, and Biome and tsc for the console
 python3 run.py benchmark [NAME...]      the speed table
 python3 run.py demo                     or any other subcommand of taiyo
 """
@@ -15,7 +15,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 TOOLS, VENV = ROOT / ".tools", ROOT / ".venv"
-LINTERS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
+LINTERS = (
+    ["ruff", "check"],
+    ["ruff", "format", "--check"],
+    ["mypy"],
+    ["lint-imports"],
+    ["python", ".ci/console.py"],
+)
+GROUPS = {"test": "dev", "lint": "javascript", "benchmark": "bench"}
 
 
 def find_uv() -> str:
@@ -49,10 +56,10 @@ def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
     task, *rest = arguments
-    if task not in ("test", "lint", "benchmark"):
+    if task not in GROUPS:
         install("--no-dev")
         become("taiyo", *arguments)
-    install(*(["--group", "bench"] if task == "benchmark" else []))
+    install("--group", GROUPS[task])
     os.chdir(ROOT)
     if task == "test":
         # More workers than cores: the station tests mostly wait for lines and processes.

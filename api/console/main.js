@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Signs in, then hands the page to the shell.
 
 import { get } from "./lib/api.js";

@@ -11,6 +11,7 @@ from api.plots import Picture, Reviewed
 from api.plots import parts as p
 from decoder.measurements import Floats
 from decoder.times import format_time
+from solver.records import Solution
 from solver.review import ChannelReview
 
 _PAIR_COLOURS = {
@@ -45,7 +46,7 @@ def _dots(axes: Axes, times: p.Times, values: Floats, marker: str, colour: str, 
 
 
 def draw_sensors(figure: Figure, picture: Picture[Reviewed]) -> None:
-    channels, solved = list(picture.data.detail.channels.values()), picture.data.attitude is not None
+    channels, solved = list(picture.data.detail.channels.values()), picture.data.attitude
     what = "sensors against prediction" if solved else "sensors"
     p.heading(figure, picture, what, _solution(picture.data))
     if not channels:
@@ -56,7 +57,7 @@ def draw_sensors(figure: Figure, picture: Picture[Reviewed]) -> None:
         row[0].set_ylabel(f"{channel.label} ({channel.unit})")
         if solved:
             row[1].set_ylabel(f"Residual ({channel.unit})")
-            _against_prediction(row[0], row[1], channel)
+            _against_prediction(row[0], row[1], channel, solved)
         else:
             _dots(row[0], p.moments(channel.time_s), np.array(channel.measured), ".", p.BLUE, "measured")
     for axes in grid[-1]:
@@ -64,13 +65,15 @@ def draw_sensors(figure: Figure, picture: Picture[Reviewed]) -> None:
     return p.legend(figure, grid.flat)
 
 
-def _against_prediction(left: Axes, right: Axes, channel: ChannelReview) -> None:
+def _against_prediction(left: Axes, right: Axes, channel: ChannelReview, attitude: Solution) -> None:
     time_s, used = np.array(channel.time_s), np.array(channel.used, dtype=bool)
-    times = p.moments(time_s)
+    unseen = ~used & (time_s > attitude.end.timestamp()) & attitude.provisional
+    times, rejected = p.moments(time_s), ~used & ~unseen
     measured, predicted, residual = np.array([channel.measured, channel.predicted, channel.residual], float)
     for axes, values in ((left, measured), (right, residual)):
         _dots(axes, times[used], values[used], ".", p.BLUE, "measured")
-        _dots(axes, times[~used], values[~used], "x", p.RED, "not used")
+        _dots(axes, times[rejected], values[rejected], "x", p.RED, "not used")
+        _dots(axes, times[unseen], values[unseen], ".", p.GREY, "not solved yet")
     # No line across a stretch in which the sensor saw nothing.
     steps_s = np.diff(time_s)
     usual_s = float(np.median(steps_s)) if len(steps_s) else 0

@@ -9,9 +9,15 @@ from fastapi.responses import FileResponse
 router = APIRouter(include_in_schema=False)
 
 _FOLDER = Path(__file__).parent.parent / "console"
-_NAME = re.compile(r"(?:[a-z-]{1,40}/){0,3}[a-z-]{1,40}\.(js|css|svg)")
+_NAME = re.compile(r"(?:[a-z-]{1,40}/){0,3}[a-z-]{1,40}\.(js|css|svg|json|txt)")
 # Not from the host's table of types: a browser refuses a module that is served as anything else.
-_MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+_MEDIA_TYPES = {
+    "js": "text/javascript",
+    "css": "text/css",
+    "svg": "image/svg+xml",
+    "json": "application/json",
+    "txt": "text/plain",
+}
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "

@@ -30,6 +30,7 @@ router = APIRouter(prefix="/spacecraft/{code}/parameters", tags=["telemetry"])
 _MOST_PAGES_SEARCHED = 100
 # The newest tapes come first, so this is ample for the latest values. A worker does the rest.
 _CATCH_UP_S = 1.0
+_MOST_EXPORTED = 100  # each takes a pass through the range's frames
 _MOST_POINTS = 4000  # the pixels across a large screen
 
 
@@ -58,6 +59,28 @@ def list_parameters(station: Station, code: KnownCode) -> Page[Parameter]:
 @router.get("/{name}/samples", response_model=Page[Sample])
 async def list_samples(station: Station, chosen: Named, window: Paging, span: Span) -> Response:
     return page_response(*await _samples(station, chosen, window, span))
+
+
+@router.get(".csv", response_class=Response, responses=gives("text/csv"))
+async def export_parameters_csv(
+    station: Station,
+    code: Code,
+    names: Annotated[list[str], Query(alias="name", max_length=_MOST_EXPORTED, description="Repeatable.")],
+    span: Span,
+) -> Response:
+    """The samples of several parameters, one parameter after another."""
+    every = [await run_in_threadpool(_chosen, station, code, name) for name in dict.fromkeys(names)]
+
+    async def parts() -> AsyncIterator[str]:
+        yield ",".join(["parameter", *Sample.model_fields]) + "\n"
+        for chosen in every:
+            window: Window | None = Window(MAX_PAGE)
+            while window:
+                items, cursor = await _samples(station, chosen, window, span)
+                yield _csv(items, spreadsheet_safe(chosen.name))
+                window = Window(MAX_PAGE, cursor) if cursor else None
+
+    return StreamingResponse(parts(), headers=attachment(f"parameters-{code}.csv"), media_type="text/csv")
 
 
 @router.get("/{name}/samples.csv", response_class=Response, responses=gives("text/csv"))
@@ -126,10 +149,11 @@ def _read(chosen: Chosen, page: frames.FramePage, most: int) -> tuple[list[Json]
     return items, int(rows[-1]) if len(present) > most else None
 
 
-def _csv(items: list[Json]) -> str:
+def _csv(items: list[Json], *first: str) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         (
+            *first,
             one["time"],
             one["value"],
             spreadsheet_safe(str(one["state"] or "")),

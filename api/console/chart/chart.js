@@ -1,54 +1,69 @@
-// A chart on a canvas, sized by the style sheet and redrawn to fit.
-//
-// `show({x, y, series, none, square})`: `x` and `y` are axes as in scale.js, and `x.label` names one that is
-// not time; `x.bare` leaves its labels to the chart below. A series has a `mark` from marks.js, a `colour`
-// from the style sheet, and a `label` if it belongs in the legend. `none` is said when there is no data.
+// A chart drawn by uPlot, sized by the style sheet and redrawn to fit.
 
 import { fill, h } from "../lib/dom.js";
-import { DATA_MARKS, MARKS } from "./marks.js";
-import { rangeOf, scale, timeLabel, usable } from "./scale.js";
+import { plotAxes, rangeOf } from "./axes.js";
+import { annotate, isSampled, legendOf, plotSeries, tableOf } from "./marks.js";
+import { nearestSample } from "./readout.js";
+import { theme } from "./theme.js";
+import { addGestures } from "./timeline.js";
+
+/** @import { Axis } from "./axes.js" */
+/** @import { Series } from "./marks.js" */
+/** @import { Timeline } from "./timeline.js" */
 
 const FEWEST_DRAGGED_PX = 5;
 
-export const legendOf = (series) =>
-  series
-    .filter((one) => one.label)
-    .map((one) => h("span.key", h(`i.${one.dashed ? "dashes" : one.mark}.${one.colour}`), one.label));
-
 export class Chart {
-  #canvas;
+  #frame;
+  #timeline;
+  #signal;
   #legend = h("span.legend");
-  #pointer = h("span.pointer");
-  #spec = { series: [], none: "" };
-  #at = null;
-  #drag = null;
+  #readout = h("span.readout");
+  #none = h("p.none");
+  #marker = h("i.marker", { hidden: true });
+  /** @type {{x: Axis, y: Axis, series: Series[]}} */
+  #spec = { x: {}, y: {}, series: [] };
+  /** @type {uPlot.AlignedData | null} */
+  #data = null;
+  /** @type {uPlot | null} */
+  #plot = null;
+  #looks = "";
   #waiting = false;
 
-  /** `title` names the y axis, with its unit. `onSpan(from, to)` is told of a drag along x. */
-  constructor(title, signal, onSpan) {
-    this.#canvas = h("canvas", { role: "img", "aria-label": title });
-    const caption = h("figcaption", h("span.title", title), this.#legend, this.#pointer);
-    this.element = h("figure.chart", caption, h(".frame", this.#canvas));
-    const sizes = new ResizeObserver(() => this.#draw());
-    sizes.observe(this.#canvas);
-    signal.addEventListener("abort", () => sizes.disconnect());
-    this.#canvas.onpointermove = (event) => this.#point(event);
-    this.#canvas.onpointerleave = () => fill(this.#pointer);
-    if (onSpan) this.#allowDragging(onSpan);
+  /**
+   * @param {string} title Names the y axis, with its unit.
+   * @param {Timeline} timeline
+   * @param {AbortSignal} signal
+   */
+  constructor(title, timeline, signal) {
+    this.#timeline = timeline;
+    this.#signal = signal;
+    this.#frame = h(".frame", { role: "img", "aria-label": title }, this.#none);
+    const caption = h("figcaption", h("span.title", { title }, title), this.#legend, this.#readout);
+    this.element = h("figure.chart", caption, this.#frame);
+    const sizes = new ResizeObserver(() => this.#drawSoon());
+    sizes.observe(this.#frame);
+    timeline.addEventListener("change", () => this.#drawSoon(), { signal });
+    signal.addEventListener("abort", () => {
+      sizes.disconnect();
+      this.#plot?.destroy();
+    });
   }
 
-  show(spec) {
-    this.#spec = { ...spec, series: spec.series.filter(Boolean) };
+  /** @param {{x?: Axis, y?: Axis, series: (Series | false | null | undefined)[], none?: string}} spec */
+  show({ x = {}, y = {}, series, none = "No data" }) {
+    this.#spec = { x, y, series: series.filter((one) => !!one) };
+    const sampled = this.#spec.series.filter(isSampled);
+    const count = sampled.reduce((sum, one) => sum + (one.y ?? []).filter(Number.isFinite).length, 0);
+    // With no samples but a set range, the axes stay, so that one can pan back to some.
+    const drawn = count > 0 || x.range;
+    this.#data = drawn ? uPlot.join([[x.range ?? []], [[]], ...sampled.map(tableOf)]) : null;
     fill(this.#legend, legendOf(this.#spec.series));
-    const count = this.#data().reduce((sum, one) => sum + one.y.filter((y) => usable(y, spec.y)).length, 0);
-    this.#canvas.dataset.points = count;
-    this.element.classList.toggle("vacant", count === 0);
-    this.element.classList.toggle("labelled", !spec.x?.bare);
+    fill(this.#none, count === 0 && none);
+    this.#frame.dataset.points = String(count);
+    this.element.classList.toggle("vacant", !drawn);
+    this.element.classList.toggle("labelled", !x.bare);
     this.#drawSoon();
-  }
-
-  #data() {
-    return this.#spec.series.filter((one) => DATA_MARKS.includes(one.mark));
   }
 
   #drawSoon() {
@@ -56,127 +71,100 @@ export class Chart {
     this.#waiting = true;
     requestAnimationFrame(() => {
       this.#waiting = false;
-      this.#draw();
+      if (!this.#signal.aborted) this.#draw();
     });
   }
 
-  #point({ offsetX, offsetY }) {
-    if (!this.#at) return;
-    const { x, y } = this.#at;
-    fill(this.#pointer, `${x.exact(x.value(offsetX))}, ${y.exact(y.value(offsetY))}`);
-    if (this.#drag) {
-      this.#drag[1] = offsetX;
-      this.#drawSoon();
-    }
-  }
-
-  #allowDragging(onSpan) {
-    const canvas = this.#canvas;
-    canvas.onpointerdown = (event) => {
-      if (!this.#at || event.button) return;
-      canvas.setPointerCapture(event.pointerId);
-      this.#drag = [event.offsetX, event.offsetX];
-    };
-    canvas.onpointerup = canvas.onpointercancel = (event) => {
-      const [from, to] = (this.#drag ?? [0, 0]).sort((a, b) => a - b);
-      this.#drag = null;
-      this.#drawSoon();
-      if (event.type === "pointerup" && to - from >= FEWEST_DRAGGED_PX && this.#at) {
-        onSpan(this.#at.x.value(from), this.#at.x.value(to));
-      }
-    };
-  }
-
   #draw() {
-    const canvas = this.#canvas;
-    const { clientWidth: width, clientHeight: height } = canvas;
-    if (!width || !height) return;
-    [canvas.width, canvas.height] = [width, height].map((size) => Math.round(size * devicePixelRatio));
-    const style = getComputedStyle(document.documentElement);
-    const rem = parseFloat(style.fontSize);
-    const pen = canvas.getContext("2d");
-    const ink = (name) => (pen.fillStyle = pen.strokeStyle = style.getPropertyValue(`--${name}`));
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.font = `${0.82 * rem}px ${style.fontFamily}`;
-    pen.textBaseline = "middle";
-    pen.textAlign = "center";
-    pen.lineJoin = "round";
-
-    this.#at = Number(canvas.dataset.points) ? this.#place(width, height, rem) : null;
-    const at = this.#at;
-    if (!at) {
-      ink("muted");
-      return pen.fillText(this.#spec.none ?? "No data", width / 2, height / 2, width - rem);
+    const { clientWidth: width, clientHeight: height } = this.#frame;
+    const { x, y, series } = this.#spec;
+    const data = width && height ? this.#data : null;
+    // uPlot takes new data and a new size, but not new kinds of series or axis.
+    const marks = series.filter(isSampled).map(({ mark, colour, size }) => [mark, colour, size]);
+    const looks = data ? JSON.stringify([theme().rem, x.bare, y.names, marks]) : "";
+    if (looks !== this.#looks) {
+      this.#plot?.destroy();
+      [this.#plot, this.#looks] = [null, looks];
+      fill(this.#readout);
     }
-    drawAxes(pen, ink, at, this.#spec.x, width);
-    pen.beginPath();
-    pen.rect(at.left, at.top, at.right - at.left, at.bottom - at.top);
-    pen.clip();
-    const dragged = this.#drag && { mark: "shade", colour: "orange", spans: [this.#drag.map(at.x.value)] };
-    for (const series of [...this.#spec.series, dragged].filter(Boolean)) {
-      pen.save();
-      pen.beginPath();
-      ink(series.colour);
-      pen.globalAlpha = series.faint ? 0.4 : 1;
-      MARKS[series.mark](pen, series, at);
-      pen.restore();
+    if (!data) return;
+    if (!this.#plot) {
+      this.#plot = new uPlot({ width, height, ...this.#options() }, data, this.#frame);
+      this.#plot.over.append(this.#marker);
+      addGestures(this.#plot.over, this.#timeline, this.#frame);
+      return;
     }
+    if (width !== this.#plot.width || height !== this.#plot.height) this.#plot.setSize({ width, height });
+    this.#plot.setData(data);
   }
 
-  #place(width, height, rem) {
-    const { x, y, square } = this.#spec;
-    let [left, right, top, bottom] = [
-      3.7 * rem,
-      width - 0.6 * rem,
-      0.4 * rem,
-      height - (x.bare ? 0.4 : 2.4) * rem,
-    ];
-    if (square) {
-      const side = Math.min(right - left, bottom - top);
-      left += (right - left - side) / 2;
-      [right, bottom] = [left + side, top + side];
-    }
-    const data = this.#data();
-    const yRange = rangeOf(
-      y,
-      data.flatMap((one) => [one.y, one.upper ?? []]),
-    );
+  /** The series that each of the plot's columns of y is from. */
+  #columns() {
+    return this.#spec.series.filter(isSampled).flatMap((one) => (one.upper ? [one, one] : [one]));
+  }
+
+  /** @returns {Interval} */
+  #xRange() {
+    const { x, series } = this.#spec;
+    const own = series.filter(isSampled).map((one) => one.x ?? []);
+    this.#timeline.shown = this.#timeline.zoomed ?? rangeOf(x, own);
+    return this.#timeline.shown;
+  }
+
+  /** @returns {Omit<uPlot.Options, "width" | "height">} */
+  #options() {
+    const [{ x, y, series }, look, columns] = [this.#spec, theme(), this.#columns()];
     return {
-      left,
-      right,
-      top,
-      bottom,
-      rem,
-      x: scale(
-        x,
-        rangeOf(
-          x,
-          data.map((one) => one.x),
-        ),
-        left,
-        right,
-        (x.time ? 5 : 3.5) * rem,
+      ms: 1,
+      tzDate: (ms) => uPlot.tzDate(new Date(ms), "Etc/UTC"),
+      padding: [0.4 * look.rem, 1.3 * look.rem, 0, 0],
+      legend: { show: false },
+      axes: plotAxes(x, y, look),
+      scales: {
+        x: { time: Boolean(x.time), range: () => this.#xRange() },
+        y: { distr: y.log ? 3 : 1, range: (_plot, low, high) => rangeOf(this.#spec.y, [[low, high]]) },
+      },
+      series: [{}, ...series.filter(isSampled).flatMap((one) => plotSeries(one, look))],
+      bands: columns.flatMap((one, k) =>
+        one === columns[k + 1] ? { series: [k + 2, k + 1], fill: `${look.ink(one.colour)}40` } : [],
       ),
-      y: scale(y, yRange, bottom, top, (square ? 3.5 : 1.9) * rem),
+      cursor: {
+        y: false,
+        points: { show: false },
+        drag: { setScale: false, dist: FEWEST_DRAGGED_PX },
+        bind: { dblclick: () => null },
+        sync: { key: this.#timeline.key, filters: { pub: (type) => type === "mousemove" } },
+      },
+      hooks: {
+        drawAxes: [(plot) => this.#annotate(plot)],
+        setCursor: [(plot) => this.#read(plot)],
+        setSelect: [(plot) => this.#dragged(plot)],
+      },
     };
   }
-}
 
-function drawAxes(pen, ink, { left, right, top, bottom, rem, x, y }, xAxis, width) {
-  ink("well");
-  pen.fillRect(left, top, right - left, bottom - top);
-  ink("grid");
-  const hair = Math.max(Math.round(rem / 14), 1);
-  for (const tick of x.ticks) pen.fillRect(Math.round(x.pixel(tick)), top, hair, bottom - top);
-  for (const tick of y.ticks) pen.fillRect(left, Math.round(y.pixel(tick)), right - left, hair);
-  ink("muted");
-  if (!xAxis.bare) {
-    for (const tick of x.ticks) {
-      const half = pen.measureText(x.tick(tick)).width / 2;
-      pen.fillText(x.tick(tick), Math.min(x.pixel(tick), width - half), bottom + 0.75 * rem);
-    }
-    pen.fillText(xAxis.time ? timeLabel(x) : xAxis.label, (left + right) / 2, bottom + 1.8 * rem);
+  /** @param {uPlot} plot */
+  #annotate(plot) {
+    for (const one of this.#spec.series) if (!isSampled(one)) annotate(plot, one, theme());
+    this.#frame.dataset.range = `${plot.scales.x.min} ${plot.scales.x.max}`;
   }
-  pen.textAlign = "right";
-  for (const tick of y.ticks) pen.fillText(y.tick(tick), left - 0.35 * rem, y.pixel(tick));
+
+  /** @param {uPlot} plot */
+  #read(plot) {
+    // Between `show` and the next frame, the plot still holds the data before.
+    const found = plot.data === this.#data ? nearestSample(plot, this.#columns(), this.#spec) : null;
+    fill(this.#readout, found?.words);
+    this.#marker.hidden = !found;
+    if (found) this.#marker.style.translate = `${found.left}px ${found.top}px`;
+  }
+
+  /** @param {uPlot} plot */
+  #dragged(plot) {
+    const { left, width } = plot.select;
+    plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+    if (width < FEWEST_DRAGGED_PX) return;
+    const [from, to] = [left, left + width].map((pixel) => plot.posToVal(pixel, "x"));
+    if (this.#timeline.onDrag) this.#timeline.onDrag(from, to);
+    else this.#timeline.show([from, to]);
+  }
 }

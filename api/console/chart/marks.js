@@ -1,116 +1,145 @@
-// Drawing one series. `at` has the two scales, and `rem`, the size of the page's text in pixels.
+// What a chart can draw. Samples become uPlot's series; the other marks annotate them, and set no range.
 
-const TURN = 2 * Math.PI;
+import { h } from "../lib/dom.js";
 
-function each(series, at, draw) {
-  for (let k = 0; k < series.x.length; k++) {
-    if (series.y[k] != null) draw(at.x.pixel(series.x[k]), at.y.pixel(series.y[k]), k);
-  }
+/** @import { Theme } from "./theme.js" */
+
+/**
+ * @typedef {object} Look
+ * @property {"dots" | "crosses" | "line" | "steps" | "band" | "level" | "moment" | "shade" | "zone"} mark
+ *   A band runs from `y` to `upper`. A level lies across at each `y`, and a moment stands at each `x`.
+ *   A shade covers `spans` of x, and a zone those of y.
+ * @property {string} colour As the style sheet names it.
+ * @property {string | false | null} [label] For the legend.
+ * @property {boolean} [dashed]
+ *
+ * @typedef {object} Values
+ * @property {number[]} [x]
+ * @property {(number | null)[]} [y] A line breaks at a null.
+ * @property {(number | null)[]} [upper]
+ * @property {Interval[]} [spans]
+ * @property {string} [name] For the readout, if it is not the label.
+ * @property {number} [size] Of a dot or a cross, in rem.
+ * @property {number} [gap] A line also breaks where x moves on by more than this.
+ * @property {boolean} [faint]
+ * @property {boolean} [pinned] A value beyond the scale is drawn on its edge.
+ *
+ * @typedef {Look & Values} Series
+ */
+
+/** @param {Look} series */
+export const isSampled = ({ mark }) => ["dots", "crosses", "line", "steps", "band"].includes(mark);
+
+/** @param {Look[]} series */
+export const legendOf = (series) =>
+  series
+    .filter((one) => one.label)
+    .map((one) => h("span.key", h(`i.${one.dashed ? "dashes" : one.mark}.${one.colour}`), one.label));
+
+/**
+ * Its columns, as `uPlot.join` takes them.
+ *
+ * @param {Series} series
+ * @returns {uPlot.AlignedData}
+ */
+export function tableOf({ x = [], y = [], upper, gap = Infinity }) {
+  const breaks = x.slice(1).flatMap((next, k) => (next - x[k] > gap ? [(x[k] + next) / 2] : []));
+  const nulls = breaks.map(() => null);
+  return [x.concat(breaks), ...(upper ? [y, upper] : [y]).map((values) => values.concat(nulls))];
 }
 
-function radius(series, at) {
-  return at.rem * (series.size ?? (series.x.length > 150 ? 0.085 : 0.16));
-}
-
-/** A value beyond the scale is drawn on its edge if the series is `pinned`. */
-function pinned(series, at, y) {
-  return series.pinned ? Math.min(Math.max(y, at.top + 0.25 * at.rem), at.bottom - 0.25 * at.rem) : y;
-}
-
-function stroked(pen, series, at, width) {
-  pen.lineWidth = at.rem * width;
-  pen.setLineDash(series.dashed ? [0.4 * at.rem, 0.3 * at.rem] : []);
-  pen.stroke();
-}
-
-export const MARKS = {
-  dots(pen, series, at) {
-    const r = radius(series, at);
-    each(series, at, (x, y) => {
-      pen.beginPath();
-      pen.arc(x, y, r, 0, TURN);
-      pen.fill();
-    });
-  },
-
-  crosses(pen, series, at) {
-    const r = at.rem * (series.size ?? 0.17);
-    each(series, at, (x, free) => {
-      const y = pinned(series, at, free);
-      pen.beginPath();
-      for (const side of [-r, r]) {
-        pen.moveTo(x - r, y - side);
-        pen.lineTo(x + r, y + side);
+/**
+ * @param {Series} series
+ * @param {number} rem
+ * @returns {uPlot.Series.PathBuilder}
+ */
+const symbols =
+  ({ mark, size, pinned }, rem) =>
+  (plot, index, first, last) => {
+    const { left, top, width, height } = plot.bbox;
+    const [path, clip] = [new Path2D(), new Path2D()];
+    clip.rect(left, top, width, height);
+    /** @type {Set<number>} */
+    const pixels = new Set();
+    const points = [];
+    for (let k = first; k <= last; k++) {
+      const value = plot.data[index][k];
+      if (value == null) continue;
+      const [x, y] = [plot.valToPos(plot.data[0][k], "x", true), plot.valToPos(value, "y", true)];
+      // However many samples there are, each pixel is drawn once.
+      const pixel = Math.round(y) * 2 ** 16 + Math.round(x);
+      if (!pixels.has(pixel)) points.push([x, y]);
+      pixels.add(pixel);
+    }
+    const r = uPlot.pxRatio * rem * (size ?? (mark === "dots" && points.length > 150 ? 0.085 : 0.17));
+    for (const [x, free] of points) {
+      const y = pinned ? Math.min(Math.max(free, top + r), top + height - r) : free;
+      if (mark === "dots") {
+        path.moveTo(x + r, y);
+        path.arc(x, y, r, 0, 2 * Math.PI);
+      } else {
+        for (const side of [-r, r]) {
+          path.moveTo(x - r, y - side);
+          path.lineTo(x + r, y + side);
+        }
       }
-      stroked(pen, series, at, 0.07);
-    });
-  },
-
-  /** Broken at a missing value, and where x moves on by more than `gap`. */
-  line(pen, series, at) {
-    let last = -2;
-    each(series, at, (x, y, k) => {
-      const joined = k === last + 1 && !(series.x[k] - series.x[last] > series.gap);
-      pen[joined ? "lineTo" : "moveTo"](x, y);
-      last = k;
-    });
-    stroked(pen, series, at, series.width ?? 0.11);
-  },
-
-  steps(pen, series, at) {
-    each(series, at, (x, y, k) => {
-      if (k) pen.lineTo(x, at.y.pixel(series.y[k - 1]));
-      pen.lineTo(x, y);
-    });
-    stroked(pen, series, at, 0.1);
-  },
-
-  /** From `y` up to `upper`. */
-  band(pen, series, at) {
-    each(series, at, (x, y) => pen.lineTo(x, y));
-    for (let k = series.x.length - 1; k >= 0; k--)
-      pen.lineTo(at.x.pixel(series.x[k]), at.y.pixel(series.upper[k]));
-    pen.globalAlpha = 0.25;
-    pen.fill();
-    // A band of one point has no area, and becomes a bar.
-    if (series.x.length === 1) stroked(pen, series, at, 0.4);
-  },
-
-  /** A line across the chart at each `y`. */
-  level(pen, series, at) {
-    for (const value of series.y) {
-      pen.moveTo(at.left, at.y.pixel(value));
-      pen.lineTo(at.right, at.y.pixel(value));
     }
-    stroked(pen, series, at, 0.08);
-  },
+    return mark === "dots" ? { fill: path, clip } : { stroke: path, clip };
+  };
 
-  /** A line up the chart at each `x`. */
-  moment(pen, series, at) {
-    for (const value of series.x) {
-      pen.moveTo(at.x.pixel(value), at.top);
-      pen.lineTo(at.x.pixel(value), at.bottom);
-    }
-    stroked(pen, series, at, 0.08);
-  },
+/** @type {(rem: number) => number[]} */
+const dashes = (rem) => [0.4 * rem * uPlot.pxRatio, 0.3 * rem * uPlot.pxRatio];
 
-  /** Shades each `[from, to]` of `spans`. */
-  shade(pen, series, at) {
-    pen.globalAlpha = 0.2;
-    for (const [from, to] of series.spans) {
-      pen.fillRect(at.x.pixel(from), at.top, at.x.pixel(to) - at.x.pixel(from), at.bottom - at.top);
-    }
-  },
+/**
+ * One for each of its columns of y.
+ *
+ * @param {Series} series
+ * @param {Theme} theme
+ * @returns {uPlot.Series[]}
+ */
+export function plotSeries(series, { rem, ink }) {
+  const stroke = ink(series.colour);
+  const common = { stroke, alpha: series.faint ? 0.4 : 1, points: { show: false }, pxAlign: 0 };
+  if (series.mark === "band") return [0, 1].map(() => ({ ...common, stroke: `${stroke}00` }));
+  if (series.mark === "dots") return [{ ...common, fill: stroke, paths: symbols(series, rem) }];
+  if (series.mark === "crosses") return [{ ...common, width: 0.07 * rem, paths: symbols(series, rem) }];
+  const paths = series.mark === "steps" ? uPlot.paths.stepped?.({ align: 1 }) : uPlot.paths.linear?.();
+  return [{ ...common, width: 0.1 * rem, dash: series.dashed ? dashes(rem) : [], paths }];
+}
 
-  /** A circle about the origin for each of `radii`. */
-  rings(pen, series, at) {
-    for (const r of series.radii) {
-      pen.beginPath();
-      pen.arc(at.x.pixel(0), at.y.pixel(0), at.x.pixel(r) - at.x.pixel(0), 0, TURN);
-      stroked(pen, series, at, series.dashed ? 0.12 : 0.07);
-    }
-  },
-};
-
-/** The marks whose values set the range. The others only annotate it. */
-export const DATA_MARKS = ["dots", "crosses", "line", "steps", "band"];
+/**
+ * @param {uPlot} plot
+ * @param {Series} series
+ * @param {Theme} theme
+ */
+export function annotate(plot, { mark, colour, dashed, x = [], y = [], spans = [] }, { rem, ink }) {
+  const { ctx: pen, bbox: box } = plot;
+  const [right, bottom] = [box.left + box.width, box.top + box.height];
+  /** @type {(value: number) => number} */
+  const across = (value) => plot.valToPos(value, "x", true);
+  /** @type {(value: number) => number} */
+  const up = (value) => Math.min(Math.max(plot.valToPos(value, "y", true), box.top - 9), bottom + 9);
+  pen.save();
+  pen.beginPath();
+  pen.rect(box.left, box.top, box.width, box.height);
+  pen.clip();
+  pen.beginPath();
+  pen.fillStyle = pen.strokeStyle = ink(colour);
+  for (const value of mark === "level" ? y : []) {
+    pen.moveTo(box.left, up(value ?? NaN));
+    pen.lineTo(right, up(value ?? NaN));
+  }
+  for (const value of mark === "moment" ? x : []) {
+    pen.moveTo(across(value), box.top);
+    pen.lineTo(across(value), bottom);
+  }
+  pen.lineWidth = 0.08 * rem * uPlot.pxRatio;
+  pen.setLineDash(dashed ? dashes(rem) : []);
+  pen.stroke();
+  pen.globalAlpha = mark === "zone" ? 0.13 : 0.2;
+  for (const [from, to] of spans) {
+    if (mark === "zone") pen.fillRect(box.left, up(from), box.width, up(to) - up(from));
+    else pen.fillRect(across(from), box.top, across(to) - across(from), box.height);
+  }
+  pen.restore();
+}

@@ -6,12 +6,28 @@ import { fill, h } from "../lib/dom.js";
 import { counted, dateTime, teletype, timeOfDay } from "../lib/format.js";
 import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
+import { glossary } from "../lib/terms.js";
 import { button, facts, warnings } from "../lib/widgets.js";
 import { clearanceBox } from "./clearance.js";
 
+/** @import { Command, Plan } from "api" */
+
 const LATER_TOO = "The plan's later commands count on this one, so they are cancelled with it.";
 
-// `releases` marks those that put text on the line, which an author may not decide.
+/**
+ * @typedef {object} Decision
+ * @property {string} label
+ * @property {string} verb
+ * @property {string[]} from The states that allow it.
+ * @property {string} role
+ * @property {string} effect
+ * @property {boolean} [releases] It puts text on the line, which an author may not decide.
+ * @property {string} [kind]
+ * @property {string} [pledge]
+ * @property {(command: Command) => object} [body]
+ */
+
+/** @type {Record<string, Decision>} */
 const DECISIONS = {
   approve: {
     label: "Approve",
@@ -20,7 +36,8 @@ const DECISIONS = {
     role: "approver",
     releases: true,
     kind: "primary",
-    effect: "The text goes out on the teletype's line as soon as nothing holds it, and cannot be called back.",
+    effect:
+      "The text goes out on the teletype's line as soon as nothing holds it, and cannot be called back.",
     pledge: "I have read this text",
     body: ({ sha256 }) => ({ sha256 }),
   },
@@ -60,11 +77,17 @@ const DECISIONS = {
   },
 };
 
+/** @param {string} text */
 export const commandText = (text) =>
-  h("pre.scroll.text", { tabindex: 0, "aria-label": "Command text" }, teletype(text));
+  h("pre.scroll.text", { tabindex: 0, role: "group", "aria-label": "Command text" }, teletype(text));
 
+/** @type {(from: string, until: string) => string} */
 export const uplinkWindow = (from, until) => `${dateTime(from)} to ${timeOfDay(until)} UTC`;
 
+/**
+ * @param {Decision} decision
+ * @param {Command} command
+ */
 function obstacle({ from, role, releases }, command) {
   if (!from.includes(command.state)) return `Command ${command.id} is ${command.state}.`;
   const own = command.author.toLowerCase() === session.person.name.toLowerCase();
@@ -80,6 +103,13 @@ function lineWarning() {
   return line.state === "up" ? [] : [`line ${line.name} is down, so the text will wait for it`];
 }
 
+/**
+ * @param {string} name
+ * @param {Command} command
+ * @param {Plan} plan
+ * @param {Craft} craft
+ * @param {() => void} onDone
+ */
 function decide(name, command, plan, craft, onDone) {
   const { label, verb, effect, pledge, releases, body } = DECISIONS[name];
   const overtaken = h("p.caution", { role: "alert" });
@@ -100,6 +130,7 @@ function decide(name, command, plan, craft, onDone) {
         ["SHA-256", h("code", command.sha256)],
       ]),
       commandText(command.text),
+      glossary("MAC", "KP", "MSC"),
       clearance?.element,
       releases && warnings(cautions),
       h("p", effect),
@@ -110,7 +141,7 @@ function decide(name, command, plan, craft, onDone) {
   signal.addEventListener("abort", () => closed.abort());
   station.on(
     "command",
-    ({ data }) => {
+    (/** @type {Heard<Command>} */ { data }) => {
       if (data.id === command.id && data.state !== command.state)
         fill(overtaken, `This command is now ${data.state}.`);
     },
@@ -118,7 +149,14 @@ function decide(name, command, plan, craft, onDone) {
   );
 }
 
-/** All of them, always in the same places, and why those that the state allows are closed to this person. */
+/**
+ * All of them, always in the same places, and why those that the state allows are closed to this person.
+ *
+ * @param {Command} command
+ * @param {Plan} plan
+ * @param {Craft} craft
+ * @param {() => void} onDone
+ */
 export function decisionButtons(command, plan, craft, onDone) {
   const all = Object.entries(DECISIONS).map(([name, decision]) => ({
     ...decision,
@@ -140,6 +178,10 @@ export function decisionButtons(command, plan, craft, onDone) {
   ];
 }
 
+/**
+ * @param {Plan} plan
+ * @param {() => void} onDone
+ */
 export function cancelPlanButton(plan, onDone) {
   const waiting = plan.commands.filter((command) => ["draft", "approved"].includes(command.state));
   const open = () =>

@@ -1,5 +1,6 @@
 // One plan in words and tables, and the command of it that is being read.
 
+import { age } from "../lib/age.js";
 import { h } from "../lib/dom.js";
 import {
   counted,
@@ -16,7 +17,16 @@ import { badge, button, facts, table, warnings } from "../lib/widgets.js";
 import { link } from "../shell/routes.js";
 import { uplinkWindow } from "./decisions.js";
 
-/** A preview's messages in the shape of commands, which they are not yet. */
+/** @import { Calibration, Command, Estimate, Plan, PlanPreview } from "api" */
+
+/** @typedef {PlanPreview & Partial<Plan>} Shown A stored plan, or a preview. */
+/** @typedef {Pick<Command, "id" | "uplink_at" | "expires_at" | "text"> & Partial<Omit<Command, "state">> & {state: string}} Load */
+
+/**
+ * A preview's messages in the shape of commands, which they are not yet.
+ *
+ * @type {(plan: Shown) => Load[]}
+ */
 export const commandsOf = (plan) =>
   plan.commands ??
   plan.messages.map(({ serial, uplink_at, uplink_until, text }) => ({
@@ -27,7 +37,9 @@ export const commandsOf = (plan) =>
     text,
   }));
 
+/** @param {Calibration} calibration */
 function calibrationWords({ attitudes, mac_gain, kp_gain, msc_gain, residual_a_m2, spin_decay_per_day }) {
+  /** @type {(estimate: Estimate, digits: number) => string} */
   const within = ({ value, sigma }, digits) => `${fixed(value, digits)} ± ${fixed(sigma, digits)}`;
   return [
     attitudes ? `Learnt from ${counted(attitudes, "attitude")}. ` : "As in the profile. ",
@@ -36,18 +48,23 @@ function calibrationWords({ attitudes, mac_gain, kp_gain, msc_gain, residual_a_m
   ];
 }
 
+/** @param {Load} command */
 const commandBadge = (command) => badge(command.not_uplinked ? "not_uplinked" : command.state);
 
+/** @param {Shown} plan */
 export function planFacts(plan) {
   const { predicted, attitude } = plan;
+  const { builds_on = [], supersedes = [] } = plan.premises ?? {};
   return [
+    warnings(plan.warnings),
     facts([
       plan.id == null
         ? ["Preview", `${plan.goal}. Nothing is stored, and the serial numbers are not real.`]
         : ["Plan", `${plan.id}: ${plan.goal}, by ${plan.author} at ${dateTime(plan.created_at)} UTC`],
       attitude && [
         "From",
-        `rev ${attitude.rev}: ${direction(attitude)}, sigma ${degrees(attitude.sigma_deg)}`,
+        `rev ${attitude.rev}: ${direction(attitude)}, sigma ${degrees(attitude.sigma_deg)}, `,
+        age(attitude.epoch),
       ],
       predicted && [
         "To",
@@ -59,14 +76,18 @@ export function planFacts(plan) {
         `${dateTime(predicted?.time ?? plan.steps.at(-1)?.time)} UTC, with ${counted(plan.steps.length, "step")} in ${counted(plan.messages.length, "load")}`,
       ],
       plan.request?.replaces != null && ["Replaces", `plan ${plan.request.replaces}`],
-      plan.premises?.builds_on.length > 0 && ["Builds on", `command ${plan.premises.builds_on.join(", ")}`],
-      plan.premises?.supersedes.length > 0 && ["Supersedes", `plan ${plan.premises.supersedes.join(", ")}`],
-      plan.calibration && ["Coils", calibrationWords(plan.calibration)],
+      builds_on.length > 0 && ["Builds on", `command ${builds_on.join(", ")}`],
+      supersedes.length > 0 && ["Supersedes", `plan ${supersedes.join(", ")}`],
+      plan.calibration && ["Calibration", calibrationWords(plan.calibration)],
     ]),
-    warnings(plan.warnings),
   ];
 }
 
+/**
+ * @param {Shown} plan
+ * @param {number | null} selectedId
+ * @param {(id: number) => void} choose
+ */
 export const commandsTable = (plan, selectedId, choose) =>
   table(
     ["Command", "Uplink (UTC)", ">Steps", "State"],
@@ -83,6 +104,10 @@ export const commandsTable = (plan, selectedId, choose) =>
     "The plan needs no command.",
   );
 
+/**
+ * @param {Load} command
+ * @param {string | null} waitsFor
+ */
 export function commandFacts(command, waitsFor) {
   const waits = ["draft", "approved"].includes(command.state);
   return facts([
@@ -93,10 +118,11 @@ export function commandFacts(command, waitsFor) {
       waits && ` expires in ${duration(Date.parse(command.expires_at) - station.now())}`,
       waitsFor && h("span.caution", `; ${waitsFor}`),
     ],
-    command.sha256 && ["SHA-256", h("code", command.sha256)],
+    command.sha256 != null && ["SHA-256", h("code", command.sha256)],
   ]);
 }
 
+/** @param {Load} [command] */
 export const historyTable = (command) =>
   table(
     ["Time (UTC)", "State", "By, and note"],
@@ -109,13 +135,17 @@ export const historyTable = (command) =>
       ]),
   );
 
-export const verificationTable = (plan) =>
+/**
+ * @param {Shown} plan
+ * @param {number} code
+ */
+export const verificationTable = (plan, code) =>
   table(
     ["Rev", "Epoch (UTC)", ">Monitors wrong", ">Axis miss (deg)", ">Allowed", "Finding"],
     (plan.verification?.revolutions ?? [])
       .toReversed()
       .map((check) => [
-        h("a", { href: link(plan.spacecraft, "revolution", check.revolution_id) }, check.rev),
+        h("a", { href: link(code, "revolution", check.revolution_id) }, check.rev),
         dayMinute(check.epoch),
         `${check.monitors_mismatched} of ${check.monitors_checked}`,
         fixed(check.axis_miss_deg, 2),

@@ -4,7 +4,16 @@ import { post } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { session } from "../lib/session.js";
 import { station } from "../lib/station.js";
-import { attempt, axisIn, button, field, numberIn, numberInput, outcomeLine, select } from "../lib/widgets.js";
+import {
+  attempt,
+  axisIn,
+  button,
+  field,
+  numberIn,
+  numberInput,
+  outcomeLine,
+  select,
+} from "../lib/widgets.js";
 
 /** @import { Order, Plan, PlanPreview } from "api" */
 
@@ -38,7 +47,11 @@ function stepsIn(text) {
  */
 export function planForm(craft, { onPreview, onDraft }, signal) {
   const goal = select(GOALS, { onchange: showGoal });
-  const at = h("input", { placeholder: "in 5 minutes", title: "As 1975-06-01T21:30:00Z", autocomplete: "off" });
+  const at = h("input", {
+    placeholder: "in 5 minutes",
+    title: "As 1975-06-01T21:30:00Z",
+    autocomplete: "off",
+  });
   const days = numberInput({ min: 0, placeholder: "as needed" });
   const rpm = numberInput({ min: 0, max: 1000, placeholder: craft.profile.body?.spin_rpm });
   const ra = numberInput({ min: -360, max: 360, placeholder: "normal" });
@@ -56,7 +69,11 @@ export function planForm(craft, { onPreview, onDraft }, signal) {
   const safe = h("p.caution", "It needs no attitude, and cancels every other plan's waiting commands.");
   const [replacing, reason, outcome] = [h(".stack"), h("p.why"), outcomeLine()];
   const preview = h("button", { value: "preview" }, "Preview");
-  const buttons = h("fieldset.buttons", preview, h("button.primary", { value: "draft" }, "Draft for approval"));
+  const buttons = h(
+    "fieldset.buttons",
+    preview,
+    h("button.primary", { value: "draft" }, "Draft for approval"),
+  );
   /** @type {number | null} */
   let replaces = null;
 
@@ -137,15 +154,15 @@ export function planForm(craft, { onPreview, onDraft }, signal) {
   }
 
   const element = h(
-    "form.body.stack",
-    { onsubmit },
+    "form.body.stack.scroll",
+    { onsubmit, tabindex: 0 },
     field("Goal", goal),
     h(".fields.long-first", field("Start (UTC)", at), field("Days", days)),
     target,
     rate,
     manual,
     safe,
-    h("label.check", nominal, "Use the profile's coils, not the learnt"),
+    h("label.check", nominal, "Ignore the learnt coils"),
     replacing,
     buttons,
     h(".said", reason, outcome),

@@ -5,20 +5,32 @@ import { dayMinute } from "../lib/format.js";
 import { badge, empty, scroller } from "../lib/widgets.js";
 import { link } from "../shell/routes.js";
 
-/** A new plan would push the others down, so it waits while the pointer is over the list. */
+/** @import { Plan } from "api" */
+
+/**
+ * A new plan would push the others down, so it waits while the pointer is over the list.
+ *
+ * @param {Craft} craft
+ */
 export function planList(craft) {
   const element = scroller(".plans");
   const waiting = h("span.muted");
+  /** @type {[Plan[], number | null]} */
   let last = [[], null];
   let placed = new Set();
 
+  /**
+   * @param {Plan[]} plans
+   * @param {number | null} selectedId
+   */
   function show(plans, selectedId) {
     last = [plans, selectedId];
     const held = element.matches(":hover") && placed.size > 0;
     const shown = plans.filter((plan) => !held || placed.has(plan.id));
     placed = new Set(shown.map((plan) => plan.id));
     fill(waiting, shown.length < plans.length && `${plans.length - shown.length} new`);
-    const focused = element.contains(document.activeElement) && document.activeElement.dataset.key;
+    const focused = element.querySelector(":focus")?.getAttribute("data-key");
+    /** @param {Plan} plan */
     const row = (plan) =>
       h(
         "a",
@@ -33,7 +45,9 @@ export function planList(craft) {
         h("span.muted", dayMinute(plan.created_at)),
       );
     fill(element, shown.length ? shown.map(row) : empty("No plans yet."));
-    if (focused) element.querySelector(`[data-key="${focused}"]`)?.focus({ preventScroll: true });
+    [...element.querySelectorAll("a")]
+      .find((one) => one.dataset.key === focused)
+      ?.focus({ preventScroll: true });
   }
 
   element.onpointerleave = () => setTimeout(() => show(...last));

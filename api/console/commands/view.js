@@ -21,31 +21,42 @@ import { planForm } from "./plan-form.js";
 import { planList } from "./plan-list.js";
 import { trackCharts } from "./track.js";
 
+/** @import { Attitude, Clearance, Command, Plan, PlanPreview } from "api" */
+
 const LISTED = 30;
 
+/** @param {{state: string}} command */
 const needsPerson = (command) => ["draft", "uncertain"].includes(command.state);
 
+/** @type {View} */
 export function commandsView(craft, signal) {
   const list = planList(craft);
-  const track = trackCharts(craft.profile.limits, signal);
+  const track = trackCharts(craft, signal);
   const [about, loads, log, checks] = [scroller(".body"), scroller(), scroller(), scroller()];
   const [planTools, trackFiles, verdict, commandName] = Array.from({ length: 4 }, () => h(".buttons"));
   const [reading, nothing] = [h(".body.stack.reading-room"), h(".nothing")];
+  /** @type {Map<number, Plan>} */
   const plans = new Map();
+  /** @type {number | null} */
   let planId = null;
+  /** @type {number | null} */
   let commandId = null;
+  /** @type {PlanPreview | null} */
   let preview = null;
   let loaded = false;
+  /** @type {{id: number | null, words: string | null, left: AbortController}} */
   let wait = { id: null, words: null, left: new AbortController() };
 
   // Whole plans are bulky, so after the first reading only those that changed are read again.
+  /** @type {Set<number>} */
   const outdated = new Set();
   let listWanted = true;
   const load = refresher(
     async () => {
       if (listWanted) {
-        for (const plan of await newest(`/spacecraft/${craft.code}/plans`, { limit: LISTED }))
-          plans.set(plan.id, plan);
+        /** @type {Plan[]} */
+        const listed = await newest(`/spacecraft/${craft.code}/plans`, { limit: LISTED });
+        for (const plan of listed) plans.set(plan.id, plan);
         listWanted = false;
       }
       if (planId != null && !plans.has(planId)) outdated.add(planId);
@@ -65,11 +76,13 @@ export function commandsView(craft, signal) {
     signal,
   );
 
+  /** @param {number} id */
   function reread(id) {
     outdated.add(id);
     load();
   }
 
+  /** @param {number | null} id */
   function select(id) {
     if (id !== planId || preview) commandId = null;
     [planId, preview] = [id, null];
@@ -86,10 +99,11 @@ export function commandsView(craft, signal) {
       remember(craft.code, "commands", planId);
     }
     list.show(all, planId);
-    const plan = preview ?? plans.get(planId);
+    const stored = all.find((one) => one.id === planId);
+    const plan = preview ?? stored;
     for (const column of detail) column.hidden = !plan;
     nothing.hidden = Boolean(plan);
-    if (plan) showPlan(plan);
+    if (plan) showPlan(plan, stored);
     else
       fill(
         nothing,
@@ -101,12 +115,17 @@ export function commandsView(craft, signal) {
       );
   }
 
-  /** Why an approved command has not gone yet. */
+  /**
+   * Why an approved command has not gone yet.
+   *
+   * @param {{id: number, state: string}} command
+   */
   function waitOf(command) {
     const id = command.state === "approved" ? command.id : null;
     if (id !== wait.id) {
       wait.left.abort();
       wait = { id, words: null, left: new AbortController() };
+      /** @param {Clearance} clearance */
       const take = (clearance) => {
         wait.words = clearance.refusal ?? clearance.waits_for;
         show();
@@ -116,19 +135,29 @@ export function commandsView(craft, signal) {
     return wait.words;
   }
 
-  function showPlan(plan) {
-    const done = () => reread(plan.id);
+  /**
+   * @param {import("./detail.js").Shown} plan
+   * @param {Plan} [stored] The same, unless it is a preview.
+   */
+  function showPlan(plan, stored) {
+    const done = () => stored && reread(stored.id);
+    const { correction } = plan;
+    const why = session.lacks("operator");
     fill(about, planFacts(plan));
-    fill(planTools, preview ? badge("preview") : [badge(plan.state), cancelPlanButton(plan, done)]);
-    fill(trackFiles, !preview && plotButtons(`/plans/${plan.id}/plot`));
-    const correct = () => form.correct(plan.correction);
-    fill(verdict, plan.correction && button("Preview a correction", correct, { why: session.lacks("operator"), kind: "small" }), plan.verification && badge(plan.verification.state));
-    fill(checks, verificationTable(plan));
+    fill(planTools, stored ? [badge(stored.state), cancelPlanButton(stored, done)] : badge("preview"));
+    fill(trackFiles, stored && plotButtons(`/plans/${stored.id}/plot`));
+    fill(
+      verdict,
+      correction && button("Preview a correction", () => form.correct(correction), { why, kind: "small" }),
+      stored && badge(stored.verification.state),
+    );
+    fill(checks, verificationTable(plan, craft.code));
     track.show(plan);
 
     const commands = commandsOf(plan);
     commandId ??= (commands.find(needsPerson) ?? commands[0])?.id;
     const command = commands.find((one) => one.id === commandId);
+    /** @param {number} id */
     const choose = (id) => {
       commandId = id;
       show();
@@ -136,10 +165,11 @@ export function commandsView(craft, signal) {
     fill(loads, commandsTable(plan, commandId, choose));
     fill(commandName, command && h("b", `Command ${command.id}`));
     const key = { "data-key": `${plan.id} ${commandId}` };
+    const decidable = stored?.commands.find((one) => one.id === commandId);
     fill(
       reading,
       command && [
-        h(".stack", key, !preview && decisionButtons(command, plan, craft, done)),
+        h(".stack", key, stored && decidable && decisionButtons(decidable, stored, craft, done)),
         commandFacts(command, waitOf(command)),
         h(".paper", key, commandText(command.text)),
       ],
@@ -165,17 +195,21 @@ export function commandsView(craft, signal) {
     signal,
   );
 
-  station.on("command", ({ spacecraft, data }) => spacecraft === craft.code && reread(data.plan_id), signal);
+  station.on(
+    "command",
+    (/** @type {Heard<Command>} */ { spacecraft, data }) => spacecraft === craft.code && reread(data.plan_id),
+    signal,
+  );
   // A solved revolution may verify the plan.
   station.on(
     "attitude",
-    ({ spacecraft, data }) =>
-      spacecraft === craft.code && !data.provisional && plans.has(planId) && reread(planId),
+    (/** @type {Heard<Attitude>} */ { spacecraft, data }) =>
+      spacecraft === craft.code && !data.provisional && planId != null && reread(planId),
     signal,
   );
   station.on("status", () => loaded && show(), signal);
   station.on(
-    "resumed",
+    "action resumed",
     () => {
       listWanted = true;
       if (planId != null) outdated.add(planId);
@@ -189,7 +223,7 @@ export function commandsView(craft, signal) {
       ".column",
       { hidden: true },
       panel(".about", "Plan", about, planTools),
-      panel(".grow", "Predicted track", track.element, trackFiles),
+      panel(".grow", "Predicted track", track.element, h(".buttons", track.tools, trackFiles)),
       panel(".checks", "Verification", checks, verdict),
     ),
     h(
@@ -202,7 +236,11 @@ export function commandsView(craft, signal) {
   ];
   const element = h(
     ".view.commands",
-    h(".column", panel("", "New plan", form.element), panel(".grow", "Plans", list.element, list.waiting)),
+    h(
+      ".column",
+      panel(".asking", "New plan", form.element),
+      panel(".grow", "Plans", list.element, list.waiting),
+    ),
     nothing,
     detail,
   );

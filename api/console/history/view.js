@@ -1,23 +1,36 @@
 // History: the axis about the orbit normal, the spin's decay, and the attitudes behind them.
 
+import { age } from "../lib/age.js";
 import { get, newest } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import {
-  NONE,
   dateTime,
   dayMinute,
   degrees,
   figures,
   fixed,
   isoSeconds,
+  NONE,
   sentence,
   whole,
 } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
-import { aheadBadge, badge, downloadButton, facts, panel, plotButtons, scroller, select, table } from "../lib/widgets.js";
+import {
+  aheadBadge,
+  badge,
+  downloadButton,
+  facts,
+  panel,
+  plotButtons,
+  scroller,
+  select,
+  table,
+} from "../lib/widgets.js";
 import { link } from "../shell/routes.js";
 import { historyCharts } from "./charts.js";
+
+/** @import { Attitude, SpinDecay, Trend } from "api" */
 
 const SPANS = [
   [1, "Last day"],
@@ -28,30 +41,35 @@ const SPANS = [
 ];
 const LISTED = 100;
 
+/** @type {View} */
 export function historyView(craft, signal) {
   const path = `/spacecraft/${craft.code}`;
   const charts = historyCharts(craft.profile.limits, signal);
-  const span = select(SPANS, { "aria-label": "Span", onchange: () => load() });
-  span.value = 30;
+  const span = select(SPANS, { "aria-label": "Span", onchange: changeSpan });
+  span.value = "30";
   const [summary, attitudes, extent] = [scroller(".body"), scroller(), h("span.muted")];
   const [exports, axisFiles, spinFiles] = [h(".buttons.end"), h(".buttons"), h(".buttons")];
 
   const load = refresher(
     async () => {
       // Back from the newest attitude and not from now, so that an archive is not shown empty.
-      const last = station.status.attitudes.find((one) => one.spacecraft === craft.code);
+      const last = station.attitudeOf(craft);
       const query = {
-        start: last && span.value ? isoSeconds(Date.parse(last.epoch) - span.value * 86_400_000) : null,
+        start:
+          last && span.value ? isoSeconds(Date.parse(last.epoch) - Number(span.value) * 86_400_000) : null,
       };
       const [trend, listed] = await Promise.all([
         get(`${path}/trend`, query),
-        newest(`${path}/attitudes`, { ...query, limit: LISTED }),
+        /** @type {Promise<Attitude[]>} */ (newest(`${path}/attitudes`, { ...query, limit: LISTED })),
       ]);
       charts.show(trend);
       fill(
         extent,
         last
-          ? `up to the newest attitude, ${dateTime(last.epoch)} UTC`
+          ? [
+              `up to the newest attitude, ${dateTime(last.epoch)} UTC, `,
+              age(last.epoch, craft.profile.limits.attitude_age_days),
+            ]
           : `${craft.name} has no attitude yet.`,
       );
       fill(summary, trendFacts(trend));
@@ -71,12 +89,19 @@ export function historyView(craft, signal) {
     signal,
   );
 
+  function changeSpan() {
+    charts.timeline.show(null);
+    load();
+  }
+
   // After the status that follows the event, since the span starts from its newest attitude.
   let outdated = false;
   const loadSoon = refresher(async () => void load(), 3000, signal);
   station.on(
     "attitude",
-    ({ spacecraft, data }) => (outdated ||= spacecraft === craft.code && !data.provisional),
+    (/** @type {Heard<Attitude>} */ { spacecraft, data }) => {
+      outdated ||= spacecraft === craft.code && !data.provisional;
+    },
     signal,
   );
   station.on(
@@ -100,7 +125,7 @@ export function historyView(craft, signal) {
     ),
     h(
       ".column",
-      panel(".grow", "Over time", charts.angle),
+      panel(".grow", "Over time", charts.angle, charts.timeline.tools),
       panel(".grow", "Spin decay", charts.spin, spinFiles),
       panel(".grow", "Attitudes", attitudes, h("span.muted", `the newest ${LISTED} at most`)),
     ),
@@ -111,6 +136,7 @@ export function historyView(craft, signal) {
 const HEADINGS = [
   "Rev",
   "Epoch (UTC)",
+  "Age",
   ">RA (deg)",
   ">Dec (deg)",
   ">Sigma (deg)",
@@ -119,11 +145,13 @@ const HEADINGS = [
   "Quality",
 ];
 
+/** @param {Attitude} one */
 const attitudeRow = (one) => ({
   "data-key": one.revolution_id,
   cells: [
     h("a", { href: link(one.spacecraft, "revolution", one.revolution_id) }, one.rev),
     dateTime(one.epoch),
+    age(one.epoch),
     fixed(one.ra_deg, 3),
     fixed(one.dec_deg, 3),
     fixed(one.sigma_deg, 3),
@@ -133,8 +161,11 @@ const attitudeRow = (one) => ({
   ],
 });
 
+/** @param {Trend} trend */
 function trendFacts({ count, ambiguous, from_normal: about, trend, moment, spin_decay: decays, reasons }) {
-  const missing = (part) => h("span.muted", reasons[part] ? sentence(reasons[part]) : NONE);
+  /** @param {string} part */
+  const missing = (part) => h("span.muted", count && reasons[part] ? sentence(reasons[part]) : NONE);
+  /** @param {SpinDecay} one */
   const decay = (one) =>
     h(
       "div",

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Reloading in answer to events, however fast they come.
 
 import { ApiError } from "./api.js";

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Who is signed in. The token lives in sessionStorage, so two tabs can be two people.
 
 const TOKEN = "taiyo.token";
@@ -6,7 +7,7 @@ const ROLES = ["viewer", "operator", "approver"];
 
 export const session = {
   token: null,
-  person: null,
+  person: /** @type {import("api").Caller} */ (null),
 
   /** The token of a `#token=` link, which is wiped from the address bar. */
   tokenFromLink() {

@@ -1,3 +1,4 @@
+// @ts-nocheck
 // Server-sent events through fetch, because EventSource cannot send a token.
 
 import { ApiError, request } from "./api.js";

@@ -1,12 +1,18 @@
 // The Revolution view's charts: each sensor against its prediction, and both branches.
 
-import { Chart, legendOf } from "../chart/chart.js";
-import { extent } from "../chart/scale.js";
+import { extent } from "../chart/axes.js";
+import { Chart } from "../chart/chart.js";
+import { legendOf } from "../chart/marks.js";
 import { beside, raPerArc } from "../lib/angles.js";
 import { fill, h } from "../lib/dom.js";
 import { station } from "../lib/station.js";
 import { empty, select } from "../lib/widgets.js";
 
+/** @import { Attitude, Review, Revolution } from "api" */
+/** @import { Series } from "../chart/marks.js" */
+/** @import { Timeline } from "../chart/timeline.js" */
+
+/** @type {Record<string, string>} */
 const PAIR_COLOURS = {
   "sun+magnetometer": "blue",
   "sun+horizon": "orange",
@@ -17,101 +23,184 @@ const PAIR_COLOURS = {
 };
 const LONGEST_JOINED_MS = 120_000;
 const CLOSE_UP_DEG = 5;
+/** @type {Record<"used" | "rejected" | "unseen", Series>} */
+const FATES = {
+  used: { mark: "dots", colour: "blue", name: "measured" },
+  rejected: { mark: "crosses", colour: "red", name: "not used", pinned: true },
+  unseen: { mark: "dots", colour: "muted", name: "not solved yet", pinned: true },
+};
 
+/** @param {number[]} timesS */
 const inMs = (timesS) => timesS.map((timeS) => timeS * 1000);
+/** @param {Revolution} revolution */
 const spanOf = ({ first_time, last_time }) => ({
   time: true,
   include: [first_time, last_time].map(Date.parse),
 });
 
-/** `onSpan` is told of a drag along any of the charts. */
-export function sensorCharts(signal, onSpan) {
-  const element = h(".sensor-grid");
-  const legend = h("span.legend");
+/**
+ * What the solve made of each reading. While a tape arrives, it has not yet seen the newest.
+ *
+ * @param {Review} review
+ * @param {string} name
+ */
+function fatesOf({ revolution, attitude, channels }, name) {
+  const { time_s, used } = channels[name];
+  const behind = attitude && revolution.frame_count > attitude.inputs.frame_count;
+  const [from, to] = behind ? [attitude.start, attitude.end].map(Date.parse) : [-Infinity, Infinity];
+  return inMs(time_s).map((ms, k) =>
+    used[k] ? FATES.used : ms < from || ms > to ? FATES.unseen : FATES.rejected,
+  );
+}
+
+/**
+ * @param {Timeline} timeline
+ * @param {AbortSignal} signal
+ */
+export function sensorCharts(timeline, signal) {
+  const grid = h(".sensor-grid");
+  const legend = h(".legend");
+  /** @type {Map<string, Chart[]>} */
   const made = new Map();
 
+  /** @param {{name: string, label: string, unit: string}} column */
   function chartsOf({ name, label, unit }) {
-    if (!made.has(name)) {
-      made.set(
-        name,
-        [`${label} (${unit})`, `${label}, residual (${unit})`].map(
-          (title) => new Chart(title, signal, onSpan),
-        ),
-      );
-    }
-    return made.get(name);
+    const titles = [`${label} (${unit})`, `${label}, residual (${unit})`];
+    const charts = made.get(name) ?? titles.map((title) => new Chart(title, timeline, signal));
+    made.set(name, charts);
+    return charts;
   }
 
-  /** `spans` are the times to be left out. */
-  function show({ revolution, attitude, channels }, spans) {
+  /**
+   * @param {Review} review
+   * @param {Interval[]} spans The times to be left out.
+   */
+  function show(review, spans) {
+    const { revolution, attitude, channels } = review;
     const columns = station.fittedColumns().filter(({ name }) => channels[name]);
+    /** @type {Series} */
     const shade = { mark: "shade", colour: "orange", spans };
-    columns.forEach((column, k) => {
-      const { time_s, measured, predicted, residual, used } = channels[column.name];
-      const [x, [left, right]] = [inMs(time_s), chartsOf(column)];
+    let unseen = false;
+    for (const [k, column] of columns.entries()) {
+      const { time_s, measured, predicted, residual } = channels[column.name];
+      const [x, [left, right], fates] = [inMs(time_s), chartsOf(column), fatesOf(review, column.name)];
+      unseen ||= fates.includes(FATES.unseen);
       const axis = { ...spanOf(revolution), bare: k < columns.length - 1 };
-      const marks = (values) => [
-        { mark: "dots", colour: "blue", x, y: values.map((value, row) => (used[row] ? value : null)) },
-        {
-          mark: "crosses",
-          colour: "red",
-          pinned: true,
+      /** @param {(number | null)[]} values */
+      const marks = (values) =>
+        Object.values(FATES).map((look) => ({
+          ...look,
           x,
-          y: values.map((value, row) => (used[row] ? null : value)),
-        },
-      ];
-      const line = predicted && {
-        mark: "line",
-        colour: "text",
-        width: 0.09,
-        x,
-        y: predicted,
-        gap: LONGEST_JOINED_MS,
-      };
-      left.show({ x: axis, y: {}, series: [shade, ...marks(measured), line] });
-      if (!residual) return;
-      const [low, high] = extent([marks(residual)[0].y]);
+          y: values.map((value, row) => (fates[row] === look ? value : null)),
+        }));
+      left.show({
+        x: axis,
+        series: [
+          shade,
+          ...marks(measured),
+          { mark: "line", colour: "text", name: "predicted", x, y: predicted, gap: LONGEST_JOINED_MS },
+        ],
+      });
+      const residuals = marks(residual).map((one) => ({
+        ...one,
+        name: one.name?.replace("measured", "residual"),
+      }));
+      const [low, high] = extent([residuals[0].y]);
       const reach = 1.6 * Math.max(-low, high);
-      const zero = { mark: "level", colour: "muted", y: [0] };
-      right.show({ x: axis, y: { range: [-reach, reach] }, series: [shade, zero, ...marks(residual)] });
-    });
+      right.show({
+        x: axis,
+        y: { range: [-reach, reach] },
+        series: [shade, { mark: "level", colour: "muted", y: [0] }, ...residuals],
+      });
+    }
     const wanted = columns
       .flatMap((column) => chartsOf(column).slice(0, attitude ? 2 : 1))
       .map((chart) => chart.element);
     if (!wanted.length) wanted.push(empty("The revolution has no readings of an attitude sensor."));
-    if (wanted.length !== element.children.length || wanted.some((one, k) => one !== element.children[k])) {
-      element.replaceChildren(...wanted);
+    if (wanted.length !== grid.children.length || wanted.some((one, k) => one !== grid.children[k])) {
+      grid.replaceChildren(...wanted);
     }
-    element.classList.toggle("alone", !attitude);
+    grid.classList.toggle("alone", !attitude);
     fill(
       legend,
       legendOf([
-        { mark: "dots", colour: "blue", label: "measured" },
+        { ...FATES.used, label: columns.length > 0 && "measured" },
         { mark: "line", colour: "text", label: attitude && "predicted" },
-        { mark: "crosses", colour: "red", label: attitude && "not used" },
+        { ...FATES.rejected, label: attitude && "not used" },
+        { ...FATES.unseen, label: unseen && "not solved yet" },
         { mark: "shade", colour: "orange", label: spans.length > 0 && "excluded" },
       ]),
     );
   }
-  return { element, legend, show };
+  return { element: [grid, legend], show };
 }
 
-export function branchCharts(signal) {
-  const [ra, dec] = ["RA (deg, J2000)", "Dec (deg, J2000)"].map((title) => new Chart(title, signal));
+/**
+ * @param {Timeline} timeline
+ * @param {AbortSignal} signal
+ */
+export function branchCharts(timeline, signal) {
+  const [ra, dec] = ["RA (deg, J2000)", "Dec (deg, J2000)"].map(
+    (title) => new Chart(title, timeline, signal),
+  );
   const legend = h(".legend");
-  const pair = select([], { "aria-label": "Sensor pair", onchange: () => show(last) });
+  const redraw = () => last && show(last);
+  const pair = select([], { "aria-label": "Sensor pair", onchange: redraw });
   const zoom = select(
     [
       ["", "whole sky"],
       ["close", "close to the solution"],
     ],
-    { "aria-label": "Scale", onchange: () => show(last) },
+    { "aria-label": "Scale", onchange: redraw },
   );
+  /** @type {Review | null} */
   let last = null;
 
+  /**
+   * @param {"ra_deg" | "dec_deg"} key
+   * @param {Review} review
+   * @param {Attitude} attitude
+   * @param {string[]} pairs
+   */
+  function draw(key, { revolution, points }, attitude, pairs) {
+    const wraps = key === "ra_deg";
+    /** @param {number | null} value */
+    const place = (value) => (wraps ? beside(value, attitude.ra_deg) : value);
+    /** @type {Series[][]} */
+    const [nearer, others] = [[], []];
+    for (const name of pairs) {
+      const [near, far] = [points[name][key], points[name][`other_${key}`]];
+      const common = { name, colour: PAIR_COLOURS[name] ?? "muted", x: inMs(points[name].time_s) };
+      const y = far.map((value, k) => (value === near[k] ? null : place(value)));
+      others.push({ ...common, mark: "crosses", size: 0.12, faint: true, y });
+      nearer.push({ ...common, mark: "dots", size: 0.085, y: near.map(place) });
+    }
+    const x = attitude.track.map((point) => Date.parse(point.time));
+    const y = attitude.track.map((point) => place(point[key]));
+    const mirror = attitude.mirror ? [place(attitude.mirror[key]) ?? NaN] : [];
+    const [[low, high], reach] = [extent([y]), CLOSE_UP_DEG * (wraps ? raPerArc(attitude.dec_deg) : 1)];
+    (wraps ? ra : dec).show({
+      x: spanOf(revolution),
+      y: {
+        range: zoom.value ? [low - reach, high + reach] : null,
+        wraps,
+        angle: true,
+        include: mirror,
+        least: 1,
+      },
+      series: [
+        ...others,
+        ...nearer,
+        { mark: "line", colour: "text", name: "solution", x, y },
+        { mark: "level", colour: "text", dashed: true, y: mirror },
+      ],
+    });
+  }
+
+  /** @param {Review} review */
   function show(review) {
-    if (!(last = review)) return;
-    const { revolution, attitude, points } = review;
+    last = review;
+    const { attitude, points } = review;
     const names = Object.keys(points);
     const chosen = names.includes(pair.value) ? pair.value : "";
     fill(
@@ -120,57 +209,23 @@ export function branchCharts(signal) {
       names.map((name) => h("option", { value: name }, name)),
     );
     pair.value = chosen;
-    const shown = names
-      .filter((name) => !chosen || name === chosen)
-      .map((name) => [name, PAIR_COLOURS[name] ?? "muted"]);
     if (!attitude) {
-      fill(legend);
-      return [ra, dec].forEach((chart) => chart.show({ series: [], none: "There is no attitude" }));
+      for (const chart of [ra, dec]) chart.show({ series: [], none: "There is no attitude" });
+      return fill(legend);
     }
-
-    function draw(chart, key, place, reach, wraps) {
-      const track = attitude.track.map((point) => place(point[key]));
-      const [nearer, others] = [[], []];
-      for (const [name, colour] of shown) {
-        const [x, near, far] = [inMs(points[name].time_s), points[name][key], points[name][`other_${key}`]];
-        const y = far.map((value, k) => (value === near[k] ? null : place(value)));
-        others.push({ mark: "crosses", colour, size: 0.12, faint: true, x, y });
-        nearer.push({ mark: "dots", colour, size: 0.085, x, y: near.map(place) });
-      }
-      const series = [...others, ...nearer];
-      series.push({
-        mark: "line",
-        colour: "text",
-        x: attitude.track.map((point) => Date.parse(point.time)),
-        y: track,
-      });
-      const mirror = attitude.mirror ? [place(attitude.mirror[key])] : [];
-      series.push({ mark: "level", colour: "text", dashed: true, y: mirror });
-      const range = zoom.value ? [Math.min(...track) - reach, Math.max(...track) + reach] : null;
-      chart.show({
-        x: spanOf(revolution),
-        y: { range, wraps, angle: true, include: mirror, least: 1 },
-        series,
-      });
-    }
-    draw(
-      ra,
-      "ra_deg",
-      (value) => beside(value, attitude.ra_deg),
-      CLOSE_UP_DEG * raPerArc(attitude.dec_deg),
-      true,
-    );
-    draw(dec, "dec_deg", (value) => value, CLOSE_UP_DEG, false);
+    const pairs = chosen ? [chosen] : names;
+    draw("ra_deg", review, attitude, pairs);
+    draw("dec_deg", review, attitude, pairs);
     fill(
       legend,
       legendOf([
         { mark: "line", colour: "text", label: "solution" },
-        { dashed: true, colour: "text", label: attitude.mirror && "its mirror" },
+        { mark: "level", dashed: true, colour: "text", label: attitude.mirror && "its mirror" },
         { mark: "dots", colour: "muted", label: "nearer branch" },
         { mark: "crosses", colour: "muted", label: "other branch" },
-        ...shown.map(([label, colour]) => ({ mark: "shade", colour, label })),
       ]),
+      legendOf(pairs.map((label) => ({ mark: "shade", colour: PAIR_COLOURS[label] ?? "muted", label }))),
     );
   }
-  return { element: h(".branches", ra.element, dec.element, legend), tools: [pair, zoom], show };
+  return { element: [h(".branches", ra.element, dec.element), legend], tools: [pair, zoom], show };
 }

@@ -2,11 +2,12 @@
 
 import { post } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { direction, isoSeconds } from "../lib/format.js";
+import { direction, isoSeconds, parseTime } from "../lib/format.js";
 import { session } from "../lib/session.js";
 import {
   attempt,
   axisIn,
+  badge,
   button,
   field,
   numberIn,
@@ -14,6 +15,8 @@ import {
   outcomeLine,
   select,
 } from "../lib/widgets.js";
+
+/** @import { ArguedBranch, Direction, Guidance, Review, Revolution } from "api" */
 
 const METHODS = [
   ["fit", "fit: every sensor, with biases"],
@@ -25,6 +28,7 @@ const METHODS = [
   ["three-cones", "three-cones"],
   ["dihedral", "dihedral"],
 ];
+/** @type {Record<string, string>} */
 const SETTLED_BY = {
   operator: "An operator chose this branch.",
   prior: "The prior chose this branch.",
@@ -32,10 +36,25 @@ const SETTLED_BY = {
 };
 
 const ADDED_SPAN_MS = 600_000;
+const VERDICTS = { for: "good", against: "failed", neutral: "plain" };
 
+/** @param {ArguedBranch} [branch] */
+const evidence = (branch) =>
+  branch &&
+  h(
+    "ul.evidence",
+    branch.statements.map(({ verdict, text }) => h("li", badge(VERDICTS[verdict], verdict), h("span", text))),
+  );
+
+/** @param {Direction} axis */
 const axisOf = ({ ra_deg, dec_deg }) => ({ ra_deg, dec_deg });
 
-/** `onSolved` follows a new solution, and `onSpans` a change of the spans to leave out. */
+/**
+ * `onSolved` follows a new solution, and `onSpans` a change of the spans to leave out.
+ *
+ * @param {() => void} onSolved
+ * @param {() => void} onSpans
+ */
 export function guidanceForm(onSolved, onSpans) {
   const why = session.lacks("operator");
   const method = select(METHODS);
@@ -44,6 +63,7 @@ export function guidanceForm(onSolved, onSpans) {
   const sigma = numberInput({ min: 0.01, max: 90, placeholder: 15 });
   const note = h("input", { maxlength: 1000, autocomplete: "off" });
   const [spanRows, branches, outcome] = [h(".stack"), h(".stack"), outcomeLine()];
+  /** @type {Revolution | null} */
   let revolution = null;
   // While true, the form is the operator's, and no live update touches it.
   let edited = false;
@@ -53,9 +73,10 @@ export function guidanceForm(onSolved, onSpans) {
       [...row.querySelectorAll("input")].map((input) => input.value.trim()),
     );
 
+  /** @type {(start: string, end: string) => void} */
   function addSpan(start, end) {
-    const time = (value, label) =>
-      h("input", { value, required: true, "aria-label": label, oninput: onSpans });
+    /** @type {(value: string, label: string) => HTMLElement} */
+    const time = (value, label) => h("input", { value, required: true, "aria-label": label });
     const remove = () => {
       row.remove();
       touch();
@@ -74,21 +95,26 @@ export function guidanceForm(onSolved, onSpans) {
     onSpans();
   }
 
+  /** @type {(fromMs: number, toMs: number) => void} */
   function exclude(fromMs, toMs) {
     if (why || !revolution) return;
     addSpan(isoSeconds(fromMs), isoSeconds(toMs));
     touch();
   }
 
+  /** @param {Partial<Guidance>} guidance */
   function put(guidance) {
     method.value = guidance.method ?? "fit";
-    [ra.value, dec.value] = [guidance.prior?.ra_deg ?? "", guidance.prior?.dec_deg ?? ""];
-    [sigma.value, note.value] = [guidance.prior_sigma_deg ?? "", guidance.note ?? ""];
+    ra.value = String(guidance.prior?.ra_deg ?? "");
+    dec.value = String(guidance.prior?.dec_deg ?? "");
+    sigma.value = String(guidance.prior_sigma_deg ?? "");
+    note.value = guidance.note ?? "";
     spanRows.replaceChildren();
-    for (const span of guidance.exclude ?? [])
-      addSpan(...[span.start, span.end].map((time) => time.replace(".000", "")));
+    for (const { start, end } of guidance.exclude ?? [])
+      addSpan(start.replace(".000", ""), end.replace(".000", ""));
   }
 
+  /** @param {Direction | null} [branch] */
   const typed = (branch) => ({
     method: method.value,
     prior: axisIn(ra, dec),
@@ -98,18 +124,23 @@ export function guidanceForm(onSolved, onSpans) {
     note: note.value.trim() || undefined,
   });
 
+  /** @param {() => object} body */
   function solve(body) {
     if (why || !revolution) return;
     const { id } = revolution;
     attempt(outcome, "Solving…", async () => {
       const attitude = await post(`/revolutions/${id}/solve`, body());
-      if (id === revolution.id) edited = false;
+      if (id === revolution?.id) edited = false;
       onSolved();
       return `Rev ${attitude.rev} solved: ${direction(attitude)}, ${attitude.quality}.`;
     });
   }
 
-  function show(review) {
+  /**
+   * @param {Review} review
+   * @param {ArguedBranch[]} argued
+   */
+  function show(review, argued) {
     const before = revolution;
     revolution = review.revolution;
     if (before?.id !== revolution.id) {
@@ -122,11 +153,12 @@ export function guidanceForm(onSolved, onSpans) {
 
     const { attitude } = review;
     const other = attitude?.alternate ?? attitude?.mirror;
-    if (!other) return fill(branches, attitude && h("p.muted", "The data leave only one branch."));
+    if (!attitude || !other)
+      return fill(branches, attitude && h("p.muted", "The data leave only one branch."));
     // In a fixed order, so that choosing one does not swap the two buttons.
     const choices = [attitude, other]
       .sort((a, b) => b.dec_deg - a.dec_deg)
-      .map((axis) =>
+      .map((axis) => [
         h(
           ".choice",
           h("span", direction(axis), axis === attitude && h("span.muted", " (shown)")),
@@ -136,16 +168,18 @@ export function guidanceForm(onSolved, onSpans) {
             "aria-label": `Choose ${direction(axis)}`,
           }),
         ),
-      );
+        evidence(argued.find((branch) => branch.chosen === (axis === attitude))),
+      ]);
     const state = attitude.alternate
-      ? h("p.caution", "Two branches fit. Choose one, or give a prior.")
-      : h("p.muted", SETTLED_BY[attitude.settled_by] ?? "The data chose this branch.");
+      ? h("p.caution", "Two branches, mirror-image axes, fit these readings. Choose one, or give a prior.")
+      : h("p.muted", SETTLED_BY[attitude.settled_by ?? ""] ?? "The data chose this branch.");
     fill(branches, state, choices);
   }
 
+  /** @param {SubmitEvent} event */
   const onsubmit = (event) => {
     event.preventDefault();
-    solve(() => typed(revolution.guidance.branch));
+    solve(() => typed(revolution?.guidance.branch));
   };
   const addFirstMinutes = () =>
     revolution &&
@@ -157,7 +191,7 @@ export function guidanceForm(onSolved, onSpans) {
   };
   const element = h(
     "form.body.stack",
-    { onsubmit, oninput: () => (edited = true) },
+    { onsubmit, oninput: touch },
     branches,
     why && h("p.why", why),
     h(
@@ -167,7 +201,7 @@ export function guidanceForm(onSolved, onSpans) {
       h(".fields", field("Prior RA (deg)", ra), field("Dec (deg)", dec), field("Sigma (deg)", sigma)),
       h(
         ".choice",
-        h("span.muted", "Excluded spans: drag on a sensor chart"),
+        h("span.muted", "Spans to leave out"),
         button("Add span", addFirstMinutes, { kind: "small" }),
       ),
       spanRows,
@@ -176,7 +210,7 @@ export function guidanceForm(onSolved, onSpans) {
     ),
     outcome,
   );
-  // A time with no zone is UTC here, as it is to the API.
-  const utcMs = (text) => Date.parse(/(Z|[+-]\d\d:\d\d)$/.test(text) ? text : `${text.replace(" ", "T")}Z`);
-  return { element, show, exclude, spans: () => spanTexts().map((span) => span.map(utcMs)) };
+  /** @type {() => Interval[]} */
+  const spans = () => spanTexts().map(([start, end]) => [parseTime(start), parseTime(end)]);
+  return { element, show, exclude, spans };
 }

@@ -1,13 +1,16 @@
 // The figures behind a revolution's solution.
 
 import { h } from "../lib/dom.js";
-import { NONE, dateTime, direction, figures, fixed, timeOfDay, whole } from "../lib/format.js";
+import { dateTime, direction, figures, fixed, NONE, timeOfDay, whole } from "../lib/format.js";
 import { station } from "../lib/station.js";
 import { aheadBadge, badge, table } from "../lib/widgets.js";
+
+/** @import { Attitude, Bias, Fault, Guidance, Tape } from "api" */
 
 // The one bias that belongs to no sensor.
 const ORBIT_BIAS = { name: "ahead_of_orbit_s", label: "ahead of orbit", unit: "s" };
 
+/** @param {Attitude | null} attitude */
 export const pairsTable = (attitude) =>
   table(
     ["Sensors", "From", "To", ">Points", ">RA (deg)", ">Dec (deg)"],
@@ -21,8 +24,10 @@ export const pairsTable = (attitude) =>
     ]),
   );
 
+/** @param {Attitude | null} attitude */
 export function residualsTable(attitude) {
-  const { residuals = {}, rejected = {}, set_aside = [] } = attitude ?? {};
+  if (!attitude) return table([], []);
+  const { residuals, rejected, set_aside } = attitude;
   const columns = station
     .fittedColumns()
     .filter(({ name }) => residuals[name] || name in rejected || set_aside.includes(name));
@@ -37,8 +42,10 @@ export function residualsTable(attitude) {
   );
 }
 
+/** @param {Attitude | null} attitude */
 export function biasesTable(attitude) {
   const known = [ORBIT_BIAS, ...station.sensors.flatMap((sensor) => sensor.biases)];
+  /** @param {[string, Bias]} bias */
   const row = ([name, { value, sigma }]) => {
     const { label = name, unit } = known.find((bias) => bias.name === name) ?? {};
     const digits = Math.min(Math.max(1 - Math.floor(Math.log10(sigma || 1e-3)), 0), 6);
@@ -48,6 +55,7 @@ export function biasesTable(attitude) {
   return table(["Bias", ">Value", ">Sigma"], rows.map(row), "None was estimated.");
 }
 
+/** @param {Guidance} guidance */
 function guidanceWords({ by, branch, prior, exclude, note }) {
   const parts = [
     branch && `branch near ${direction(branch)}`,
@@ -58,6 +66,7 @@ function guidanceWords({ by, branch, prior, exclude, note }) {
   return [by, parts.filter(Boolean).join("; ")].filter(Boolean).join(": ") || NONE;
 }
 
+/** @param {Attitude[]} solutions */
 export const solutionsTable = (solutions) =>
   table(
     ["Solved (UTC)", "Method", ">Frames", ">RA (deg)", ">Dec (deg)", ">Sigma (deg)", "Quality", "Guidance"],
@@ -65,17 +74,18 @@ export const solutionsTable = (solutions) =>
       "aria-current": one.current && "true",
       cells: [
         dateTime(one.solved_at),
-        one.method,
+        one.joint ? `joint, ${one.joint.arcs} revs` : one.method,
         whole(one.inputs.frame_count),
         fixed(one.ra_deg, 3),
         fixed(one.dec_deg, 3),
         figures(one.sigma_deg, 2),
-        [badge(one.quality), " ", !one.current && badge("replaced"), aheadBadge(one)],
+        [badge(one.quality), " ", !one.current && badge(one.own ? "its own" : "replaced"), aheadBadge(one)],
         h(".wrap", guidanceWords(one.inputs.guidance)),
       ],
     })),
   );
 
+/** @param {(Tape & {faults: Fault[]})[]} tapes */
 export function faultsTable(tapes) {
   const rows = tapes.flatMap((tape) => {
     const more = tape.fault_count - tape.faults.length;

@@ -1,3 +1,4 @@
+// @ts-nocheck
 import { h } from "../lib/dom.js";
 import { attempt, field, outcomeLine } from "../lib/widgets.js";
 

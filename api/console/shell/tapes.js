@@ -65,8 +65,13 @@ function openTapes(craft) {
   const load = refresher(
     async () => {
       const query = { spacecraft: craft.code, limit: PAGE };
+      /** @type {Tape[]} */
       const tapes = await newest("/tapes", query, (found) => found.length < wanted);
-      fill(list, tapesTable(tapes), tapes.length >= wanted && button("Older tapes", older, { kind: "small" }));
+      fill(
+        list,
+        tapesTable(tapes),
+        tapes.length >= wanted && button("Older tapes", older, { kind: "small" }),
+      );
     },
     1000,
     signal,

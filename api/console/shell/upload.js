@@ -1,33 +1,38 @@
-// Uploading tapes and orbits.
+// Uploading telemetry and orbits.
 
 import { postFile } from "../lib/api.js";
 import { openDialog } from "../lib/dialog.js";
 import { h } from "../lib/dom.js";
 import { counted, dateTime } from "../lib/format.js";
 import {
-  attempt,
   badge,
   button,
   field,
   numberIn,
   numberInput,
   outcomeLine,
+  submitting,
   warnings,
 } from "../lib/widgets.js";
 import { link } from "./routes.js";
+
+/** @import { AddedOrbits, AddedTapes } from "api" */
 
 const TAPES_NAMED = 10;
 
 /** Tells the views of a new orbit, of which the station sends no event. */
 export const uploads = new EventTarget();
 
+/** @param {Craft} craft */
 export function openUpload(craft) {
   const results = h("ul.results", { "aria-live": "polite" });
   const year = numberInput({ min: 1900, max: 2999, step: 1, placeholder: "from the orbit" });
   const other = h("input", { type: "checkbox" });
 
+  /** @param {File} file */
   async function sendTape(file) {
-    const added = await postFile("/tapes", { year: numberIn(year) }, file);
+    /** @type {AddedTapes} */
+    const added = await postFile(`/spacecraft/${craft.code}/telemetry`, { year: numberIn(year) }, file);
     const named = added.items
       .slice(0, TAPES_NAMED)
       .map(({ spacecraft, rev, revolution_id: id }) => [
@@ -43,7 +48,9 @@ export function openUpload(craft) {
     ];
   }
 
+  /** @param {File} file */
   async function sendOrbit(file) {
+    /** @type {AddedOrbits} */
     const added = await postFile(
       `/spacecraft/${craft.code}/orbits`,
       { other_satellite: other.checked || null },
@@ -51,31 +58,34 @@ export function openUpload(craft) {
     );
     uploads.dispatchEvent(new Event("orbit"));
     const epoch = added.items
-      .map((orbit) => orbit.epoch)
+      .map((orbit) => orbit.last_time ?? orbit.epoch)
       .sort()
       .at(-1);
     return [
-      `${counted(added.items.length, "element set")}, to ${dateTime(epoch)} UTC.`,
+      `${counted(added.items.length, added.items[0]?.kind === "ephemeris" ? "table" : "element set")}, to ${dateTime(epoch)} UTC.`,
       warnings(added.warnings),
     ];
   }
 
+  /**
+   * @param {string} label
+   * @param {string} verb
+   * @param {(file: File) => Promise<Child>} send
+   * @param {Child} option
+   */
   function form(label, verb, send, option) {
     const files = h("input", { type: "file", multiple: true, required: true });
     const outcome = outcomeLine();
-    const onsubmit = (event) => {
-      event.preventDefault();
-      attempt(outcome, "Uploading…", async () => {
-        for (const file of [...files.files]) {
-          const [state, said] = await send(file).then(
-            (words) => [badge("good", "stored"), words],
-            (error) => [badge("failed"), error.message],
-          );
-          results.prepend(h("li", state, " ", h("b", file.name), " ", said));
-        }
-        files.value = "";
-      });
-    };
+    const onsubmit = submitting(outcome, "Uploading…", async () => {
+      for (const file of [...(files.files ?? [])]) {
+        const [state, said] = await send(file).then(
+          (words) => [badge("good", "stored"), words],
+          (error) => [badge("failed"), error.message],
+        );
+        results.prepend(h("li", state, " ", h("b", file.name), " ", said));
+      }
+      files.value = "";
+    });
     return h("form.stack", { onsubmit }, field(label, files), option, h("button.primary", verb), outcome);
   }
 
@@ -84,9 +94,14 @@ export function openUpload(craft) {
     "Upload",
     h(
       ".columns",
-      form("Tape files, of any spacecraft", "Upload tapes", sendTape, field("Year", year)),
       form(
-        `Orbit files for ${craft.name}: TLE, OMM, OEM, CDF or TOML`,
+        `Telemetry files of ${craft.name}: tapes, frames or tables`,
+        "Upload telemetry",
+        sendTape,
+        field("Year", year),
+      ),
+      form(
+        `Orbit files for ${craft.name}: TLE, OMM, TOML, OEM or CDF`,
         "Upload orbits",
         sendOrbit,
         h("label.check", other, "Accept a new catalogue number"),

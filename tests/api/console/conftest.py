@@ -81,8 +81,9 @@ def shared(postgres, tmp_path_factory):
             settings.set_clock(db, parse_time("1975-06-06"))
         station.operator.ok(f"/spacecraft/{OTHER}/orbits", orbit("rough-horizon-only"))
         station.ambiguous = station.operator.ok("/tapes", as_other(tape("rough-horizon-only")))["items"][0]
-        # Too short to solve, and older than the ambiguous one.
-        station.unsolved = station.operator.ok("/tapes", as_other(tape("rough-mag-only"))[:190])["items"][0]
+        # Too short to solve, and too long before the ambiguous one for a joint fit to help.
+        short = as_other(tape("rough-mag-only"))[:190]
+        station.unsolved = station.operator.ok("/tapes", short, year=1974)["items"][0]
         station.operator.settle()
         with station.store() as store, store.begin() as db:
             settings.set_clock(db, parse_time(AFTER_WHEEL))
@@ -91,7 +92,7 @@ def shared(postgres, tmp_path_factory):
 
 @pytest.fixture
 def draft(shared):
-    """Drafts plans on the shared station, and cancels what is left of them."""
+    """Drafts plans on the shared station, and afterwards cancels them or takes them back."""
     made = []
 
     def make(author, **request):
@@ -99,5 +100,8 @@ def draft(shared):
         return made[-1]
 
     yield make
-    for plan in made:
-        shared.operator.ok(f"/plans/{plan['id']}/cancel", {})
+    for plan in reversed(made):
+        for command in reversed(shared.operator.ok(f"/plans/{plan['id']}/cancel", {})["commands"]):
+            if command["state"] in ("sending", "sent"):
+                shared.operator.await_state(command, "sent")
+                shared.approver.ok(f"/commands/{command['id']}/not-uplinked", {})

@@ -2,10 +2,15 @@
 
 import re
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 MARKUP = '<img src=x onerror="alert(1)"><b id=planted>&amp;'
 OTHER = 7
+VIEWS = ["Pass", "Revolution", "History", "Commands", "Parameters", "Orbit", "Log", "Station"]
+_OVERFLOWING = """
+    [...document.querySelectorAll("body, main, footer, dialog, .bar, .panel > header, .toolbar")]
+    .filter((one) => one.scrollWidth > one.clientWidth + 1).map((one) => one.textContent.slice(0, 60))"""
 
 
 def as_other(tape):
@@ -51,10 +56,39 @@ class Tab:
             self.dialog.get_by_label("Note").fill(note)
         self.dialog.get_by_role("button", name=verb, exact=True).click()
 
+    def chart(self, name):
+        return self.page.get_by_role("img", name=name, exact=True)
+
+    def drag(self, chart, start, end):
+        """Between two shares of the width of its plotting area."""
+        area = self.chart(chart).locator(".u-over")
+        area.hover()
+        box = area.bounding_box()
+        self.page.mouse.move(box["x"] + start * box["width"], box["y"] + 10)
+        self.page.mouse.down()
+        self.page.mouse.move(box["x"] + end * box["width"], box["y"] + 10, steps=2)
+        self.page.mouse.up()
+
+    def range_s(self, chart):
+        """What its time axis shows, once the next frame is drawn."""
+        self.page.evaluate("new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)))")
+        expect(self.chart(chart)).to_have_attribute("data-range", re.compile(r"\d"))
+        return [float(ms) / 1000 for ms in self.chart(chart).get_attribute("data-range").split()]
+
+    def audit(self):
+        """That axe finds nothing, that no markup was planted, and that nothing overflows a phone."""
+        found = Axe().run(self.page)
+        assert found.violations_count == 0, found.generate_report()
+        assert self.page.locator("img, #planted").count() == 0
+        size = self.page.viewport_size
+        self.page.set_viewport_size({"width": 390, "height": 800})
+        assert not (wide := self.page.evaluate(_OVERFLOWING)), wide
+        self.page.set_viewport_size(size)
+
     def expect_points(self, chart, count=None):
         """That the chart holds this many values, or else some."""
         wanted = re.compile("^[1-9]") if count is None else str(count)
-        expect(self.page.get_by_role("img", name=chart, exact=True)).to_have_attribute("data-points", wanted)
+        expect(self.chart(chart)).to_have_attribute("data-points", wanted)
 
     def download(self, button):
         with self.page.expect_download() as started:

@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 from store import alarms, events
 from tests.support import ROOT
 
+REFUSED = "This token is unknown or revoked, or has expired."
+
 
 def test_a_link_signs_in_one_tab_and_leaves_no_token_behind(tabs, shared):
     first, second = tabs(shared, shared.operator), tabs(shared, shared.approver)
@@ -23,7 +25,7 @@ def test_a_link_signs_in_one_tab_and_leaves_no_token_behind(tabs, shared):
         first.page.evaluate("JSON.stringify([sessionStorage, localStorage, document.cookie])") == '[{},{},""]'
     )
     first.button("Sign in").click()
-    expect(first.page.get_by_role("status")).to_have_text("This token is unknown or revoked.")
+    expect(first.page.get_by_role("status")).to_have_text(REFUSED)
     first.forgive("401")
     first.open(shared.approver.token)
     expect(first.page.get_by_role("banner")).to_contain_text("approverapprover")
@@ -33,7 +35,7 @@ def test_a_revoked_token_is_signed_out(tabs, shared):
     tab = tabs(shared, shared.user("leaver", "viewer"))
     (token,) = [one for one in shared.approver.ok("/tokens")["items"] if one["name"] == "leaver"]
     shared.approver.ok(f"/tokens/{token['id']}/revoke", {})
-    expect(tab.page.get_by_role("status")).to_have_text("This token is unknown or revoked.")
+    expect(tab.page.get_by_role("status")).to_have_text(REFUSED)
     tab.forgive("401")
 
 

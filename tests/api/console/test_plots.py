@@ -172,3 +172,15 @@ def test_matplotlib_waits_until_a_plot_is_asked_for_and_pyplot_is_never_loaded()
         "import api.plots.render; assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
+
+
+@pytest.mark.parametrize(("provisional", "label"), [(True, "not solved yet"), (False, "not used")])
+def test_readings_after_a_provisional_solve_are_not_called_unused(provisional, label):
+    end = TimedDirection(time="1975-06-01T00:00:00Z", ra_deg=1, dec_deg=5).time
+    attitude = {"ra_deg": 1, "dec_deg": 5, "sigma_deg": 0.1, "epoch": end, "end": end}
+    attitude |= {"method": "fit", "quality": "good", "provisional": provisional}
+    channel = {"label": "Sun angle", "unit": "deg", "time_s": [170812800, 170812860], "used": [True, False]}
+    channel |= {name: [1, 1] for name in ("measured", "predicted", "residual")}
+    reviewed = Reviewed(Detail(channels={"sun": channel}, points={}), Solution.model_construct(**attitude))
+    revolution.draw_sensors(figure := Figure(), Picture("sensors", load_profile(), "rev 1", reviewed))
+    assert [line.get_label() for line in figure.axes[0].lines] == ["measured", label, "predicted"]

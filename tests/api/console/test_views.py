@@ -8,7 +8,8 @@ from solver.determine import METHODS
 from store import alarms
 from tests.api.console.pages import MARKUP, OTHER
 from tests.harness import tape
-from tests.support import TAPES
+from tests.operations.fleet import Craft
+from tests.support import ROOT, TAPES
 
 
 def test_choosing_a_branch(tabs, shared):
@@ -46,11 +47,8 @@ def test_solving_with_a_method_a_prior_and_a_dragged_span(tabs, shared):
     expect(tab.panel("Biases")).to_contain_text("horizon height (km)")
     expect(tab.page.get_by_role("region", name="Table 3")).to_contain_text("sun+horizon")
 
-    box = tab.page.get_by_role("img", name="Axial field (nT)", exact=True).bounding_box()
-    tab.page.mouse.move(box["x"] + 0.55 * box["width"], box["y"] + 10)
-    tab.page.mouse.down()
-    tab.page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 10)
-    tab.page.mouse.up()
+    tab.field("A drag on a chart").select_option("exclude")
+    tab.drag("Axial field (nT)", 0.52, 0.75)
     tab.page.get_by_role("combobox", name="Method").select_option("asens3")
     tab.field("Prior RA (deg)").fill("160")
     tab.button("Solve again").click()
@@ -116,12 +114,24 @@ def test_each_uploaded_file_has_its_own_verdict(tabs, shared, tmp_path):
     (tmp_path / "<b>notes.txt").write_text("not a tape")
     tab = tabs(shared, shared.operator)
     tab.button("Upload").click()
-    tab.page.get_by_label("Tape files").set_input_files(
+    tab.page.get_by_label("Telemetry files").set_input_files(
         [tmp_path / "<b>notes.txt", TAPES / "rough-wheel/pass.tape"]
     )
-    tab.button("Upload tapes").click()
+    tab.button("Upload telemetry").click()
     expect(tab.dialog).to_contain_text("failed <b>notes.txt The file is kept as capture")
     expect(tab.dialog).to_contain_text("stored pass.tape 1 tape, 0 new frames")
     tab.forgive("422")
     tab.dialog.get_by_role("link", name="rev 1176").click()
     expect(tab.panel("Attitude")).to_contain_text("Of date")
+
+
+def test_a_fault_that_the_fit_found_is_named(tabs, shared):
+    craft, folder = Craft(shared, shared.cable), ROOT / "tests/data/hard/reversed-sign"
+    craft.api.ok(f"{craft.path}/orbits", (folder / "orbit.tle").read_bytes())
+    craft.api.ok(f"{craft.path}/telemetry", (folder / "measurements.csv").read_bytes())
+    tab = tabs(shared, shared.operator)
+    tab.field("Spacecraft").select_option(str(craft.code))
+    expect(tab.field("Found and allowed for")).to_contain_text("reversed sign")
+    (finding,) = craft.api.items(f"{craft.path}/attitudes")[0]["findings"]
+    expect(tab.panel("Attitude").get_by_text(finding["message"])).to_have_count(1)
+    tab.expect_points("Magnetic field (nT)")
