@@ -1,13 +1,13 @@
 """One running station with many spacecraft, so that each test has its own and none pays for a start."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
 from decoder.calibration import to_words
 from decoder.capture import read_capture
 from decoder.formats.tape.punch import punch_tape
+from decoder.measurements import Measurements
 from decoder.profile import profile_text
 from decoder.times import parse_time
 from operations import clock
@@ -81,7 +81,7 @@ class Craft:
         columns = {name: values.copy() for name, values in sound.measurements().columns().items()}
         change(columns)
         counts = int(sound.words[0, 2]) + (sound.time_ms - sound.time_ms[0]) // 4000
-        words = to_words(self.profile, replace(sound.measurements(), **columns), counts)
+        words = to_words(self.profile, Measurements.of(sound.time_ms / 1000, **columns), counts)
         return punch_tape(self.profile, sound.time_ms, words, counts, mode=3, rev=sound.message.rev)
 
     def post_plan(self, **request):

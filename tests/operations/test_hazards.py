@@ -184,7 +184,7 @@ def test_a_withdrawn_tape_keeps_its_bytes_and_what_rested_on_it_is_checked_again
     logged = [
         one["data"]
         for one in craft.api.items("/events/log", kind="action")
-        if one["spacecraft"] == craft.code
+        if one["data"]["subject"] == f"tape {stored['id']}" and one["data"]["action"] != "upload"
     ]
     assert [(one["action"], one["actor"], one["note"]) for one in logged] == [
         ("withdraw", "operator", "another satellite"),

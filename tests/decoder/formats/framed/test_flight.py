@@ -25,7 +25,8 @@ def ao10_values(page):
     if page[0x47] in (0, 255):
         phase = math.radians(difference * 360 / 512)
         values["sun_angle_deg"] = 90 - math.degrees(math.atan(math.sqrt(3) * math.sin(phase)))
-    return values | {"spin_period_s": 60 / values["spin_rpm"]}
+    # In the Earth's shadow the count runs out, and gives no period.
+    return values | ({"spin_period_s": 60 / values["spin_rpm"]} if values["spin_rpm"] > 5 else {})
 
 
 def test_every_ao10_block():
