@@ -48,7 +48,9 @@ export function rangeOf(axis, lists) {
   const [low, high] = extent([...lists, axis.include ?? []]);
   if (low > high) return [1, 10];
   if (axis.log) return [10 ** Math.floor(Math.log10(low) - 0.05), 10 ** Math.ceil(Math.log10(high) + 0.05)];
-  const least = axis.least ?? (axis.time ? 10 * SECOND_MS : Math.abs(high) * 1e-4 || 1);
+  // A large counter that barely moves still fills the chart, short of the rounding of its ticks.
+  const share = high > low ? 1e-10 : 1e-4;
+  const least = axis.least ?? (axis.time ? 10 * SECOND_MS : Math.abs(high) * share || 1);
   const half = (Math.max(high - low, least) / 2) * (axis.time ? 1.02 : 1.14);
   const middle = (low + high) / 2;
   return [Math.max(middle - half, axis.floor ?? -Infinity), middle + half];

@@ -126,7 +126,9 @@ export class Chart {
       },
       series: [{}, ...series.filter(isSampled).flatMap((one) => plotSeries(one, look))],
       bands: columns.flatMap((one, k) =>
-        one === columns[k + 1] ? { series: [k + 2, k + 1], fill: `${look.ink(one.colour)}40` } : [],
+        one.mark === "band" && one === columns[k + 1]
+          ? { series: [k + 2, k + 1], fill: `${look.ink(one.colour)}40` }
+          : [],
       ),
       cursor: {
         y: false,

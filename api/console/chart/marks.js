@@ -6,8 +6,9 @@ import { h } from "../lib/dom.js";
 
 /**
  * @typedef {object} Look
- * @property {"dots" | "crosses" | "line" | "steps" | "band" | "level" | "moment" | "shade" | "zone"} mark
- *   A band runs from `y` to `upper`. A level lies across at each `y`, and a moment stands at each `x`.
+ * @property {"dots" | "crosses" | "line" | "steps" | "band" | "bars" | "level" | "moment" | "shade" | "zone"} mark
+ *   A band, or a bar at each `x`, runs from `y` to `upper`.
+ *   A level lies across at each `y`, and a moment stands at each `x`.
  *   A shade covers `spans` of x, and a zone those of y.
  * @property {string} colour As the style sheet names it.
  * @property {string | false | null} [label] For the legend.
@@ -27,8 +28,11 @@ import { h } from "../lib/dom.js";
  * @typedef {Look & Values} Series
  */
 
+// Beyond this many, dots are drawn small.
+const FEWEST_CROWDED = 150;
+
 /** @param {Look} series */
-export const isSampled = ({ mark }) => ["dots", "crosses", "line", "steps", "band"].includes(mark);
+export const isSampled = ({ mark }) => ["dots", "crosses", "line", "steps", "band", "bars"].includes(mark);
 
 /** @param {Look[]} series */
 export const legendOf = (series) =>
@@ -44,48 +48,76 @@ export const legendOf = (series) =>
  */
 export function tableOf({ x = [], y = [], upper, gap = Infinity }) {
   const breaks = x.slice(1).flatMap((next, k) => (next - x[k] > gap ? [(x[k] + next) / 2] : []));
-  const nulls = breaks.map(() => null);
-  return [x.concat(breaks), ...(upper ? [y, upper] : [y]).map((values) => values.concat(nulls))];
+  return upper ? [x, y, upper] : [x.concat(breaks), y.concat(breaks.map(() => null))];
 }
 
 /**
- * @param {Series} series
- * @param {number} rem
- * @returns {uPlot.Series.PathBuilder}
+ * A series that draws each sample by itself. One path through thousands of marks is many times slower to fill.
+ *
+ * @param {(plot: uPlot, column: number, rows: number[]) => void} draw It is given the rows that have values.
+ * @param {string} ink
+ * @returns {uPlot.Series}
  */
+const drawnBy = (draw, ink) => ({
+  paths: () => null,
+  points: {
+    show(plot, column, first, last) {
+      const { ctx: pen, bbox: box } = plot;
+      const rows = [];
+      for (let k = first; k <= last; k++) if (plot.data[column][k] != null) rows.push(k);
+      pen.save();
+      pen.beginPath();
+      pen.rect(box.left, box.top, box.width, box.height);
+      pen.clip();
+      pen.fillStyle = pen.strokeStyle = ink;
+      pen.setLineDash([]);
+      draw(plot, column, rows);
+      pen.restore();
+      return false;
+    },
+  },
+});
+
+/** @type {(plot: uPlot, column: number, row: number) => number[]} */
+const pixelOf = (plot, column, row) => [
+  plot.valToPos(plot.data[0][row], "x", true),
+  plot.valToPos(plot.data[column][row] ?? NaN, "y", true),
+];
+
+/** @type {(series: Series, rem: number) => Parameters<typeof drawnBy>[0]} */
 const symbols =
   ({ mark, size, pinned }, rem) =>
-  (plot, index, first, last) => {
-    const { left, top, width, height } = plot.bbox;
-    const [path, clip] = [new Path2D(), new Path2D()];
-    clip.rect(left, top, width, height);
-    /** @type {Set<number>} */
-    const pixels = new Set();
-    const points = [];
-    for (let k = first; k <= last; k++) {
-      const value = plot.data[index][k];
-      if (value == null) continue;
-      const [x, y] = [plot.valToPos(plot.data[0][k], "x", true), plot.valToPos(value, "y", true)];
-      // However many samples there are, each pixel is drawn once.
-      const pixel = Math.round(y) * 2 ** 16 + Math.round(x);
-      if (!pixels.has(pixel)) points.push([x, y]);
-      pixels.add(pixel);
-    }
-    const r = uPlot.pxRatio * rem * (size ?? (mark === "dots" && points.length > 150 ? 0.085 : 0.17));
-    for (const [x, free] of points) {
-      const y = pinned ? Math.min(Math.max(free, top + r), top + height - r) : free;
-      if (mark === "dots") {
-        path.moveTo(x + r, y);
-        path.arc(x, y, r, 0, 2 * Math.PI);
+  (plot, column, rows) => {
+    const { ctx: pen, bbox: box } = plot;
+    const crowded = mark === "dots" && rows.length > FEWEST_CROWDED;
+    const r = uPlot.pxRatio * rem * (size ?? (crowded ? 0.085 : 0.17));
+    pen.lineWidth = 0.07 * rem * uPlot.pxRatio;
+    for (const row of rows) {
+      const [x, free] = pixelOf(plot, column, row);
+      const y = pinned ? Math.min(Math.max(free, box.top + r), box.top + box.height - r) : free;
+      pen.beginPath();
+      if (crowded) {
+        pen.fillRect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r);
+      } else if (mark === "dots") {
+        pen.arc(x, y, r, 0, 2 * Math.PI);
+        pen.fill();
       } else {
         for (const side of [-r, r]) {
-          path.moveTo(x - r, y - side);
-          path.lineTo(x + r, y + side);
+          pen.moveTo(x - r, y - side);
+          pen.lineTo(x + r, y + side);
         }
+        pen.stroke();
       }
     }
-    return mark === "dots" ? { fill: path, clip } : { stroke: path, clip };
   };
+
+/** @type {Parameters<typeof drawnBy>[0]} Up to the next column's values. */
+function bars(plot, column, rows) {
+  for (const row of rows) {
+    const [[x, low], [, high]] = [pixelOf(plot, column, row), pixelOf(plot, column + 1, row)];
+    plot.ctx.fillRect(Math.round(x), high, uPlot.pxRatio, low - high);
+  }
+}
 
 /** @type {(rem: number) => number[]} */
 const dashes = (rem) => [0.4 * rem * uPlot.pxRatio, 0.3 * rem * uPlot.pxRatio];
@@ -101,8 +133,9 @@ export function plotSeries(series, { rem, ink }) {
   const stroke = ink(series.colour);
   const common = { stroke, alpha: series.faint ? 0.4 : 1, points: { show: false }, pxAlign: 0 };
   if (series.mark === "band") return [0, 1].map(() => ({ ...common, stroke: `${stroke}00` }));
-  if (series.mark === "dots") return [{ ...common, fill: stroke, paths: symbols(series, rem) }];
-  if (series.mark === "crosses") return [{ ...common, width: 0.07 * rem, paths: symbols(series, rem) }];
+  if (series.mark === "bars") return [drawnBy(bars, `${stroke}60`), { ...common, paths: () => null }];
+  if (["dots", "crosses"].includes(series.mark))
+    return [{ ...common, ...drawnBy(symbols(series, rem), stroke) }];
   const paths = series.mark === "steps" ? uPlot.paths.stepped?.({ align: 1 }) : uPlot.paths.linear?.();
   return [{ ...common, width: 0.1 * rem, dash: series.dashed ? dashes(rem) : [], paths }];
 }

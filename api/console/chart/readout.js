@@ -38,7 +38,7 @@ export function nearestSample(plot, columns, axes) {
   const { left = -1, top = 0 } = plot.cursor;
   if (left < 0) return null;
   const found = columns.flatMap((series, k) => {
-    const row = series.mark === "band" ? -1 : nearestRow(plot, k + 1, plot.posToVal(left, "x"));
+    const row = series.upper ? -1 : nearestRow(plot, k + 1, plot.posToVal(left, "x"));
     if (row < 0) return [];
     const [x, y] = [plot.data[0][row], plot.data[k + 1][row] ?? NaN];
     return {

@@ -20,6 +20,17 @@ const findings = ({ refusal, waits_for, changes }) => [
 ];
 
 /**
+ * A check that fails must not lock the dialog: the station asks the same question when it is answered.
+ *
+ * @type {(error: Error) => Clearance}
+ */
+const unchecked = ({ message }) => ({
+  refusal: null,
+  waits_for: "not known",
+  changes: [`not known, since the check failed. ${message}`],
+});
+
+/**
  * Tells `show` a command's clearance, and again after whatever may change it.
  *
  * @param {number} id
@@ -31,7 +42,7 @@ export function followClearance(id, show, signal) {
   const load = refresher(
     async () => {
       /** @type {Clearance} */
-      const clearance = await get(`/commands/${id}/clearance`);
+      const clearance = await get(`/commands/${id}/clearance`).catch(unchecked);
       waiting = clearance.waits_for !== null;
       if (!signal.aborted) show(clearance);
     },

@@ -141,15 +141,15 @@ export const historyTable = (command) =>
  */
 export const verificationTable = (plan, code) =>
   table(
-    ["Rev", "Epoch (UTC)", ">Monitors wrong", ">Axis miss (deg)", ">Allowed", "Finding"],
+    ["Rev", "Epoch (UTC)", ">Monitors off", ">Miss", ">Allowed", "Finding"],
     (plan.verification?.revolutions ?? [])
       .toReversed()
       .map((check) => [
         h("a", { href: link(code, "revolution", check.revolution_id) }, check.rev),
         dayMinute(check.epoch),
         `${check.monitors_mismatched} of ${check.monitors_checked}`,
-        fixed(check.axis_miss_deg, 2),
-        fixed(check.axis_allowed_deg, 2),
+        degrees(check.axis_miss_deg),
+        degrees(check.axis_allowed_deg, 1),
         check.problem ? h(".wrap.caution", check.problem) : "as planned",
       ]),
     "No revolution has been flown under this plan yet.",

@@ -40,7 +40,10 @@ export const figures = (value, count = 3) =>
  *
  * @param {number} value
  */
-export const reading = (value) => String(Number.isInteger(value) ? value : Number(value.toPrecision(7)));
+export function reading(value) {
+  if (Number.isInteger(value)) return String(value);
+  return String(Number(Math.abs(value) < 1e4 ? value.toPrecision(7) : value.toFixed(3)));
+}
 /** @param {number} value */
 export const whole = (value) => value.toLocaleString("en-US");
 /** @type {(count: number, noun: string) => string} */

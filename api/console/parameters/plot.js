@@ -12,6 +12,18 @@ const MOST_SAMPLES = 5000;
 // A line is not drawn across a silence of this many usual steps.
 const GAP_STEPS = 10;
 
+let lastRead = Promise.resolve();
+
+/**
+ * One plot at a time. A dozen at once would take every connection that a browser opens, and a hold would wait.
+ *
+ * @param {() => Promise<void>} read
+ */
+function inTurn(read) {
+  lastRead = lastRead.then(read, read);
+  return lastRead;
+}
+
 /** @param {Interval} range */
 export const spanQuery = ([from, to]) => ({
   start: new Date(from).toISOString(),
@@ -35,12 +47,12 @@ function whole(samples, stepped) {
 }
 
 /** @type {(thinned: Thinned) => Series[]} */
-function extremes({ items, bucket_s }) {
+function extremes({ items }) {
   const x = items.map((one) => Date.parse(one.start));
   const [least, greatest] = [items.map((one) => one.min), items.map((one) => one.max)];
   const label = "least to greatest";
   return [
-    { mark: "band", colour: "blue", label, x, y: least, upper: greatest, gap: 3000 * bucket_s },
+    { mark: "bars", colour: "blue", label, x, y: least, upper: greatest },
     { mark: "dots", colour: "blue", name: "least", x, y: least },
     { mark: "dots", colour: "blue", name: "greatest", x, y: greatest },
   ];
@@ -85,32 +97,30 @@ export function parameterPlot(craft, { name, unit, limits, states }, timeline, s
   /** @type {Interval} */
   let range = [0, 0];
 
-  const load = refresher(
-    async () => {
-      const asked = range;
-      const points = Math.min(Math.max(chart.element.clientWidth, 300), 2000);
-      /** @type {Thinned} */
-      const thinned = await get(`${path}/thinned`, { ...spanQuery(asked), points });
-      const count = thinned.items.reduce((sum, bucket) => sum + bucket.count, 0);
-      const page =
-        count &&
-        count <= MOST_SAMPLES &&
-        (await get(`${path}/samples`, { ...spanQuery(asked), limit: MOST_SAMPLES }));
-      // With a cursor, the page is not all of them: a parameter that is in few frames is slow to find.
-      const series =
-        page && (!page.next || page.items.length >= count) ? whole(page.items, named) : extremes(thinned);
-      // Until one zooms in, the nearest limits stay in view.
-      const include = timeline.zoomed && count ? [] : margins.flatMap((limit) => limit ?? []);
-      chart.show({
-        x: { time: true, range: asked },
-        y: { include, ...(named && { names: states, whole: true, least: 1 }) },
-        series: [...(limits ? bands(limits) : []), ...(count ? series : [])],
-        none: "No samples in this range",
-      });
-    },
-    500,
-    signal,
-  );
+  async function read() {
+    if (signal.aborted) return;
+    const asked = range;
+    const points = Math.min(Math.max(chart.element.clientWidth, 300), 2000);
+    /** @type {Thinned} */
+    const thinned = await get(`${path}/thinned`, { ...spanQuery(asked), points });
+    const count = thinned.items.reduce((sum, bucket) => sum + bucket.count, 0);
+    const page =
+      count &&
+      count <= MOST_SAMPLES &&
+      (await get(`${path}/samples`, { ...spanQuery(asked), limit: MOST_SAMPLES }));
+    // With a cursor, the page is not all of them: a parameter that is in few frames is slow to find.
+    const series =
+      page && (!page.next || page.items.length >= count) ? whole(page.items, named) : extremes(thinned);
+    // Until one zooms in, the nearest limits stay in view.
+    const include = timeline.zoomed && count ? [] : margins.flatMap((limit) => limit ?? []);
+    chart.show({
+      x: { time: true, range: asked },
+      y: { include, ...(named && { names: states, whole: true, least: 1 }) },
+      series: [...(limits ? bands(limits) : []), ...(count ? series : [])],
+      none: "No samples in this range",
+    });
+  }
+  const load = refresher(() => inTurn(read), 500, signal);
 
   /** @param {Interval} next */
   function show(next) {

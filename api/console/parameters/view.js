@@ -6,7 +6,7 @@ import { dateTime, parseTime, whole } from "../lib/format.js";
 import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
 import { badge, button, downloadButton, empty, notify, panel, scroller, select } from "../lib/widgets.js";
-import { remember } from "../shell/routes.js";
+import { currentRoute, remember } from "../shell/routes.js";
 import { followParameters, latestTable } from "./latest.js";
 import { parameterPlot, spanQuery } from "./plot.js";
 
@@ -153,7 +153,7 @@ export function parametersView(craft, signal) {
       if (Number(span.value) !== USUAL_SPAN_S) query.set("span", span.value);
       for (const [k, ms] of timeline.zoomed?.entries() ?? [])
         query.set(k ? "to" : "from", new Date(ms).toISOString());
-      remember(craft.code, "parameters", query);
+      if (currentRoute().view === "parameters") remember(craft.code, "parameters", query);
     },
     300,
     signal,

@@ -166,7 +166,7 @@ export function passView(craft, signal) {
       ".column",
       solves && [
         panel(".attitude", "Attitude", attitude, attitudeTools),
-        panel(".grow", "Settling", settling.element),
+        panel(".grow", "Settling", settling.element, settling.timeline.tools),
       ],
       nextPasses(craft, signal),
     ),

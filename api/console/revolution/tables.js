@@ -15,7 +15,10 @@ export const pairsTable = (attitude) =>
   table(
     ["Sensors", "From", "To", ">Points", ">RA (deg)", ">Dec (deg)"],
     (attitude?.pairs ?? []).map((pair) => [
-      pair.sensors,
+      h(
+        ".wrap",
+        pair.sensors.split(/(?<=\+)/).map((part) => [part, h("wbr")]),
+      ),
       timeOfDay(pair.start).slice(0, 5),
       timeOfDay(pair.end).slice(0, 5),
       pair.count,
@@ -49,7 +52,7 @@ export function biasesTable(attitude) {
   const row = ([name, { value, sigma }]) => {
     const { label = name, unit } = known.find((bias) => bias.name === name) ?? {};
     const digits = Math.min(Math.max(1 - Math.floor(Math.log10(sigma || 1e-3)), 0), 6);
-    return [unit ? `${label} (${unit})` : label, fixed(value, digits), fixed(sigma, digits)];
+    return [h(".wrap", unit ? `${label} (${unit})` : label), fixed(value, digits), fixed(sigma, digits)];
   };
   const rows = Object.entries(attitude?.biases ?? {}).sort(([a], [b]) => a.localeCompare(b));
   return table(["Bias", ">Value", ">Sigma"], rows.map(row), "None was estimated.");

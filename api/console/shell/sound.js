@@ -56,7 +56,8 @@ export function soundControl() {
       blocked,
       choice.value !== "" && audio?.state !== "running" && badge("warning", "click to allow sound"),
     );
-    const ringing = station.status.alarms.filter((alarm) => isNew(alarm) && !alarm.cleared_at);
+    // Cleared ones too: in data that are played back, a limit is crossed and recrossed within a second.
+    const ringing = station.status.alarms.filter(isNew);
     // A console that cannot hear the station cannot hear its alarms either.
     const critical = station.lost || ringing.some((alarm) => alarm.severity === "critical");
     if (audio?.state !== "running" || !choice.value) return;
