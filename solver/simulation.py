@@ -46,6 +46,7 @@ def simulate_tape(
     coils: CoilState = ALL_OFF,
     rough: bool = False,
     seed: int = 0,
+    bias_seed: int | None = None,
     parity: bool = False,
     flown: Callable[[Floats], Track] | None = None,
     spare_words: Callable[[Floats], Mapping[int, Floats]] | None = None,
@@ -53,6 +54,7 @@ def simulate_tape(
     """A tape that begins at `start`: by default one orbit if stored, and ten minutes in real time.
 
     Every tape has noise and rounding. A `rough` one also has the faults that the paper reports.
+    Tapes with one `bias_seed` have the same biases, as those of one spacecraft do.
     `flown` gives the motion at the frames' times, in place of the solver's own dynamics.
     `spare_words` gives the counts of further words at those times.
     """
@@ -74,7 +76,8 @@ def simulate_tape(
     time_ms = 100 * round(start.time_s * 10) + period_ms * distance
     counts = int(rng.integers(256)) + distance
     truth = flown(time_ms / 1000) if flown else fly(orbit, profile, start, steps, time_ms / 1000, coils)
-    biases = _rough_biases(rng) if rough else NO_BIASES
+    bias_rng = rng if bias_seed is None else np.random.default_rng(bias_seed)
+    biases = _rough_biases(bias_rng) if rough else NO_BIASES
     exact = readings(Scene.of(orbit, truth.time_s), profile, truth.axis, 60 / truth.spin_rpm, biases)
     columns = exact.columns() | _monitors(truth.time_s, steps, coils)
     for sensor in SENSORS:

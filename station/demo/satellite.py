@@ -66,6 +66,7 @@ class Satellite:
             coils=self._coils,
             rough=True,
             seed=self._rev,
+            bias_seed=self._profile.code,
             spare_words=spare_words,
         )
         end_s = round(start.time_s + self._orbit.period_s)
