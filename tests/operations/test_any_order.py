@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
+import pytest
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -236,18 +237,22 @@ class Station(RuleBasedStateMachine):
         self.tally.append("restore")
 
 
+@pytest.mark.timeout(900)
 def test_no_text_leaves_twice_unapproved_out_of_order_on_hold_or_on_failed_premises(postgres, tmp_path):
     tally = []
     limits = settings(
-        max_examples=14,
+        max_examples=7,
         stateful_step_count=25,
         deadline=None,
         database=None,
         phases=[Phase.generate],  # shrinking would take many minutes; a failure prints its steps
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(
-        seed(10)(lambda: Station(postgres, tmp_path / "backup.zip", tally)), settings=limits
-    )
-    # A station that sent nothing would pass too.
-    assert tally.count("whole") >= 10 and "restore" in tally, Counter(tally)
+    # A station that sent nothing would pass too, so the rounds go on until enough has happened.
+    # A seed does not fix how soon: Hypothesis also draws on the constants of whichever modules are loaded.
+    for rounds in range(1, 9):
+        machine = seed(rounds)(lambda: Station(postgres, tmp_path / "backup.zip", tally))
+        run_state_machine_as_test(machine, settings=limits)
+        if enough := rounds >= 2 and tally.count("whole") >= 10 and "restore" in tally:
+            break
+    assert enough, Counter(tally)

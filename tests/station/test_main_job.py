@@ -65,7 +65,9 @@ def test_tapes_that_follow_each_other_on_a_socket_keep_their_own_bytes(stations)
     api.await_spooled(sum(len(tape(name)) for name in names))
     assert all(one["year_source"] == "clock" for one in api.items("/tapes"))
     waiting = eventually(lambda: (first := api.items("/tapes")[0])["state"] == "waiting" and first)
-    assert "no orbit" in waiting["reason"] and "no orbit" in api.get("/spacecraft/3/attitudes/latest").text
+    assert "no orbit" in waiting["reason"]
+    # This speaks of the newest revolution, which the worker may reach after the first.
+    eventually(lambda: "no orbit" in api.get("/spacecraft/3/attitudes/latest").text, "the reason")
 
     for name in names:
         api.ok("/spacecraft/3/orbits", orbit(name))
