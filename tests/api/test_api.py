@@ -267,6 +267,7 @@ def disposable(postgres, tmp_path):
 
 
 @pytest.mark.xdist_group("schemathesis")
+@pytest.mark.timeout(900)  # it tries every route, which takes minutes on a busy machine
 def test_schemathesis_finds_no_departure_from_the_document(disposable, tmp_path):
     disposable.operator.ok(PLANS, {"goal": "acquire", "days": 1})
     # The token must not be one that a generated request could revoke; and the stream has to end.
