@@ -14,10 +14,11 @@ _REVOLUTIONS, _WARM_UP, _MISSION = 240, 30, 23_000
 
 
 def _per_second(postgres: EmbeddedPostgres, files: list[Path], workers: int) -> float:
+    own_solves = Settings(no_joint=True)  # these copies all have one time, which no joint fit would meet
     with rig.empty_store(postgres) as store:
         bulk.add_context(store, [], [TAPES / rig.NAME / "orbit.tle"], 3)
         bulk.import_files(store, files, 1975, lambda _: None)
-        seen = [(time.perf_counter(), left) for left in bulk.drain(store, Settings(), workers)]
+        seen = [(time.perf_counter(), left) for left in bulk.drain(store, own_solves, workers)]
         with store.read() as db:
             assert counts(db) == {"solved": len(files)}
     (began_s, first), *_, (ended_s, last) = [one for one in seen if 0 < one[1] <= len(files) - _WARM_UP]
