@@ -10,6 +10,8 @@ _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 # CR CR LF is one line end, but bare CRs are one each. Looking behind keeps a long run of them linear.
 _LINE_END = re.compile("(?<!\r)\r+\n|[\r\x85\u2028\u2029]")
 _SAMPLE_BYTES = 4096
+MAX_DIGITS = 300  # a float holds any such number, and no file's name is as long
+_TOO_MANY_DIGITS = re.compile(rf"(?<![\d_])[\d_]{{{MAX_DIGITS + 1}}}")
 
 
 def marked_encoding(data: bytes) -> tuple[str | None, int]:
@@ -52,6 +54,12 @@ def decode_text(data: bytes, what: str) -> str:
     if "\0" in text:
         raise InputError(f"{what} is not a text file; save it as plain text in UTF-8")
     return _LINE_END.sub("\n", text) if "\r" in text or not text.isascii() else text
+
+
+def check_digits(text: str, what: str) -> None:
+    """For short text that may be read as a number. Python cannot convert, or even print, the longest."""
+    if _TOO_MANY_DIGITS.search(text):
+        raise InputError(f"{what} has a number of more than {MAX_DIGITS} digits")
 
 
 def _decode(data: bytes, encodings: list[str]) -> str | None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from operations.commanding import notice_copy
 from station import database, liveness
+from station.printing import LogFormatter
 from station.settings import Settings
 from store import schema
 from store.database import UNAVAILABLE, Store, cause
@@ -23,7 +24,9 @@ _QUIET_START_S = 5.0  # a database that is only starting is not worth a warning
 def begin(role: str, *, supervised: bool = False) -> threading.Event:
     """Returns the event that says to stop."""
     logging.Formatter.converter = time.gmtime
-    logging.basicConfig(format=f"%(asctime)s {role}: %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
+    handler = logging.StreamHandler()
+    handler.setFormatter(LogFormatter(f"%(asctime)s {role}: %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
+    logging.basicConfig(handlers=[handler])
     for package in ("station", "ingest", "api", "operations"):
         logging.getLogger(package).setLevel(os.environ.get("TAIYO_LOG_LEVEL", "INFO").upper())
     # An outage is reported once, by us, and not at each of their retries.

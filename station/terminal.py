@@ -7,14 +7,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 from typer import Option
 
 from decoder.errors import InputError
 from decoder.times import parse_time
+from station.printing import lines, one_line
 
 ProfileOption = Annotated[str, Option("--profile", help="A bundled profile's name, or a TOML file.")]
 OrbitOption = Annotated[
@@ -44,12 +41,18 @@ def print_json(value: object) -> None:
 
 
 def print_table(columns: Iterable[str], rows: Iterable[Iterable[object]], title: str | None = None) -> None:
-    table = Table(box=box.SIMPLE_HEAD, title=Text(title) if title else None, title_justify="left")
+    # Here, so that the roles and the commands that print JSON do not load it.
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, title=Text(lines(title)) if title else None, title_justify="left")
     for column in columns:
-        table.add_column(column, overflow="fold")
+        table.add_column(Text(lines(column)), overflow="fold")
     for row in rows:
         # Text, so that brackets in a user's words are not read as markup.
-        table.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
+        table.add_row(*(Text("" if cell is None else lines(str(cell))) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200, highlight=False).print(table)
 
 
@@ -59,4 +62,4 @@ def tally(counts: Mapping[str, int]) -> str:
 
 def warn(*messages: str) -> None:
     for message in messages:
-        print(f"taiyo: {message}", file=sys.stderr)
+        print(one_line(f"taiyo: {message}"), file=sys.stderr)
