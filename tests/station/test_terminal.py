@@ -25,7 +25,8 @@ def test_the_help_lists_every_subcommand_and_loads_none():
 
 
 @pytest.mark.parametrize("args", [["decode", HOSTILE], ["alive", HOSTILE], [f"--{HOSTILE}"]])
-def test_an_error_shows_the_control_characters_of_a_name(args):
+def test_an_error_shows_the_control_characters_of_a_name(args, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
     done = taiyo(*args)
     assert done.returncode and r"a\x1b]0;title\x07\x9b2J\u202e\rb\nforged" in done.stderr
     assert not CONTROL.search(done.stderr)
