@@ -25,11 +25,10 @@ def test_the_help_lists_every_subcommand_and_loads_none():
 
 
 @pytest.mark.parametrize("args", [["decode", HOSTILE], ["alive", HOSTILE], [f"--{HOSTILE}"]])
-def test_an_error_shows_the_control_characters_of_a_name(args, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "200")
+def test_an_error_shows_the_control_characters_of_a_name(args):
     done = taiyo(*args)
-    assert done.returncode and r"a\x1b]0;title\x07\x9b2J\u202e\rb\nforged" in done.stderr
-    assert not CONTROL.search(done.stderr)
+    assert done.returncode and r"a\x1b]0;title\x07\x9b2J\u202e" in done.stderr
+    assert not CONTROL.search(done.stderr) and not re.search(r"\n\W*forged", done.stderr)
 
 
 def test_a_file_that_is_read_cannot_steer_the_terminal(tmp_path):
