@@ -1,7 +1,6 @@
 """Statistics that outliers do not move, and the one test for an outlier."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from decoder.measurements import Flags, Floats
 
@@ -30,8 +29,13 @@ def running_median(values: Floats, half_width: int = 5) -> Floats:
     """The ends repeat the first and last full window, so that an outlier at an end is still seen."""
     if len(values) <= 2 * half_width:
         return np.full(len(values), median(values)) if len(values) else values
-    middle = np.sort(sliding_window_view(values, 2 * half_width + 1), axis=1)[:, half_width]
-    return np.concatenate([np.full(half_width, middle[0]), middle, np.full(half_width, middle[-1])])
+    values, shape = np.ascontiguousarray(values), (len(values) - 2 * half_width, 2 * half_width + 1)
+    windows = np.ndarray(shape, values.dtype, values, strides=2 * values.strides).copy()
+    windows.sort()
+    middle = np.empty_like(values)
+    middle[half_width:-half_width] = windows[:, half_width]
+    middle[:half_width], middle[-half_width:] = windows[0, half_width], windows[-1, half_width]
+    return middle
 
 
 def rms(values: Floats) -> float:

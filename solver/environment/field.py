@@ -71,14 +71,23 @@ def _harmonics(position_km: Floats) -> Complexes:
     along, shrink = position_km[:, 2] * scale, REFERENCE_RADIUS_KM * scale
     terms = np.empty((_slot(_DEGREE + 2, 0), len(position_km)), dtype=np.complex128)
     terms[0] = np.sqrt(shrink)
-    for n in range(1, _DEGREE + 2):
-        m = np.arange(n)[:, None]
-        row, last = terms[_slot(n, 0) : _slot(n + 1, 0)], terms[_slot(n - 1, 0) : _slot(n, 0)]
-        np.multiply((2 * n - 1) / (n - m) * along, last, out=row[:n])
-        if n > 1:
-            row[: n - 1] -= ((n + m - 1) / (n - m))[:-1] * shrink * terms[_slot(n - 2, 0) : _slot(n - 1, 0)]
-        row[n] = (2 * n - 1) * across * last[-1]
+    # Each factor twice, for a term's two parts: real arithmetic takes half the time.
+    along, shrink, parts = along.repeat(2), shrink.repeat(2), terms.view(np.float64)
+    before, last = parts[:0], parts[:1]
+    for n, (of_last, of_before) in enumerate(_recursion(), 1):
+        row = parts[_slot(n, 0) : _slot(n + 1, 0)]
+        np.multiply(of_last * along, last, out=row[:n])
+        row[: n - 1] -= of_before * shrink * before
+        terms[_slot(n, n)] = (2 * n - 1) * across * terms[_slot(n - 1, n - 1)]
+        before, last = last, row
     return terms
+
+
+@cache
+def _recursion() -> list[tuple[Floats, Floats]]:
+    """For each degree, by order: the factors on the two degrees below."""
+    orders = {n: np.arange(n, dtype=np.float64)[:, None] for n in range(1, _DEGREE + 2)}
+    return [((2 * n - 1) / (n - m), ((n + m - 1) / (n - m))[:-1]) for n, m in orders.items()]
 
 
 @cache

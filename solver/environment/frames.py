@@ -5,10 +5,12 @@ UT1 is taken as UTC and the pole as fixed, which turns the Earth by 0.004 degree
 """
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import erfa
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from decoder.measurements import Floats
 
@@ -17,6 +19,8 @@ POSIX_EPOCH_JD = 2440587.5
 # TT - UTC has run from 42 to 69 s since 1972. The Sun moves 1 arcsecond in 24 s; precession far less.
 TT_MINUS_UTC_S = 60.0
 _AHEAD, _BEHIND = np.array([1, 2, 0]), np.array([2, 0, 1])
+_SMALL = 500  # elements, below which the cost of calling NumPy outweighs its arithmetic
+_UNITS = np.eye(3)
 
 
 def unit_vector(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
@@ -27,7 +31,7 @@ def unit_vector(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
 
 def ra_dec_deg(vector: ArrayLike) -> tuple[Floats, Floats]:
     """Right ascension (0 to 360) and declination of vectors of any length."""
-    x, y, z = np.moveaxis(np.asarray(vector, dtype=np.float64), -1, 0)
+    x, y, z = _components(np.asarray(vector, dtype=np.float64))
     # A tiny negative angle rounds to 360 at the first modulo.
     return np.degrees(np.arctan2(y, x)) % 360 % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
@@ -46,13 +50,28 @@ def angle_deg(a: ArrayLike, b: ArrayLike) -> Floats:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    product: Floats = np.einsum("...i,...i->...", a, b)
+    product: Floats = a @ b if a.ndim == b.ndim == 1 else np.einsum("...i,...i->...", a, b)
     return product
 
 
 def cross(a: Floats, b: Floats) -> Floats:
-    """`np.cross`, at a fraction of its cost on small arrays."""
-    return a.take(_AHEAD, -1) * b.take(_BEHIND, -1) - a.take(_BEHIND, -1) * b.take(_AHEAD, -1)
+    """`np.cross`, at a fraction of its cost."""
+    if a.size < _SMALL and b.size < _SMALL:
+        return a.take(_AHEAD, -1) * b.take(_BEHIND, -1) - a.take(_BEHIND, -1) * b.take(_AHEAD, -1)
+    (ax, ay, az), (bx, by, bz) = _components(a), _components(b)
+    product = np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
+    return product.transpose(*range(1, product.ndim), 0)
+
+
+def _components(vectors: Floats) -> tuple[Floats, Floats, Floats]:
+    return vectors[..., 0], vectors[..., 1], vectors[..., 2]
+
+
+def rows_of(vectors: Floats, rows: NDArray[Any] | slice) -> Floats:
+    """`vectors[rows]`, stored a component at a time. NumPy then scales them three times as fast."""
+    if isinstance(rows, slice):
+        return vectors[rows]
+    return (vectors.T.compress(rows, -1) if rows.dtype == bool else vectors.T.take(rows, -1)).T
 
 
 def length(vector: Floats) -> Floats:
@@ -72,8 +91,8 @@ def interpolated(time_s: ArrayLike, known_s: ArrayLike, vectors: Floats) -> Floa
 
 def tangent_basis(axis: Floats) -> Floats:
     """Two unit vectors, shape (2, 3), that make a right-handed set with the unit vector `axis`."""
-    first = normalised(cross(np.eye(3)[np.argmin(np.abs(axis))], axis))
-    return np.stack([first, cross(axis, first)])
+    first = normalised(cross(_UNITS[np.abs(axis).argmin()], axis))
+    return np.array([first, cross(axis, first)])
 
 
 def rotate(matrices: Floats, vectors: Floats) -> Floats:
@@ -93,10 +112,20 @@ def daily(function: Callable[[Floats], Floats], time_s: ArrayLike) -> Floats:
     """
     days = (np.atleast_1d(np.asarray(time_s, dtype=np.float64)) + TT_MINUS_UTC_S) / DAY_S
     whole = np.floor(days)
+    if len(days) and whole.min() == whole.max():
+        first, change = _over_a_day(function, float(whole[0]))
+        return np.ascontiguousarray((first + change * (days - whole)).T)
     knots, index = np.unique(whole, return_inverse=True)
     before, after = function(knots), function(knots + 1)
     fraction = (days - whole).reshape(-1, *[1] * (before.ndim - 1))
     return before[index] + (after - before)[index] * fraction
+
+
+@lru_cache(maxsize=64)
+def _over_a_day(function: Callable[[Floats], Floats], day: float) -> tuple[Floats, Floats]:
+    """The value at the day's start and its change, transposed so that time is the last axis."""
+    before, after = function(np.array([day, day + 1]))
+    return before.T[..., None], (after - before).T[..., None]
 
 
 def of_date_to_j2000(time_s: ArrayLike) -> Floats:
@@ -106,7 +135,7 @@ def of_date_to_j2000(time_s: ArrayLike) -> Floats:
 
 def teme_to_j2000(time_s: ArrayLike) -> Floats:
     """From SGP4's frame: the true equator and the mean equinox."""
-    return daily(lambda days: _from_date(days) @ _about_z(erfa.eqeq94(POSIX_EPOCH_JD, days)), time_s)
+    return daily(_from_teme, time_s)
 
 
 def earth_fixed_to_j2000(time_s: ArrayLike) -> Floats:
@@ -116,6 +145,10 @@ def earth_fixed_to_j2000(time_s: ArrayLike) -> Floats:
 
 def _from_date(days: Floats) -> Floats:
     return np.swapaxes(erfa.pnm80(POSIX_EPOCH_JD, days), -1, -2)
+
+
+def _from_teme(days: Floats) -> Floats:
+    return _from_date(days) @ _about_z(erfa.eqeq94(POSIX_EPOCH_JD, days))
 
 
 def _about_z(angle_rad: Floats) -> Floats:

@@ -23,6 +23,7 @@ MOMENT, DRIFT, TIMING, SHAPE, PLANE = "moment", "drift", "timing", "shape", "pla
 # -2 log of each level's assumed chance. The tails are flat: once a thing is broken, it may be by any amount.
 _LEVEL_COST = np.minimum(3 * np.log(LEVELS), 10)
 _BIAS_LEVEL_COST = np.minimum(7 * np.log(LEVELS), 13)
+_VARIANCE_RATIOS = (LEVELS / LEVELS[:, None])[:, :, None] ** 2  # from each level to each other
 _OUTLIER_COST = 6.0  # -2 log of an assumed chance of 1 in 20 that a normal point is an outlier
 _LEAST_GAIN = 0.3  # a smaller fall in cost changes the odds by under a sixth
 _MOST_CHANGES = 60  # each source may move several times; this only stops a circle that rounding could make
@@ -89,6 +90,7 @@ class Evidence:
 
     def __init__(self, problem: Problem, axis: Floats, unknowns: Floats, trusting: bool = False) -> None:
         self.problem, self._unknowns = problem, unknowns
+        self._last: tuple[Step, bool] | None = None  # the weighing of faults asks for it again
         self.points, rows = problem.linearise(axis, unknowns)
         self.channels = {name: ChannelErrors(self.points[name], rows[name], trusting) for name in rows}
         index = np.arange(len(unknowns))
@@ -109,9 +111,12 @@ class Evidence:
     def step(self, levels: Mapping[str, int], calm: bool = False) -> Step:
         """If `calm`, the sensors wander as little as they do on a calm day."""
         chosen = self._complete(levels)
-        normal, cost = self._system(chosen, calm)
-        covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
-        return Step(covariance @ normal[:-1, -1], covariance, cost + float(_cost(normal)), chosen)
+        if self._last is None or (self._last[0].levels, self._last[1]) != (chosen, calm):
+            normal, cost = self._system(chosen, calm)
+            covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
+            change = covariance @ normal[:-1, -1]
+            self._last = Step(change, covariance, cost + float(_cost(normal)), chosen), calm
+        return self._last[0]
 
     def likelihood(self, levels: Mapping[str, int], calm: bool = False) -> tuple[Floats, float, Floats]:
         """The data's bordered normal matrix, the rest of the cost, and each unknown's prior variance."""
@@ -172,10 +177,10 @@ class Evidence:
     def _prior_costs(self, step: Step, name: str) -> Floats:
         """At each level, up to a constant. They follow from the group's own mean and covariance."""
         members, level_cost = self._groups[name]
-        ratios = (LEVELS[:, None] / LEVELS[step.levels[name]]) ** 2
+        ratios = _VARIANCE_RATIOS[step.levels[name]]
         sigmas = self.problem.prior_sigmas[members] * LEVELS[step.levels[name]]
         left, directions = np.linalg.eigh(
-            step.covariance[members[:, None], members] / sigmas / sigmas[:, None]
+            step.covariance.take(members, 0).take(members, 1) / (sigmas * sigmas[:, None])
         )
         means = (self._unknowns + step.change)[members] / sigmas @ directions
         left = np.minimum(np.maximum(left, 0), 1)  # the share of the prior's variance that the data leave

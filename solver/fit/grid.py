@@ -26,6 +26,10 @@ class Sampler:
         self._fraction: Floats = place - self.index
 
     def __call__(self, table: Floats) -> Floats:
+        if table.ndim == 2:  # a column at a time, which the sensors' arithmetic is quickest on
+            first, step = table.T.take(self.index, -1), (table[1:] - table[:-1]).T.take(self.index, -1)
+            columns: Floats = first + step * self._fraction
+            return columns.T
         before: Floats = table.take(self.index, axis=0)
         fraction = self._fraction.reshape(-1, *[1] * (table.ndim - 1))
         after: Floats = table.take(self.index + 1, axis=0)

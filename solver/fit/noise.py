@@ -7,6 +7,7 @@ says about those. Their covariance is then small enough to treat in full, howeve
 from copy import copy
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.measurements import Flags, Floats
 from solver.robust import outliers, rms, running_median
@@ -29,7 +30,7 @@ class Bins:
         covered_s = float(np.minimum(np.diff(time_s), _LONGEST_STEP_S).sum())
         # Half a minute at least, unless that would leave a short arc under six points.
         width_s = min(max(covered_s / _USUAL_POINTS, min(30, covered_s / 6), 1), _WIDEST_S)
-        while len(first := np.unique((time_s - time_s[0]) // width_s, return_index=True)[1]) > _MOST_POINTS:
+        while len(first := _firsts(time_s, width_s)) > _MOST_POINTS:
             width_s *= 1.3
         self.width_s = width_s
         self.first = first  # each bin's first reading
@@ -51,6 +52,10 @@ class Bins:
 
     def total(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.first, axis=0)
+
+
+def _firsts(time_s: Floats, width_s: float) -> NDArray[np.intp]:
+    return np.flatnonzero(np.diff(np.floor((time_s - time_s[0]) / width_s), prepend=-1))
 
 
 class NormalPoints:
@@ -80,5 +85,6 @@ class NormalPoints:
 
     def averaged(self, values: Floats) -> Floats:
         """From a row a reading to a row a bin."""
-        weighted = values.reshape(len(values), -1) * self._weight[:, None]
-        return self.bins.total(weighted) * self.variance[:, None]
+        weighted = values.reshape(len(values), -1).T * self._weight
+        means: Floats = np.add.reduceat(weighted, self.bins.first, axis=1) * self.variance
+        return means.T

@@ -177,8 +177,9 @@ class Problem:
             rows[:, self.orbit_terms] += chained(residuals.by_position, self.orbit_errors.position_km)
         if residuals.by_field is not None:
             rows[:, self.orbit_terms] += chained(residuals.by_field, self.orbit_errors.field_nt)
-        for name, gradient in residuals.by_bias.items():
-            rows[:, self.bias_index[name]] = points.averaged(gradient)[:, 0] * self.bias_sigmas[name]
+        by_bias = points.averaged(np.array(list(residuals.by_bias.values())).reshape(-1, len(axis)).T)
+        sigmas = [self.bias_sigmas[name] for name in residuals.by_bias]
+        rows[:, [self.bias_index[name] for name in residuals.by_bias]] = by_bias * sigmas
         rows[:, -1] = points.mean
         return points, rows
 

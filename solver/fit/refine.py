@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _MOST_ITERATIONS = 16  # bounds the time; a fit that has not settled by then say
 _LONGEST_STEP_DEG = 12.0  # the linearisation is 2 % out at this angle
 _CONVERGED_SIGMAS = 1.5  # a last step within its own uncertainty, or nearly
 _NEGLIGIBLE_SIGMAS = 0.2  # a step that would change the error by 2 %
+_NEAR_SIGMAS = 3.0  # a step so short that the linear model holds over it
 _COINCIDENCE = 10.0  # the further cost of each separate fault that an explanation needs: odds of 1 in 150
 _DISTRUSTED_LEVEL, _BROKEN_LEVEL = 4, 6  # indices into LEVELS: 5 and 14 times the expected size
 _TRUSTING_STEPS = 3  # until a slew is roughly fitted, the readings on one side of it look like outliers
@@ -51,7 +53,7 @@ class Estimate:
     def ahead_s(self) -> float:
         return float(self.unknowns[self.problem.orbit_terms.start]) * self.problem.orbit_errors.ahead_sigma_s
 
-    @property
+    @cached_property
     def final_turns_deg(self) -> Floats:
         """How each unknown turns the axis at the last reading, shape (2, unknowns)."""
         problem = self.problem
@@ -119,9 +121,12 @@ def _iterate(
     damping, last_move, retune = 1.0, np.zeros(3), True
     for count in range(-trusting_steps, _MOST_ITERATIONS):
         evidence = Evidence(problem, axis, unknowns, trusting=count < 0)
-        step = evidence.tuned(levels) if retune and count >= 0 else evidence.step(levels)
+        step = evidence.step(levels)
+        # Choosing the levels is slow. While none is raised, it can wait for the last steps.
+        if tuned := count >= 0 and (retune or _sigmas(step) < _NEAR_SIGMAS):
+            step = evidence.tuned(levels)
         move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)
-        sigmas = float(np.max(np.abs(step.change) / np.sqrt(step.covariance.diagonal())))
+        sigmas = _sigmas(step)
         if move @ last_move < -0.5 * (last_move @ last_move):
             damping /= 2  # where two cones barely touch, full steps swing from side to side
         share = damping * min(1.0, _LONGEST_STEP_DEG / max(float(np.degrees(np.linalg.norm(move))), 1e-9))
@@ -133,7 +138,11 @@ def _iterate(
         converged = sigmas < _CONVERGED_SIGMAS
         yield Estimate(problem, axis, unknowns, step, evidence.points, converged, evidence=evidence)
         settled = sigmas * damping < _NEGLIGIBLE_SIGMAS
-        if settled and retune:
+        if settled and tuned:
             return
-        # Choosing the levels takes most of the time. While none is raised, it can wait for the last steps.
-        retune = settled or sigmas < 3 or any(levels.values())
+        retune = settled or any(levels.values())
+
+
+def _sigmas(step: Step) -> float:
+    """The largest change of any unknown, in its own sigmas."""
+    return float(np.max(np.abs(step.change) / np.sqrt(step.covariance.diagonal())))

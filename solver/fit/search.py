@@ -82,11 +82,13 @@ def _cost(loci: Sequence[Locus], axes: Floats) -> Floats:
     """For each axis, the sum of the channels' mean Cauchy losses, which outliers barely raise."""
     trials, total = axes.astype(np.float32), np.zeros(len(axes))
     for locus in loci:
-        # Shortened a little, so that rounding takes no cosine beyond 1.
-        cosine = trials @ (0.999999 * locus.reference.T).astype(np.float32)
-        tolerance_rad = np.hypot(_TOLERANCE_RAD, locus.tolerance_rad).astype(np.float32)
-        losses = np.log1p(np.square(locus.miss_rad(trials, cosine) / tolerance_rad))
-        total += losses @ np.full(losses.shape[1], 1 / losses.shape[1], dtype=np.float32)
+        # Shortened a little, so that rounding takes no cosine beyond 1. Transposed for long inner loops.
+        cosine = ((0.999999 * locus.reference).astype(np.float32) @ trials.T).T
+        per_rad = (1 / np.hypot(_TOLERANCE_RAD, locus.tolerance_rad)).astype(np.float32)
+        losses = locus.miss_rad(trials, cosine) * per_rad
+        losses *= losses
+        losses += 1  # `log` is several times as fast as `log1p`
+        total += np.log(losses, out=losses).sum(axis=1) / losses.shape[1]
     return total
 
 

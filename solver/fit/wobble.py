@@ -103,5 +103,7 @@ def _likeliest_deg(deviations: Floats, variances: Floats) -> tuple[float, float]
 
 def _costs(deviations: Floats, variances: Floats) -> Floats:
     """Of Student's t with 8 degrees of freedom, so that spikes do not pass for a wobble."""
-    costs: Floats = (np.log(variances) + 9 * np.log1p(deviations**2 / variances / 8)).sum(axis=-1)
+    singles = variances.astype(np.float32)  # whose logarithms are several times as quick
+    ratios = (deviations**2 / 8).astype(np.float32) / singles
+    costs: Floats = (np.log(singles) + 9 * np.log(1 + ratios)).sum(axis=-1, dtype=np.float64)
     return costs

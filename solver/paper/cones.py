@@ -1,6 +1,6 @@
 """Each sensor's readings as cones: a reference direction, and the angle from it to the axis."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from solver.environment.frames import length, normalised
+from solver.environment.frames import length, normalised, rows_of
 from solver.paper.geometry import pitch_from_one_chord, pitch_from_two_chords
 from solver.robust import running_median
 from solver.sensors.scene import EQUATOR_KM, FLATTENING, Scene
@@ -26,7 +26,8 @@ class Cones:
     sigma_deg: Floats  # the part of the angle's error that averaging does not remove
 
     def select(self, rows: NDArray[Any]) -> "Cones":
-        return Cones(*(getattr(self, f.name)[rows] for f in fields(self)))
+        reference = rows_of(self.reference, rows)
+        return Cones(self.time_s[rows], reference, self.angle_deg[rows], self.sigma_deg[rows])
 
 
 def sun_cones(measurements: Measurements, scene: Scene, profile: Profile) -> Cones:
@@ -48,12 +49,13 @@ def field_cones(measurements: Measurements, scene: Scene, profile: Profile) -> C
     rows = np.isfinite(measurements.b_axial_nt + measurements.b_transverse_nt)
     axial_nt = measurements.b_axial_nt[rows] - magnetometer.axial_offset_nt
     transverse_nt = np.maximum(measurements.b_transverse_nt[rows] - magnetometer.transverse_offset_nt, 0)
-    size_nt, angle = length(scene.field_nt[rows]), np.arctan2(transverse_nt, axial_nt)
+    field_nt = rows_of(scene.field_nt, rows)
+    size_nt, angle = length(field_nt), np.arctan2(transverse_nt, axial_nt)
     # A magnitude that disagrees with the model shows an error in one channel, and the angle has it too.
     misfit = running_median(np.hypot(axial_nt, transverse_nt) / size_nt - 1)
     gains = magnetometer.gain_sigma * np.sin(2 * angle) / np.sqrt(2)
     sigma = np.sqrt((magnetometer.offset_sigma_nt / size_nt) ** 2 + gains**2 + misfit**2)
-    return Cones(scene.time_s[rows], normalised(scene.field_nt[rows]), np.degrees(angle), np.degrees(sigma))
+    return Cones(scene.time_s[rows], normalised(field_nt), np.degrees(angle), np.degrees(sigma))
 
 
 def horizon_cones(measurements: Measurements, scene: Scene, profile: Profile, spin: Spin) -> Cones:
@@ -66,7 +68,7 @@ def horizon_cones(measurements: Measurements, scene: Scene, profile: Profile, sp
     chords_s = np.nan_to_num([measurements.chord1_s[rows], measurements.chord2_s[rows]])
     widths_deg = chords_s * (360 / spin.period_s(scene.time_s))
     radius_km = EQUATOR_KM * (1 - FLATTENING / 3) + horizon.height_km
-    distance_km = np.maximum(length(scene.position_km), radius_km + 50)
+    distance_km = np.maximum(scene.radius_km, radius_km + 50)
     mounts_deg = np.array([horizon.mount1_deg, horizon.mount2_deg])
 
     def pitch_deg(height_km: float, mount_deg: float, stretch: float) -> Floats:
@@ -89,10 +91,12 @@ def _pitch_deg(widths_deg: Floats, mounts_deg: Floats, earth_deg: Floats) -> Flo
     both = pitch_from_two_chords(widths_deg[0], widths_deg[1], *mounts_deg)
     pitch_deg = np.where(both.valid, both.value, np.nan)
     for own, other in ((0, 1), (1, 0)):
-        roots = pitch_from_one_chord(widths_deg[own], mounts_deg[own], earth_deg)
-        unseen = [np.abs(180 - root.value - mounts_deg[other]) > earth_deg - 1 for root in roots]
+        if not len(rows := np.flatnonzero(widths_deg[other] == 0)):
+            continue
+        roots = pitch_from_one_chord(widths_deg[own, rows], mounts_deg[own], earth_deg[rows])
+        unseen = [np.abs(180 - root.value - mounts_deg[other]) > earth_deg[rows] - 1 for root in roots]
         first = roots.first.valid & (unseen[0] | ~roots.second.valid)
         second = roots.second.valid & (unseen[1] | ~roots.first.valid)
-        alone = (widths_deg[other] == 0) & (first != second)
-        pitch_deg[alone] = np.where(first, roots.first.value, roots.second.value)[alone]
+        single = first != second
+        pitch_deg[rows[single]] = np.where(first, roots.first.value, roots.second.value)[single]
     return pitch_deg

@@ -104,7 +104,8 @@ def sensible_arc(sensors: str, points: PointSolutions, axis: Floats) -> Arc:
     enough = max(_FEWEST_POINTS, int((ends - firsts).max()) // 3)
     full = ends - firsts >= enough
     within = points.select(_best_window(points, firsts[full], ends[full], axis)) if full.any() else points
-    miss_deg = angle_deg(within.first, np.median(within.first, axis=0))
+    ordered, count = np.sort(within.first, axis=0), len(within.time_s)
+    miss_deg = angle_deg(within.first, ordered[count // 2] + ordered[(count - 1) // 2])
     kept = within.select(~outliers(miss_deg, _OUTLIER_SIGMAS, floor=_NOISE_DEG))
     mean = normalised(kept.first.sum(axis=0))
     scatter_deg = rms(angle_deg(kept.first, mean))
@@ -117,7 +118,8 @@ def _best_window(
     points: PointSolutions, firsts: NDArray[np.intp], ends: NDArray[np.intp], axis: Floats
 ) -> slice:
     cosines, sums_deg = points.first @ axis, np.append(0, points.sigma_deg.cumsum())
-    medians = np.array([median(cosines[first:end]) for first, end in zip(firsts, ends, strict=True)])
+    windows = zip(firsts.tolist(), ends.tolist(), strict=True)
+    medians = np.array([median(cosines[first:end]) for first, end in windows])
     miss_deg = np.degrees(np.sqrt(np.maximum(2 - 2 * medians, 0)))
     best = np.hypot((sums_deg[ends] - sums_deg[firsts]) / (ends - firsts), miss_deg / 3).argmin()
     return slice(firsts[best], ends[best])

@@ -1,6 +1,7 @@
 """Point-by-point solutions for every combination of sensors, with both branches (the paper's figure 5-5)."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
-from solver.environment.frames import cross, dot, length, normalised
+from solver.environment.frames import cross, dot, length, normalised, rows_of
 from solver.paper.cones import Cones, dihedral_cones, field_cones, horizon_cones, sun_cones
 from solver.paper.geometry import Solved, cones_and_dihedral, three_cones, two_cones
 from solver.sensors.scene import Scene
@@ -33,7 +34,8 @@ class PointSolutions:
     sigma_deg: Floats
 
     def select(self, rows: NDArray[Any] | slice) -> "PointSolutions":
-        return PointSolutions(*(getattr(self, f.name)[rows] for f in fields(self)))
+        first, second = rows_of(self.first, rows), rows_of(self.second, rows)
+        return PointSolutions(self.time_s[rows], first, second, self.sigma_deg[rows])
 
     def toward(self, axis: Floats) -> "PointSolutions":
         """With the branch nearer to `axis` first at each point."""
@@ -48,40 +50,44 @@ def point_solutions(
     """By combination of sensors; those with no point are left out."""
     sun, field = sun_cones(measurements, scene, profile), field_cones(measurements, scene, profile)
     horizon = horizon_cones(measurements, scene, profile, spin)
-    found = {
-        SUN_FIELD: _crossings(*_together(field, sun)),
-        SUN_HORIZON: _crossings(*_together(horizon, sun)),
-        FIELD_HORIZON: _crossings(*_together(horizon, field)),
-        FIELD_ALONE: _crossings(*_lagged(field)),
-        HORIZON_ALONE: _crossings(*_lagged(horizon)),
-        THREE_CONES: _triples(*_together(horizon, sun, field)),
-        DIHEDRAL: _with_dihedral(*_together(dihedral_cones(measurements, profile), horizon, sun)),
+    dihedral = dihedral_cones(measurements, profile)
+    ways: dict[str, tuple[Callable[..., PointSolutions], list[Cones]]] = {
+        SUN_FIELD: (_crossings, _together(field, sun)),
+        SUN_HORIZON: (_crossings, _together(horizon, sun)),
+        FIELD_HORIZON: (_crossings, _together(horizon, field)),
+        FIELD_ALONE: (_crossings, _lagged(field)),
+        HORIZON_ALONE: (_crossings, _lagged(horizon)),
+        THREE_CONES: (_triples, _together(horizon, sun, field)),
+        DIHEDRAL: (_with_dihedral, _together(dihedral, horizon, sun)),
     }
+    found = {name: solve(*cones) for name, (solve, cones) in ways.items() if cones}
     usable = {name: points.select(points.sigma_deg < _WORST_SIGMA_DEG) for name, points in found.items()}
     return {name: points for name, points in usable.items() if len(points.time_s)}
 
 
 def _together(lead: Cones, *others: Cones) -> list[Cones]:
     """The cones at the lead's times. Taiyo never sends a chord in one frame with a Sun angle or a field."""
+    if not all(len(cones.time_s) for cones in (lead, *others)):
+        return []
     covered = np.ones(len(lead.time_s), dtype=bool)
     for other in others:
         edges_s = np.concatenate([[-np.inf], other.time_s, [np.inf]])
         after = np.searchsorted(edges_s, lead.time_s)
         covered &= (edges_s[after] == lead.time_s) | (edges_s[after] - edges_s[after - 1] <= _LONGEST_GAP_S)
     lead = lead.select(covered)
-    return [lead, *(_interpolated(other, lead.time_s) if covered.any() else lead for other in others)]
+    return [lead, *(_interpolated(other, lead.time_s) for other in others)] if covered.any() else []
 
 
 def _interpolated(cones: Cones, time_s: Floats) -> Cones:
     columns = (*cones.reference.T, cones.angle_deg, cones.sigma_deg)
     x, y, z, angle_deg, sigma_deg = (np.interp(time_s, cones.time_s, column) for column in columns)
-    return Cones(time_s, normalised(np.column_stack([x, y, z])), angle_deg, sigma_deg)
+    return Cones(time_s, normalised(np.array([x, y, z]).T), angle_deg, sigma_deg)
 
 
 def _lagged(cones: Cones) -> list[Cones]:
     """Each reading with a later one of the same sensor, by when the reference has moved."""
     if not len(cones.time_s):
-        return [cones, cones]
+        return []
     gaps_s = np.diff(cones.time_s, prepend=cones.time_s[0])
     runs = np.cumsum(gaps_s > _LONGEST_LAG_S)
     run_s = np.bincount(runs, np.where(gaps_s > _LONGEST_LAG_S, 0, gaps_s))

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from math import pi
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,14 @@ from solver.sensors.scene import Scene
 Biases = Mapping[str, float]  # how far the sensors are from the profile, by the name of each `Bias`
 Singles = NDArray[np.float32]  # in which NumPy's trigonometry is several times as fast
 ToEpoch = Callable[[Floats], Floats]  # takes the axis's motion out of one direction a reading
+
+
+def rough_arccos(cosine: Singles) -> Singles:
+    """Good to 0.004 degree, and several times as fast (Abramowitz and Stegun, 4.4.45)."""
+    size = np.minimum(np.abs(cosine), 1)
+    acute = np.sqrt(1 - size) * (1.5707288 + size * (-0.2121144 + size * (0.074261 - 0.0187293 * size)))
+    angle_rad: Singles = pi / 2 - np.sign(cosine) * (pi / 2 - acute)
+    return angle_rad
 
 
 @dataclass(frozen=True)
@@ -72,7 +81,7 @@ class Locus:
     @classmethod
     def cone(cls, reference: Floats, angle_deg: Floats) -> "Locus":
         angle_rad = np.radians(angle_deg).astype(np.float32)
-        return cls(reference, lambda _, cosine: np.arccos(cosine) - angle_rad)
+        return cls(reference, lambda _, cosine: rough_arccos(cosine) - angle_rad)
 
 
 class Sensor(ABC):

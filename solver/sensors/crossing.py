@@ -7,7 +7,7 @@ import numpy as np
 from decoder.measurements import Column, Floats, Measurements
 from decoder.profile import Profile
 from decoder.profile.sensors import Crossing
-from solver.environment.frames import cross, dot, length, normalised
+from solver.environment.frames import cross, dot, normalised
 from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles, ToEpoch
 from solver.sensors.dihedral import dihedral_deg
 from solver.sensors.horizon import WANDER_S, height_wander_deg, limb_rad
@@ -90,7 +90,7 @@ class SingleCrossing(Sensor):
         mount, azimuth, height_km = self._scanner({})
         sun, nadir = to_epoch(channel.scene.sun), to_epoch(channel.scene.nadir)
         phase = 2 * np.pi * channel.values / channel.period_s + azimuth
-        limb = np.arcsin(np.minimum((EQUATOR_KM + height_km) / length(channel.scene.position_km), 1))
+        limb = np.arcsin(np.minimum((EQUATOR_KM + height_km) / channel.scene.radius_km, 1))
 
         def miss_rad(axes: Singles, cosine: Singles) -> Singles:
             to_nadir = np.arctan2(axes @ cross(sun, nadir).T, dot(sun, nadir) - (axes @ sun.T) * cosine)
@@ -135,7 +135,7 @@ def _limb_rad(scene: Scene, axis: Floats, mount_rad: float, phase_rad: Floats, h
     """The Earth's angular radius where the line of sight grazes it, to first order in the flattening."""
     ahead = normalised(cross(axis, scene.sun))
     polar = np.cos(phase_rad) * cross(ahead, axis)[:, 2] + np.sin(phase_rad) * ahead[:, 2]
-    radius_km, mean_km = length(scene.position_km), EQUATOR_KM * (1 - FLATTENING / 3) + height_km
+    radius_km, mean_km = scene.radius_km, EQUATOR_KM * (1 - FLATTENING / 3) + height_km
     reach_km = np.sqrt(np.maximum(radius_km**2 - mean_km**2, 1.0))
     polar_km = scene.position_km[:, 2] + reach_km * (
         np.cos(mount_rad) * axis[:, 2] + np.sin(mount_rad) * polar

@@ -4,7 +4,7 @@ import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile import sensors
-from solver.environment.frames import cross, dot, length
+from solver.environment.frames import cross, dot
 from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles, ToEpoch
 from solver.sensors.scene import Scene
 
@@ -38,7 +38,7 @@ class Dihedral(Sensor):
             noise=self.settings.noise_deg / np.maximum(lever[:, 0], 0.01),
             by_axis=per_sine * cross(sun, nadir) - per_cosine * (nadir_along * sun + sun_along * nadir),
             by_bias={"dihedral_offset_deg": np.ones(len(axis))},
-            by_position=-by_nadir / length(channel.scene.position_km)[:, None],
+            by_position=-by_nadir / channel.scene.radius_km[:, None],
         )
 
     def wander(self, channel: Channel) -> tuple[Floats, float]:

@@ -4,8 +4,18 @@ import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile.sensors import HorizonSensors
-from solver.environment.frames import dot, length
-from solver.sensors.base import Bias, Biases, Channel, Locus, Residuals, Sensor, Singles, ToEpoch
+from solver.environment.frames import dot
+from solver.sensors.base import (
+    Bias,
+    Biases,
+    Channel,
+    Locus,
+    Residuals,
+    Sensor,
+    Singles,
+    ToEpoch,
+    rough_arccos,
+)
 from solver.sensors.scene import EQUATOR_KM, FLATTENING, Scene
 
 CHORDS = ("chord1_s", "chord2_s")
@@ -50,7 +60,7 @@ class Horizon(Sensor):
         mount, height_km = self._scanner(channel.name, biases)
         stretch = max(1 + biases["spin_period_gain"], 0.1)
         half = np.minimum(np.pi * stretch * channel.values / channel.period_s, np.pi)
-        nadir, radius_km = channel.scene.nadir, length(channel.scene.position_km)
+        nadir, radius_km = channel.scene.nadir, channel.scene.radius_km
         cosine = dot(axis, nadir)
         sine = np.sqrt(np.maximum(1 - cosine**2, 1e-12))
         cos_half = np.cos(half)
@@ -84,12 +94,11 @@ class Horizon(Sensor):
         """On a round Earth."""
         mount, height_km = self._scanner(channel.name, {})
         half = np.minimum(np.pi * channel.values / channel.period_s, np.pi)
-        limb = np.arcsin(np.minimum((EQUATOR_KM + height_km) / length(channel.scene.position_km), 1))
+        limb = np.arcsin(np.minimum((EQUATOR_KM + height_km) / channel.scene.radius_km, 1))
         along, across = np.float32(np.cos(mount)), (np.sin(mount) * np.cos(half)).astype(np.float32)
 
         def miss_rad(axes: Singles, cosine: Singles) -> Singles:
-            end: Singles = np.arccos(np.clip(along * cosine + across * np.sqrt(1 - cosine**2), -1, 1))
-            return end - limb.astype(np.float32)
+            return rough_arccos(along * cosine + across * np.sqrt(1 - cosine**2)) - limb.astype(np.float32)
 
         return Locus(to_epoch(channel.scene.nadir), miss_rad, channel.period_sigma * half / 2)
 
@@ -110,7 +119,7 @@ class Horizon(Sensor):
 
 
 def height_wander_deg(scene: Scene, wander_km: float) -> Floats:
-    to_limb_km = np.sqrt(np.maximum(length(scene.position_km) ** 2 - EQUATOR_KM**2, 1e6))
+    to_limb_km = np.sqrt(np.maximum(scene.radius_km**2 - EQUATOR_KM**2, 1e6))
     return np.degrees(wander_km / to_limb_km)
 
 
@@ -128,7 +137,7 @@ def _mean_limb_rad(
 
     Each end grazes the ellipsoid at its own latitude. This is exact to first order in the flattening.
     """
-    nadir, radius_km = scene.nadir, length(scene.position_km)
+    nadir, radius_km = scene.nadir, scene.radius_km
     cosine = dot(axis, nadir)
     sine = np.sqrt(np.maximum(1 - cosine**2, 1e-12))
     mean_km = EQUATOR_KM * (1 - FLATTENING / 3) + height_km

@@ -122,7 +122,7 @@ class Magnetometer(Sensor):
 
 def _per_recurring_nt(scene: Scene, axis: Floats) -> dict[str, Floats]:
     """What a unit of each error that recurs on every orbit adds to an axial reading."""
-    field_nt, radius_km = scene.field_nt, length(scene.position_km)
+    field_nt, radius_km = scene.field_nt, scene.radius_km
     square, upward_nt = dot(field_nt, field_nt), dot(field_nt, scene.position_km) / radius_km
     # For a dipole, the tangent of the dip is twice that of the magnetic latitude.
     latitude_rad = np.arctan2(np.abs(upward_nt), 2 * np.sqrt(np.maximum(square - upward_nt**2, 0)))
