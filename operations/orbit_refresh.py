@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from decoder.errors import InputError
 from operations import orbits as orbit_rules
-from solver.orbit_files import read_orbits
+from solver.orbits.files import read_catalogue
 from store import alarms, log, orbit_sources, orbits, spacecraft
 from store.orbit_sources import Source, State
 
@@ -38,10 +38,11 @@ def accept(db: Connection, source: Source, data: bytes, interval: timedelta) -> 
 
 
 def _codes_in(db: Connection, data: bytes) -> Sequence[int]:
-    numbers, codes = {orbit.norad_id for orbit in read_orbits(data)} - {None}, []
+    found, codes = read_catalogue(data), []
     for code, profile in spacecraft.profiles(db).items():
         last = orbits.last_added(db, code, numbered=True)
-        if (last.norad_id if last else profile.norad_id) in numbers:
+        number = last.norad_id if last else profile.norad_id
+        if number in found.numbers - {None} or any(one.names(number) for one in found.damaged):
             codes.append(code)
     if not codes:
         raise InputError("the answer has no catalogue number of this station's spacecraft")

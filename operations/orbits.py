@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from decoder.times import format_time, to_datetime
 from solver.environment.frames import DAY_S
-from solver.orbit_files import orbits_for, read_orbits
+from solver.orbits.files import read_catalogue
 from solver.orbits.orbit import Orbit
 from store import jobs, log, orbits, revolutions, settings, spacecraft, tapes
 from store.database import Lock, lock
@@ -44,13 +44,11 @@ def add(
 ) -> AddedOrbits:
     """Store a file's element sets or ephemeris, and solve again each revolution that now has a better one."""
     profile = spacecraft.profile_of(db, code)
-    found = read_orbits(data, profile.cdf)
+    found = read_catalogue(data, profile.cdf)
     lock(db, Lock.ARCHIVE)
     numbered = orbits.last_added(db, code, numbered=True)
     in_use = numbered.norad_id if numbered else None
-    ours, warnings = orbits_for(
-        found, in_use if in_use in {one.norad_id for one in found} else profile.norad_id
-    )
+    ours, warnings = found.sets_of(in_use if in_use in found.numbers else profile.norad_id)
     strangers = {orbit.norad_id for orbit in ours} - {None, profile.norad_id, in_use}
     if strangers and in_use is not None and not other_satellite:
         raise Conflict(

@@ -8,7 +8,7 @@ from decoder.inputs import Arc, read_arcs
 from decoder.profile import Profile, load_profile
 from solver.determine import Attitude, Guidance, require_method
 from solver.numbering import numbered
-from solver.orbits.files import orbits_for, read_orbits
+from solver.orbits.files import read_catalogue
 from solver.orbits.orbit import Orbit
 from solver.revolutions import determine_each, determine_jointly, solve_alone
 from station.terminal import parse_direction
@@ -17,7 +17,7 @@ from station.terminal import parse_direction
 def load_spacecraft(profile: str, orbit_file: Path) -> tuple[Profile, list[Orbit], list[str]]:
     """The profile, its element sets in the file, and warnings about them."""
     loaded = load_profile(profile)
-    return loaded, *orbits_for(read_orbits(orbit_file.read_bytes(), loaded.cdf), loaded.norad_id)
+    return loaded, *read_catalogue(orbit_file.read_bytes(), loaded.cdf).sets_of(loaded.norad_id)
 
 
 def solve_files(

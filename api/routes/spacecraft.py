@@ -16,8 +16,7 @@ from operations import orbits as orbit_rules
 from operations import state
 from operations.history import measurement_rows
 from solver.orbits.orbit import stale_warnings
-from solver.orbits.passes import gaps
-from solver.passes import MAX_DAYS, find_passes
+from solver.orbits.passes import MAX_DAYS, forecast
 from solver.records import Pass
 from solver.sensors import predict
 from store import captures, orbits, settings, spacecraft
@@ -105,9 +104,9 @@ def list_passes(
         profile, at_s = spacecraft.profile_of(db, code), parse_time(at) if at else settings.now_s(db)
         orbit, rev_at = orbit_rules.require(db, code, at_s, days), orbit_rules.rev_count(db, code, at_s)
     with station.heavy:
-        passes = find_passes(orbit, profile.station, at_s, days, rev_at)
+        passes, cautions = forecast(orbit, profile.station, at_s, days, rev_at)
     stale = stale_warnings(orbit, at_s, profile.limits.orbit_age_days)
-    return Passes(items=[one.record() for one in passes], warnings=[*stale, *gaps(orbit, at_s, days)])
+    return Passes(items=[one.record() for one in passes], warnings=[*stale, *cautions])
 
 
 @router.get("/spacecraft/{code}/predictions", response_model=Page[Measurement])

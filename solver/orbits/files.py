@@ -1,14 +1,15 @@
 """Orbit files: a TLE, an OMM, mean elements in TOML, an OEM or a CDF, told apart by their content."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from decoder.errors import InputError
 from decoder.formats.guessing import guess
 from decoder.profile.cdf import CdfVariables
 from decoder.tables.cdf import is_cdf
-from decoder.text import decode_text
-from solver.orbits import gp_csv, oem, omm
+from decoder.text import decode_text, marked_encoding
+from solver.orbits import gp_csv, oem, omm_forms
+from solver.orbits.catalogue import Catalogue, Damaged, Entry
 from solver.orbits.cdf import read_positions
 from solver.orbits.mean import read_mean_elements
 from solver.orbits.orbit import Orbit
@@ -18,6 +19,7 @@ _JSON = re.compile(r'\{\s*["}]|\[\s*[{\]]')
 _KVN = re.compile(r"^[ \t]*(CCSDS_OMM_VERS|RA_OF_ASC_NODE)[ \t]*=", re.MULTILINE | re.IGNORECASE)
 _TOML = re.compile(r"""^[ \t]*["']?\w+["']?[ \t]*=""", re.MULTILINE)
 _SEEN_CHARACTERS = 20_000
+_MOST_DAMAGED = 5000  # so that a file of another kind is refused quickly
 
 
 def read_orbits(data: bytes, cdf: CdfVariables | None = None) -> list[Orbit]:
@@ -25,30 +27,56 @@ def read_orbits(data: bytes, cdf: CdfVariables | None = None) -> list[Orbit]:
 
     `cdf` is the profile's, and names the variables of a CDF.
     """
+    found = read_catalogue(data, cdf)
+    if found.damaged:
+        raise InputError(found.damaged[0].reason)
+    return found.orbits
+
+
+def read_catalogue(data: bytes, cdf: CdfVariables | None = None) -> Catalogue:
+    """As `read_orbits`, but damaged entries are set aside, provided that some set is sound."""
     if is_cdf(data):
-        return [read_positions(data, cdf or CdfVariables())]
-    orbits = list(_read(decode_text(data, "the orbit file")))
+        return Catalogue([read_positions(data, cdf or CdfVariables())], [])
+    orbits, damaged = list[Orbit](), list[Damaged]()
+    for entry in _read(_text(data)):
+        if isinstance(entry, Orbit):
+            orbits.append(entry)
+        elif len(damaged) < _MOST_DAMAGED:
+            damaged.append(entry)
+        else:
+            raise InputError(f"{damaged[0].reason}; and {_MOST_DAMAGED:,} more entries are damaged")
     if not orbits:
-        raise InputError("the orbit file holds no element set")
-    return orbits
+        raise InputError(damaged[0].reason if damaged else "the orbit file holds no element set")
+    return Catalogue(orbits, damaged)
 
 
-def _read(text: str) -> Iterable[Orbit]:
+def _text(data: bytes) -> str:
+    try:
+        return decode_text(data, "the orbit file")
+    except InputError:
+        # Bytes that are not text spoil only the entries that they fall in.
+        text = data.decode(marked_encoding(data)[0] or "utf-8", "replace").replace("\0", "\ufffd")
+        if not (ELEMENT_LINE.search(text) or "RA_OF_ASC_NODE" in text):
+            raise
+        return decode_text(text.encode(), "the orbit file")
+
+
+def _read(text: str) -> Iterable[Entry]:
     start = text.lstrip()
     if not start:
         raise InputError("the orbit file is empty")
-    if _JSON.match(start):
-        return omm.read_json(text)
+    if _JSON.match(start) or (start[0] in "[{" and '"RA_OF_ASC_NODE"' in text):
+        return omm_forms.read_json(text)
     if oem.MARK.search(text):
         return [oem.read_oem(text)]
     if ELEMENT_LINE.search(text):
         return read_tles(text)
-    if start.startswith("<"):
-        return omm.read_xml(text)
-    if header := gp_csv.HEADER.match(start):
-        return gp_csv.read_csv(start, header[1])
+    if start.startswith("<") and not _KVN.search(text):
+        return omm_forms.read_xml(text)
+    if header := gp_csv.HEADER.search(text[:_SEEN_CHARACTERS]):
+        return gp_csv.read_csv(text, header)
     if _KVN.search(text):
-        return omm.read_kvn(text)
+        return omm_forms.read_kvn(text)
     if _TOML.search(text):
         return [read_mean_elements(text)]
     if (seen := guess(text[:_SEEN_CHARACTERS].encode())) and seen.format:
@@ -57,21 +85,3 @@ def _read(text: str) -> Iterable[Orbit]:
         "the orbit file is not a TLE, an OMM (KVN, XML, JSON or CSV) or mean elements in TOML, "
         "nor an OEM or a CDF"
     )
-
-
-def orbits_for(orbits: Sequence[Orbit], norad_id: int | None) -> tuple[list[Orbit], list[str]]:
-    """The sets of one satellite, and warnings.
-
-    A file of one satellite is used whatever its number: new launches fly under provisional numbers, and
-    a profile may be borrowed. A wrong number is then a warning.
-    """
-    numbers = {orbit.norad_id for orbit in orbits}
-    if norad_id is not None and norad_id in numbers:
-        return [orbit for orbit in orbits if orbit.norad_id == norad_id], []
-    if len(numbers) > 1:
-        lack = f"none is the profile's, NORAD {norad_id}" if norad_id else "the profile has no norad_id"
-        raise InputError(f"the orbit file holds {len(numbers)} satellites, and {lack}")
-    if norad_id is None or numbers <= {None}:
-        return list(orbits), []
-    warning = f"the orbit is for another satellite: NORAD {numbers.pop()}, where the profile has {norad_id}"
-    return list(orbits), [warning]

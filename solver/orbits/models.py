@@ -46,10 +46,18 @@ def kepler_axis_km(mean_motion_rev_per_day: float) -> float:
     return float((kozai.GM_KM3_S2 / (mean_motion_rev_per_day * tau / DAY_S) ** 2) ** (1 / 3))
 
 
+class Decayed(InputError):
+    """`since_s` is the first time after the epoch at which the orbit was found to have decayed."""
+
+    since_s: float
+
+
 def _lost(since_s: float) -> InputError:
     days = since_s / DAY_S
     if days >= 0:
-        return InputError(f"the orbit has decayed within {days:.1f} days of its epoch; give newer elements")
+        error = Decayed(f"the orbit has decayed within {days:.1f} days of its epoch; give newer elements")
+        error.since_s = float(since_s)
+        return error
     return InputError(
         f"the orbit cannot be carried {-days:.1f} days back from its epoch; give older elements"
     )

@@ -1,21 +1,16 @@
-"""CCSDS Orbit Mean-Elements Messages as KVN, XML, or the JSON that CelesTrak and Space-Track serve.
+"""One CCSDS Orbit Mean-Elements Message, given as keys and values."""
 
-Each form becomes a list of keys and values. A validating CCSDS parser would not do: the catalogues
-leave mandatory header fields empty, and their JSON is no part of the standard.
-"""
-
-import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from difflib import get_close_matches
 from math import isfinite, radians, tau
-from xml.etree import ElementTree
 
 from sgp4.api import WGS72, Satrec
 
 from decoder.errors import InputError
 from solver.environment.frames import DAY_S
+from solver.orbits.catalogue import Damaged, Entry
 from solver.orbits.models import Sgp4, check_angle, check_shape, kepler_axis_km
 from solver.orbits.orbit import YEARS_S, Orbit
 from solver.orbits.tle import clean_name
@@ -38,79 +33,28 @@ _CONVENTIONS = {
     "TIME_SYSTEM": ("UTC",),
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "TLE"),
 }
-_READ = {"EPOCH", "OBJECT_NAME", "NORAD_CAT_ID", "REV_AT_EPOCH", "EPHEMERIS_TYPE", *_UNITS, *_CONVENTIONS}
+KEYS_READ = {"EPOCH", "OBJECT_NAME", "NORAD_CAT_ID", "REV_AT_EPOCH", "EPHEMERIS_TYPE", *_UNITS, *_CONVENTIONS}
 _LOOK_ALIKES = {"MEAN_MOTION_DOT", "MEAN_MOTION_DDOT", "COV_REF_FRAME", "REF_FRAME_EPOCH"}
 
 
-def read_kvn(text: str) -> Iterator[Orbit]:
-    messages: list[Pairs] = [[]]
-    for number, line in enumerate(text.split("\n"), 1):
-        key, equals, value = (part.strip() for part in line.partition("="))
-        key = key.upper()
-        if not line.strip() or key.startswith(("COMMENT", "#")):
-            continue
-        if not equals:
-            raise InputError(f"line {number} of the OMM is not KEY = VALUE: {line.strip()[:40]!r}")
-        if key == "CCSDS_OMM_VERS" and messages[-1]:
-            messages.append([])
-        messages[-1].append((key, value))
-    return orbits_from(messages)
-
-
-def read_xml(text: str) -> Iterator[Orbit]:
-    # Entities can only be declared in a DOCTYPE, so without one there is nothing to expand or fetch.
-    if "<!DOCTYPE" in text.upper():
-        raise InputError("an OMM in XML may not have a DOCTYPE or entities")
+def entry_from(pairs: Pairs, place: str) -> Entry:
+    """`place` says where the message is in its file."""
     try:
-        root = ElementTree.fromstring(text.strip())
-    except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"the orbit file is not well-formed XML: {error}") from None
-    # Pairs of each message are gathered in one walk, so nesting cannot multiply the work.
-    messages: list[Pairs] = []
-    for element in root.iter():
-        tag, value, units = element.tag.rpartition("}")[2].upper(), element.text or "", element.get("units")
-        if tag == "OMM":
-            messages.append([])
-        elif messages and not len(element):
-            messages[-1].append((tag, value.strip() + (f" [{units}]" if units else "")))
-    return orbits_from(messages)
-
-
-def read_json(text: str) -> Iterator[Orbit]:
-    try:
-        # Objects as tuples of pairs, so that a repeated key is seen.
-        document = json.loads(text, object_pairs_hook=tuple, parse_float=str, parse_int=str)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the orbit file is not valid JSON: {error}") from None
-    objects = document if isinstance(document, list) else [document]
-    if not all(isinstance(item, tuple) for item in objects):
-        raise InputError("an OMM in JSON is an object, or a list of objects")
-    return orbits_from(
-        [
-            [(key.strip().upper(), str(value).strip()) for key, value in item if value is not None]
-            for item in objects
-        ]
-    )
-
-
-def orbits_from(messages: list[Pairs]) -> Iterator[Orbit]:
-    for number, pairs in enumerate(messages, 1):
-        try:
-            yield _orbit(_fields(pairs))
-        except InputError as error:
-            raise InputError(f"OMM {number}: {error}" if len(messages) > 1 else f"OMM: {error}") from None
+        return _orbit(_fields(pairs))
+    except InputError as error:
+        return Damaged(f"{place}: {error}", " ".join(value for key, value in pairs if key == "NORAD_CAT_ID"))
 
 
 def _fields(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     fields: dict[str, str] = {}
     others = set()
     for key, value in pairs:
-        if key not in _READ:
+        if key not in KEYS_READ:
             others.add(key[:40])
         elif fields.setdefault(key, value) != value:
             raise InputError(f"{key} is given twice, with different values")
     # Catalogues add keys of their own, so an unknown key is an error only where it resembles a missing one.
-    for key in sorted(_READ - fields.keys()):
+    for key in sorted(KEYS_READ - fields.keys()):
         if misspelt := get_close_matches(key, others - _LOOK_ALIKES, 1, 0.8):
             raise InputError(f"unknown key {misspelt[0]!r}; did you mean {key}?")
     return {key: value for key, value in fields.items() if value}

@@ -1,8 +1,8 @@
 """When the spacecraft is above a station's mask (the paper's EVISBL). Elevations are geometric."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from math import ceil, cos, floor, radians, sin
+from dataclasses import dataclass, field
+from math import ceil, cos, floor, inf, radians, sin
 
 import erfa
 import numpy as np
@@ -11,9 +11,10 @@ from decoder.errors import InputError
 from decoder.measurements import Floats
 from decoder.profile.control import GroundStation
 from decoder.records import Json
-from decoder.times import to_datetime
+from decoder.times import format_time, to_datetime
 from solver import records
 from solver.environment.frames import DAY_S, earth_fixed_to_j2000, normalised, rotate_back
+from solver.orbits.models import Decayed
 from solver.orbits.orbit import YEARS_S, Orbit
 
 MAX_DAYS = 60.0  # bounds the work; a low orbit's elements are stale long before
@@ -46,6 +47,16 @@ class Pass:
         return self.record().to_json()
 
 
+@dataclass
+class _Found:
+    """`endless` had not set when the search ended. `in_view_until_s` ends a pass under way at its start."""
+
+    passes: list[Pass] = field(default_factory=list)
+    endless: Pass | None = None
+    in_view_until_s: float | None = None
+    decay: Decayed | None = None
+
+
 def check_span(start_s: float, days: float) -> None:
     if not 0 < days <= MAX_DAYS:
         raise InputError(f"days must be above 0 and at most {MAX_DAYS:g}, not {days:g}")
@@ -70,12 +81,32 @@ def find_passes(
     One under way at `start_s` is left out. `rev_at` is a time and the revolution then under way; it takes
     the place of the orbit's own count. Of an ephemeris, only the passes that it covers are found: see `gaps`.
     """
-    check_span(start_s, days)
-    end_s, passes = start_s + days * DAY_S, []
-    for first_s, last_s in orbit.spans_s:
-        if first_s < end_s and start_s < last_s:
-            passes += _passes(orbit, station, max(start_s, first_s), min(end_s, last_s), last_s, rev_at)
-    return passes
+    found = _search(orbit, station, start_s, days, rev_at)
+    if found.decay and orbit.epoch_s + found.decay.since_s < start_s + days * DAY_S:
+        raise found.decay
+    return found.passes
+
+
+def forecast(
+    orbit: Orbit, station: GroundStation, start_s: float, days: float, rev_at: tuple[float, int] | None = None
+) -> tuple[list[Pass], list[str]]:
+    """The passes as people are told them, and warnings of all that the list does not show.
+
+    Unlike `find_passes`, it stops at a decay, and cuts a pass with no end in sight to the span.
+    """
+    found = _search(orbit, station, start_s, days, rev_at)
+    end_s, passes, warnings = start_s + days * DAY_S, found.passes, gaps(orbit, start_s, days)
+    if found.decay and (decay_s := orbit.epoch_s + found.decay.since_s) < end_s:
+        warnings.append(f"the orbit decays at about {format_time(decay_s)[:16]}Z; no pass follows")
+    if endless := found.endless:
+        passes = [*passes, endless]
+        whole = endless.rise_s <= ceil(start_s) and endless.set_s >= floor(end_s)
+        when = "throughout" if whole else f"from {format_time(endless.rise_s)} to the end of the search"
+        warnings.append(f"the spacecraft is in view {when}; its pass is cut to fit")
+    elif not passes and found.in_view_until_s:
+        until = format_time(found.in_view_until_s)
+        warnings.append(f"the spacecraft is already in view, until {until}; no other pass rises in the span")
+    return passes, warnings
 
 
 def gaps(orbit: Orbit, start_s: float, days: float) -> list[str]:
@@ -84,35 +115,66 @@ def gaps(orbit: Orbit, start_s: float, days: float) -> list[str]:
     return [f"{lack}; passes that it does not cover are missing"] if lack else []
 
 
-def _passes(
+def _search(
+    orbit: Orbit, station: GroundStation, start_s: float, days: float, rev_at: tuple[float, int] | None
+) -> _Found:
+    check_span(start_s, days)
+    end_s, alive_until_s, decay = start_s + days * DAY_S, inf, None
+    while True:
+        found = _Found(decay=decay)
+        try:
+            for first_s, last_s in orbit.spans_s:
+                if first_s < end_s and start_s < last_s:
+                    span_s = max(start_s, first_s), min(end_s, last_s, alive_until_s)
+                    # A pass is followed for up to two orbits past the span, to find its end.
+                    reach_s = min(end_s + min(2 * orbit.period_s, 2 * DAY_S), last_s + 2 * _SAMPLE_S)
+                    _add_passes(found, orbit, station, span_s, min(reach_s, alive_until_s), rev_at)
+        except Decayed as error:
+            # The perigee may touch the ground between two samples, so a shorter search can fail too.
+            decay, alive_until_s = error, min(orbit.epoch_s + error.since_s, alive_until_s) - 1
+            if alive_until_s <= start_s:
+                raise
+        else:
+            return found
+
+
+def _add_passes(
+    found: _Found,
     orbit: Orbit,
     station: GroundStation,
-    start_s: float,
-    end_s: float,
-    covered_until_s: float,
+    span_s: tuple[float, float],
+    reach_s: float,
     rev_at: tuple[float, int] | None,
-) -> list[Pass]:
+) -> None:
     def height_deg(time_s: Floats) -> Floats:
         return elevation_deg(orbit, station, time_s) - station.mask_deg
 
+    def as_pass(rise_s: float, set_s: float) -> Pass:
+        first, last = np.searchsorted(times_s, [rise_s - 1, set_s + 1])
+        first = min(first, len(times_s) - 1)
+        top = first + int(np.argmax(heights[first : max(last, first + 1)]))
+        top_s, peak_deg = min(max(round(times_s[top]), rise_s), set_s), heights[top] + station.mask_deg
+        return Pass(rise_s, float(top_s), set_s, float(peak_deg), _revolution(orbit, rise_s, rev_at))
+
     # Samples at fixed times give a pass the same rise whatever span it is found in.
-    last_s = min(end_s + min(2 * orbit.period_s, 2 * DAY_S), covered_until_s + 2 * _SAMPLE_S)
-    times_s = _SAMPLE_S * np.arange(floor(start_s / _SAMPLE_S) - 2, ceil(last_s / _SAMPLE_S), dtype=float)
+    start_s, end_s = span_s
+    times_s = _SAMPLE_S * np.arange(floor(start_s / _SAMPLE_S) - 2, ceil(reach_s / _SAMPLE_S), dtype=float)
     times_s, heights = _with_turning_points(height_deg, times_s)
 
     above = heights > 0
-    changes = np.flatnonzero(above[:-1] != above[1:])[int(above[0]) :]
+    changes = np.flatnonzero(above[:-1] != above[1:])
     crossings_s = _sign_change(height_deg, times_s[changes], times_s[changes + 1]).tolist()
-
-    passes = []
-    for k in range(0, len(changes) - 1, 2):
-        rise_s, set_s = float(ceil(crossings_s[k])), float(floor(crossings_s[k + 1]))
-        if start_s <= rise_s < min(end_s, set_s):
-            top = changes[k] + int(np.argmax(heights[changes[k] : changes[k + 1] + 1]))
-            peak_deg = float(heights[top]) + station.mask_deg
-            rev = _revolution(orbit, rise_s, rev_at)
-            passes.append(Pass(rise_s, float(round(times_s[top])), set_s, peak_deg, rev))
-    return passes
+    edges_s = [-inf] * int(above[0]) + crossings_s + [inf] * int(above[-1])
+    for rise_s, set_s in zip(np.ceil(edges_s[::2]).tolist(), np.floor(edges_s[1::2]).tolist(), strict=True):
+        if set_s == inf:
+            # Where an ephemeris ends in mid-pass, `gaps` says so.
+            rise_s = max(rise_s, float(ceil(start_s)))
+            if rise_s < floor(end_s) and orbit.covers(reach_s)[0]:
+                found.endless = as_pass(rise_s, float(floor(end_s)))
+        elif start_s <= rise_s < min(end_s, set_s):
+            found.passes.append(as_pass(rise_s, set_s))
+        elif rise_s < start_s < set_s:
+            found.in_view_until_s = set_s
 
 
 def _with_turning_points(function: Callable[[Floats], Floats], times_s: Floats) -> tuple[Floats, Floats]:

@@ -8,10 +8,15 @@ from sgp4.api import WGS72, Satrec
 
 from decoder.errors import InputError
 from solver.environment.frames import DAY_S, POSIX_EPOCH_JD
+from solver.orbits.catalogue import Damaged, Entry
 from solver.orbits.models import Sgp4, check_angle, check_shape, kepler_axis_km
 from solver.orbits.orbit import Orbit
 
 ELEMENT_LINE = re.compile(r"^[^\S\n]*[12][^\S\n]+[0-9A-Z]?\d{1,4}[A-Z]?[^\S\n].{20,}$", re.MULTILINE)
+# The epoch or the mean motion, which show a line whose start is damaged to be no name.
+_REMAINS = re.compile(r"\d\.\d{8}")
+
+_Line = tuple[int, str]
 
 _CATALOGUE = r"[A-HJ-NP-Z]\d{4}| *\d+"
 _ANGLE = r" *\d+\.\d{4}"
@@ -41,32 +46,51 @@ _FIELDS = {
 _GAPS = {"1": (2, 9, 18, 33, 44, 53, 62, 64), "2": (2, 8, 17, 26, 34, 43, 52)}
 
 
-def read_tles(text: str) -> Iterator[Orbit]:
+def read_tles(text: str) -> Iterator[Entry]:
     name: str | None = None
-    first: tuple[int, str] | None = None
+    first: _Line | None = None
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.replace("\N{NO-BREAK SPACE}", " ").strip()
         if not line:
             continue
         kind = line[0] if ELEMENT_LINE.match(line) else None
-        if first and kind != "2":
-            break
-        if kind is None:
-            name = None if line.startswith("#") else clean_name(line.removeprefix("0 "))
+        if first and kind == "2":
+            yield _entry(name, first, (number, line))
+            name = first = None
             continue
-        try:
-            _check_line(line)
-            if kind == "1":
-                first = number, line
-            elif first is None:
-                raise InputError("a TLE's line 2 has no line 1 before it")
-            else:
-                yield _orbit(name, first[1], line)
-                name = first = None
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
+        if lone := first:
+            yield _entry(name, lone, None)
+            name = first = None
+        if kind == "1":
+            first = number, line
+        elif kind == "2":
+            yield _entry(name, None, (number, line))
+            name = None
+        elif line.startswith("#"):
+            name = None
+        elif not _REMAINS.search(line):
+            name = clean_name(line.removeprefix("0 "))
+        else:
+            name = None
+            if not lone:
+                yield Damaged(f"line {number}: a TLE's line must start with 1 or 2, then its number", line)
     if first:
-        raise InputError(f"line {first[0]}: a TLE's line 1 has no whole line 2 after it")
+        yield _entry(name, first, None)
+
+
+def _entry(name: str | None, first: _Line | None, second: _Line | None) -> Entry:
+    lines = [line for line in (first, second) if line]
+    number = 0
+    try:
+        for number, line in lines:  # noqa: B007 (an error names the line that was reached)
+            _check_line(line)
+        if first is None:
+            raise InputError("a TLE's line 2 has no line 1 before it")
+        if second is None:
+            raise InputError("a TLE's line 1 has no whole line 2 after it")
+        return _orbit(name, first[1], second[1])
+    except InputError as error:
+        return Damaged(f"line {number}: {error}", " ".join(line[:8] for _, line in lines))
 
 
 def clean_name(name: str) -> str | None:
@@ -100,7 +124,8 @@ def _orbit(name: str | None, line1: str, line2: str) -> Orbit:
     if line1[2:7].lstrip(" 0") != line2[2:7].lstrip(" 0"):
         raise InputError(f"the TLE's lines are for different satellites, {line1[2:7]} and {line2[2:7]}")
     year, day = 1957 + (int(line1[18:20]) - 57) % 100, float(line1[20:32])
-    if not 1 <= day < 366 + isleap(year):
+    # Round the new year, catalogues count on into the next by a day, or call the last of December day 0.
+    if not day < 367 + isleap(year):
         raise InputError(f"impossible epoch: {year} has no day {day:g}")
     check_shape(kepler_axis_km(float(line2[52:63])), float("." + line2[26:33]), float(line2[8:16]))
     for angle, start in ("node", 17), ("argument of perigee", 34), ("mean anomaly", 43):

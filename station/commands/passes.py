@@ -6,7 +6,7 @@ from typer import Option
 
 from decoder.times import to_datetime
 from solver.orbits.orbit import nearest_orbit, stale_warnings
-from solver.orbits.passes import find_passes, gaps
+from solver.orbits.passes import forecast
 from station.file_inputs import load_spacecraft
 from station.terminal import JsonOption, OrbitOption, ProfileOption, parse_at, print_json, print_table, warn
 
@@ -24,11 +24,11 @@ def passes(
     spacecraft, sets, warnings = load_spacecraft(profile, orbit)
     at_s = parse_at(at)
     elements, station = nearest_orbit(sets, at_s), spacecraft.station
-    found = find_passes(elements, station, at_s, days)
+    found, cautions = forecast(elements, station, at_s, days)
     warn(
         *warnings,
         *stale_warnings(elements, at_s, spacecraft.limits.orbit_age_days),
-        *gaps(elements, at_s, days),
+        *cautions,
     )
     if as_json:
         print_json([each.to_json() for each in found])

@@ -132,7 +132,7 @@ REFUSED = [
     (edited(2, 18, "400"), "impossible node"),
     (edited(2, 27, "5"), "below the ground"),
     (edited(2, 53, " 0.00000000"), "impossible mean motion"),
-    (edited(1, 21, "366"), "2021 has no day 366"),
+    (edited(1, 21, "367"), "2021 has no day 367"),
     (edited(1, 63, "4"), "SGP4-XP"),
     (kvn(ECCENTRICITY=1.2), "impossible eccentricity"),
     (kvn(MEAN_ANOMALY="nan"), "not a number"),
