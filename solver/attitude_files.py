@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from decoder.errors import InputError
-from decoder.tables.cells import Cell, is_blank, read_numbers, read_times, with_dates
+from decoder.tables.cells import Cell, is_blank, is_fill, read_numbers, with_dates
 from decoder.tables.table import Table
+from decoder.tables.time_column import read_time_column
 from decoder.text import decode_text
 from decoder.times import format_time, parse_time, to_datetime
 from solver.environment.field import require_model_years
@@ -64,26 +65,33 @@ def _csv_records(text: str) -> list[_Fields]:
     cells = table.read(lambda _: None, short_rows=True)
     records: dict[int, dict[str, object]] = {cell.line: {} for cell in next(iter(cells.values()))}
     for cell in (*cells.pop("rev", ()), *cells.pop("quality", ())):
-        records[cell.line][cell.column] = None if is_blank(cell.text) else cell.text
+        records[cell.line][cell.column] = None if _is_missing(cell) else cell.text
     for name, values in read_numbers({name: cells[name] for name in _RANGES if name in cells}).items():
         for record, value in zip(records.values(), values, strict=True):
             record[name] = None if isnan(value) else value
     undated = set(records)
     for name in filter(cells.get, _TIMES):
         column = with_dates(cells[name], cells.get("date"))
-        times = [_with_clock(cell) for cell in column if cell.line in undated and not is_blank(cell.text)]
-        for cell, time_s in zip(times, read_times(times), strict=True):
+        times = [_with_clock(cell) for cell in column if cell.line in undated and not _is_missing(cell)]
+        for cell, (time_s, _) in zip(times, read_time_column(times, table.counts.get(name)), strict=True):
             require_model_years(np.array([time_s]))
             records[cell.line][name] = format_time(time_s)
             undated.remove(cell.line)
     return list(records.values())
 
 
+def _is_missing(cell: Cell) -> bool:
+    return is_blank(cell.text) or is_fill(cell.text)
+
+
 def _with_clock(cell: Cell) -> Cell:
-    """Unlike a measurement, an attitude may be dated by its ISO day alone."""
+    """Unlike a measurement, an attitude may be dated by its day alone."""
+    if re.fullmatch(r"\d{9,}|\d*[.,]\d*", cell.text):
+        return cell
     with suppress(InputError, OverflowError):
         return cell._replace(text=format_time(parse_time(cell.text)))
-    return cell
+    is_day = ":" not in cell.text and re.search(r"\b\d{4}\b.*\d|\d.*\b\d{4}\b", cell.text[:64])
+    return cell._replace(text=f"{cell.text} 00:00") if is_day else cell
 
 
 def _attitude(record: _Fields, of_date: bool) -> PastAttitude:

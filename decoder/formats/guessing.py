@@ -10,7 +10,9 @@ _HEX_LINE = re.compile(
     rb"""^["']?(?:[^|,;\t\n]{0,40}\d:\d\d[^|,;\t\n]{0,20}[|,;\t][ "']*)?"""
     rb"""(?:[0-9A-Fa-f]{2} ?){8,}[ "']*(?:[|,;\t].*)?$"""
 )
-_TABLE_HEADING = re.compile(rb"""(?im)^[ -~\t]{0,500}?\b(time|date|utc)[ -~\t]*[,;\t]""")
+_TABLE_HEADING = re.compile(
+    rb"""(?im)^[ -~\t]{0,500}?\b(time|date|utc|epoch|unix|posix|m?jd)[ -~\t]*[,;\t]"""
+)
 _PACKED = (b"PK\3\4", b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")
 
 

@@ -19,8 +19,10 @@ _CLOCK = re.compile(
     r"(?P<date>.+?)(?:,?\s+|t|_)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc?|gmt|jst)?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?"
 )
+_COMPACT_CLOCK = re.compile(r"(?<=^\d{8})(t\d\d)(\d\d)(\d\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_LARGE = re.compile(r"[de]\+?0*[23]\d$|.{31}", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED_THOUSANDS = re.compile("(?<=\\d)[ '\u2019](?=\\d{3}(?!\\d))")
 
@@ -34,15 +36,42 @@ class Cell(NamedTuple):
         return InputError(f"line {self.line}: {self.column} {self.text!r:.50} {problem}")
 
 
+class Moment(NamedTuple):
+    """A time written with second 60 is given as the second after, since POSIX time has no other."""
+
+    time_s: float
+    in_second_60: bool = False
+
+
 def is_blank(text: str) -> bool:
     return text.lower() in _BLANKS
 
 
+def is_fill(text: str) -> bool:
+    """Whether this is -1e31, which space physics archives write for a missing value."""
+    if not (text.startswith("-") and _LARGE.search(text)):
+        return False
+    plain = text.lower().replace("d", "e")  # Fortran's exponent
+    for spelling in (
+        plain.replace(",", "."),
+        re.sub(r"[ ,']", "", plain),
+        plain.replace(".", "").replace(",", "."),
+    ):
+        if _PLAIN_NUMBER.fullmatch(spelling):
+            # It has often been through single precision.
+            return math.isclose(float(spelling), -1e31, rel_tol=1e-6)
+    return False
+
+
 def read_numbers(cells: Mapping[str, Sequence[Cell]], large: Collection[str] = ()) -> dict[str, list[float]]:
-    """Each column's numbers. `large` names the columns whose values can reach thousands.
+    """Each column's numbers, with NaN for none. `large` names the columns whose values can reach thousands.
 
     A column that does not show its decimal mark takes that of the others, if they agree.
     """
+    cells = {
+        name: [cell._replace(text="") if is_fill(cell.text) else cell for cell in column]
+        for name, column in cells.items()
+    }
     marks = {name: _decimal_mark(column, name in large) for name, column in cells.items()}
     proven = set(marks.values()) - {None}
     usual = proven.pop() if len(proven) == 1 else None
@@ -91,7 +120,12 @@ def with_dates(times: Sequence[Cell], dates: Sequence[Cell] | None) -> list[Cell
 
 
 def read_times(cells: Sequence[Cell]) -> list[float]:
-    """POSIX seconds. A time with no zone is UTC. One date such as 13/02/1975 settles the order of all."""
+    """In POSIX seconds."""
+    return [moment.time_s for moment in read_moments(cells)]
+
+
+def read_moments(cells: Sequence[Cell]) -> list[Moment]:
+    """A time with no zone is UTC. One date such as 13/02/1975 settles the order of all."""
     parsed = [_iso_time(cell.text) or _split_time(cell) for cell in cells]
     open_dates = [item for item in parsed if isinstance(item, _Written) and not item.settled]
     day_first = next((item for item in open_dates if item.month > 12), None)
@@ -103,7 +137,10 @@ def read_times(cells: Sequence[Cell]) -> list[float]:
             if item.month != item.day:
                 raise item.cell.error("may be day/month or month/day; write dates as 1975-02-01")
     return [
-        (item if isinstance(item, datetime) else item.moment(bool(day_first))).timestamp() for item in parsed
+        Moment(item.timestamp())
+        if isinstance(item, datetime)
+        else Moment(item.moment(bool(day_first)).timestamp(), item.in_second_60)
+        for item in parsed
     ]
 
 
@@ -120,6 +157,7 @@ class _Written(NamedTuple):
     day: int
     settled: bool
     since_midnight: timedelta
+    in_second_60: bool = False
 
     def moment(self, day_first: bool) -> datetime:
         month, day = (self.day, self.month) if day_first and not self.settled else (self.month, self.day)
@@ -140,7 +178,7 @@ def _iso_time(text: str) -> datetime | None:
 
 
 def _split_time(cell: Cell) -> _Written:
-    match = _CLOCK.fullmatch(cell.text.lower())
+    match = _CLOCK.fullmatch(_COMPACT_CLOCK.sub(r"\1:\2:\3", cell.text.lower()))
     if match is None:
         raise cell.error("is not a date with a time of day; write it as 1975-06-01T21:30:00Z")
     hour, minute = int(match["hour"]), int(match["minute"])
@@ -154,7 +192,8 @@ def _split_time(cell: Cell) -> _Written:
         digits = match["offset"][1:].replace(":", "")
         hours, minutes = (int(digits[:-2]), int(digits[-2:])) if len(digits) > 2 else (int(digits), 0)
         ahead = timedelta(hours=hours, minutes=minutes) * (-1 if match["offset"][0] == "-" else 1)
-    return _with_date(cell, match["date"], timedelta(hours=hour, minutes=minute, seconds=second) - ahead)
+    clock = timedelta(hours=hour, minutes=minute, seconds=second) - ahead
+    return _with_date(cell, match["date"], clock)._replace(in_second_60=second >= 60)
 
 
 def _with_date(cell: Cell, text: str, clock: timedelta) -> _Written:

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder.errors import InputError
+from decoder.leap_seconds import follows_leap_second
 from decoder.measurements import CHANNELS, COLUMNS, COUNTS, Column, Floats, Measurements
-from decoder.tables.cells import Cell, is_blank, read_numbers, read_times, with_dates
+from decoder.tables.cells import Cell, read_numbers, with_dates
+from decoder.tables.row_times import leave_out, leave_out_strays, row_times
 from decoder.tables.table import Table, letters
 from decoder.text import decode_text
-from decoder.times import FIRST_YEAR, LAST_YEAR, format_time, parse_time
+from decoder.times import format_time
 
 Group = tuple[int | None, Measurements]
 
-_EARLIEST_S, _LATEST_S = parse_time(f"{FIRST_YEAR}-01-01"), parse_time(f"{LAST_YEAR + 1}-01-01")
 _REV = Column("rev", "Revolution", "", 0, 1e9, 0)
 _MISSPELT = 0.75  # likeness of headings: b_axial_uT is b_axial_nt gone wrong, and battery_v is not
 
@@ -28,15 +29,20 @@ def read_measurements_csv(data: bytes, warn: Callable[[str], None] = lambda _: N
     _check_header(table, warn)
     cells = table.read(warn)
     time_cells = with_dates(cells.pop("time"), cells.pop("date", None))
-    time_s = checked_times(time_cells)
+    time_s = row_times(time_cells, table.counts.get("time"), warn)
     columns = _numbers(cells)
     revs = np.nan_to_num(columns.pop("rev", np.full(len(time_s), np.nan)), nan=-1.0)  # -1 where there is none
     if len(broken := np.flatnonzero(revs % 1 > 0)):
         raise cells["rev"][broken[0]].error("is not a whole number")
+    arcs = {rev: np.flatnonzero(revs == rev) for rev in np.unique(revs)}
+    leave_out(time_s, _repeated_second(time_s), time_cells, "a leap second repeats this time", warn)
+    for arc in arcs.values():
+        leave_out_strays(time_s, arc, time_cells, warn)
     rows = Measurements.of(time_s, **columns)
     groups = [
-        (int(rev) if rev >= 0 else None, _in_order(rows, np.flatnonzero(revs == rev), time_cells))
-        for rev in np.unique(revs)
+        (int(rev) if rev >= 0 else None, _in_order(rows, timed, time_cells))
+        for rev, arc in arcs.items()
+        if len(timed := arc[np.isfinite(time_s[arc])])
     ]
     return sorted(groups, key=lambda group: group[1].time_s[0])
 
@@ -78,7 +84,7 @@ def _reaches_thousands(column: Column) -> bool:
 
 def _check_header(table: Table, warn: Callable[[str], None]) -> None:
     line = table.header_line
-    unknown = [heading for heading in table.header if heading and letters(heading) not in table.known]
+    unknown = table.unknown
     absent = {key: name for key, name in table.known.items() if name not in (*table.places, "date")}
     for heading in unknown:
         if near := difflib.get_close_matches(letters(heading), absent, n=1, cutoff=_MISSPELT):
@@ -92,15 +98,6 @@ def _check_header(table: Table, warn: Callable[[str], None]) -> None:
         warn(f"ignored the column{'s' * (len(unknown) > 1)} {names}")
 
 
-def checked_times(cells: list[Cell]) -> Floats:
-    if blank := next((cell for cell in cells if is_blank(cell.text)), None):
-        raise InputError(f"line {blank.line} has no time")
-    time_s = np.array(read_times(cells))
-    if len(outside := np.flatnonzero((time_s < _EARLIEST_S) | (time_s >= _LATEST_S))):
-        raise cells[outside[0]].error(f"is not within the years {FIRST_YEAR} to {LAST_YEAR}")
-    return time_s
-
-
 def _numbers(cells: dict[str, list[Cell]]) -> dict[str, Floats]:
     known = COLUMNS | {"rev": _REV}
     large = [name for name, column in known.items() if _reaches_thousands(column)]
@@ -112,6 +109,15 @@ def _numbers(cells: dict[str, list[Cell]]) -> dict[str, Floats]:
                 f"is not within {low:.10g} to {high:.10g}; leave a missing reading empty"
             )
     return columns
+
+
+def _repeated_second(time_s: Floats) -> NDArray[np.intp]:
+    """The rows of a leap second, from a clock that numbers it as the second before or the second after."""
+    order = np.argsort(time_s, kind="stable")
+    pairs = np.flatnonzero(np.diff(time_s[order]) == 0)
+    earlier, later = order[pairs], order[pairs + 1]
+    second_s = np.floor(time_s[later])
+    return np.concatenate([later[follows_leap_second(second_s + 1)], earlier[follows_leap_second(second_s)]])
 
 
 def _in_order(table: Measurements, rows: NDArray[np.intp], time_cells: list[Cell]) -> Measurements:

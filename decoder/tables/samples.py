@@ -1,7 +1,5 @@
 """A three-axis magnetometer's samples, as CSV or CDF, to the rows of each arc."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from decoder.errors import InputError
@@ -10,11 +8,10 @@ from decoder.measurements import Floats, Measurements
 from decoder.profile import Profile
 from decoder.tables.cdf import read_cdf
 from decoder.tables.cells import read_numbers, with_dates
-from decoder.tables.measurements import Group, checked_times
+from decoder.tables.measurements import Group
+from decoder.tables.row_times import Warn, row_times
 from decoder.tables.spins import FEWEST_SAMPLES, FEWEST_TO_A_SPIN, reduce_samples
-from decoder.tables.table import Table, letters
-
-Warn = Callable[[str], None]
+from decoder.tables.table import Table
 
 _AXES = ("b_x", "b_y", "b_z")
 _HEADINGS = {f"{axis}{unit}": axis for axis in _AXES for unit in ("", "_counts", "_nt")}
@@ -38,10 +35,10 @@ def read_samples_csv(text: str, profile: Profile, warn: Warn) -> list[Group]:
         raise InputError(
             f"line {table.header_line}: three-axis samples need the columns time, b_x, b_y and b_z"
         )
-    if others := [heading for heading in table.header if heading and letters(heading) not in table.known]:
+    if others := table.unknown:
         warn(f"ignored {', '.join(f'{heading!r:.50}' for heading in others[:10])} beside three-axis samples")
     cells = table.read(warn)
-    time_s = checked_times(with_dates(cells.pop("time"), cells.pop("date", None)))
+    time_s = row_times(with_dates(cells.pop("time"), cells.pop("date", None)), table.counts.get("time"), warn)
     numbers = read_numbers(cells, (*axes, "rev"))
     revs = np.nan_to_num(numbers.get("rev", np.full(len(time_s), np.nan)), nan=-1.0)  # -1 where there is none
     if len(broken := np.flatnonzero((revs % 1 > 0) | (revs < -1) | (revs > 1e9))):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from decoder.errors import InputError
 from decoder.tables.cells import Cell
+from decoder.tables.time_column import Count, time_heading
 
 _Row = tuple[int, list[str]]
 
@@ -16,22 +17,43 @@ _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 100
 _LONGEST_HEADER = 10_000
 _MOST_LINES_IN_A_CELL = 5
-_ALIASES = {"timeutc": "time", "revolution": "rev", "date": "date"}
+_ALIASES = {"revolution": "rev", "date": "date", "dateutc": "date"}
 
 
 class Table:
-    """Finds the columns of the given names, and a `date` column, which may hold the day of a time."""
+    """Finds the columns of the given names, and a `date` column, which may hold the day of a time.
+
+    `time` goes by many headings. `counts` says what a bare number is, in the columns whose headings tell.
+    """
 
     def __init__(self, text: str, names: Iterable[str]) -> None:
         self.known = {letters(name): name for name in names} | _ALIASES
         self._rows = _rows(text, self.known)
         self.header_line, self.header = next(self._rows)
         self.places: dict[str, int] = {}
+        self.counts: dict[str, Count | None] = {}
         for place, heading in enumerate(self.header):
             if (name := self.known.get(letters(heading))) in self.places:
                 raise InputError(f"line {self.header_line}: there are two {name} columns")
             if name:
                 self.places[name] = place
+        self._find_times()
+
+    def _find_times(self) -> None:
+        others = [place for place in range(len(self.header)) if place not in self.places.values()]
+        found = [(kind, place) for place in others if (kind := time_heading(self.header[place]))]
+        for kind, place in sorted(found, key=lambda one: one[0].rank):
+            name = "start" if "start" in self.known and "start" in letters(self.header[place]) else "time"
+            if name not in self.places:
+                self.places[name], self.counts[name] = place, kind.count
+        if "date" in self.places and not self.places.keys() & {"time", "epoch", "start"}:
+            self.places["time"] = self.places.pop("date")
+
+    @property
+    def unknown(self) -> list[str]:
+        """The headings of the columns that are not read."""
+        used = set(self.places.values())
+        return [heading for place, heading in enumerate(self.header) if heading and place not in used]
 
     def read(self, warn: Callable[[str], None], short_rows: bool = False) -> dict[str, list[Cell]]:
         """The cells of each column found. With `short_rows`, a row may leave out its last cells."""
@@ -89,7 +111,8 @@ def _find_header(lines: list[str], known: Mapping[str, str]) -> tuple[int, str]:
     best, found = 0.0, None
     for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
         for delimiter in _DELIMITERS + " " if len(line) < _LONGEST_HEADER else "":
-            names = {known.get(letters(cell)) for cell in line.split(delimiter)} - {None}
+            cells = line.split(delimiter)
+            names = {known.get(letters(cell)) or (time_heading(cell) and "time") for cell in cells} - {None}
             # A title may have the word "time" in it.
             score = len(names) - 1.5 * (delimiter == " ")
             if score > best:

@@ -13,6 +13,7 @@ from solver.attitude_files import read_attitudes
 from solver.dynamics import CoilState, SpinState, fly
 from solver.environment.frames import direction_deg, normalised
 from solver.records import PastAttitude
+from tests.support import ROOT
 
 
 def summarise(attitudes, orbits, profile):
@@ -135,12 +136,22 @@ def test_attitudes_are_read_from_json_and_from_spreadsheets(history):
         "11 1975-055 23:47 102.3 -11.8 n/a\n69 1975/3/1 0:00 106.8 5.1",
         "rev;epoch;start;minutes;ra_deg;dec_deg\n"
         "11;;24 Feb 1975 23:42;10;102.3;-11.8\n69;19750301;?;;106.8;5.1",
+        "rev,Timestamp,ra_deg,dec_deg,spin_rpm\n11,162517620,102.3,-11.8,-1e31\n69,162864000.0,106.8,5.1,",
+        "rev,Epoch (MJD),ra_deg,dec_deg\n11,42467.990972222,102.3,-11.8\n69,42472,106.8,5.1",
+        "rev,start_mjd,minutes,ra_deg,dec_deg\n11,42467.9875,10,102.3,-11.8\n69,42472,0,106.8,5.1",
+        "rev,Date,ra_deg,dec_deg\n11,2/24/1975 23:47,102.3,-11.8\n69,3/1/1975,106.8,5.1",
     ],
 )
 def test_a_table_takes_the_dates_and_numbers_that_measurements_do(table):
     plain = "rev,epoch,ra_deg,dec_deg\n11,1975-02-24T23:47Z,102.3,-11.8\n69,1975-03-01T00:00Z,106.8,5.1"
     assert read_attitudes(table.encode()) == read_attitudes(plain.encode())
     assert format_time(read_attitudes(table.encode())[0].epoch) == "1975-02-24T23:47:00.000Z"
+
+
+def test_a_spreadsheets_dates_give_the_attitudes_of_table_3():
+    saved = read_attitudes((ROOT / "tests/data/faults/trend-spreadsheet-dates.csv").read_bytes())
+    assert (len(saved), saved[-1].rev, format_time(saved[-1].epoch)) == (10, 83, "1975-03-02T23:55:00.000Z")
+    assert format_time(saved[8].epoch) == "1975-03-01T19:18:00.000Z"
 
 
 @pytest.mark.parametrize(
