@@ -12,7 +12,7 @@ import numpy as np
 
 from decoder.measurements import Floats
 from solver.fit.evidence import DRIFT, MOMENT, TIMING, Evidence, Levels, wander_factor
-from solver.fit.faults import SLEW_SIGMA_DEG, Faults, Leak, Slew, Widening, cost_of
+from solver.fit.faults import PLANE_SIGMA_DEG, SLEW_SIGMA_DEG, Faults, Leak, Slew, Widening, cost_of
 from solver.fit.problem import AXIS_UNIT_RAD
 from solver.fit.refine import Estimate
 from solver.sensors.registry import ATTITUDE_CHANNELS
@@ -23,6 +23,9 @@ _FAVOURED = 0.8  # the chance of some fault, beyond which the likeliest is fitte
 # By its chance alone, a fault that is unlikely but present would leave the axis over three sigmas out. So it
 # counts for up to this many times its chance, but no more than it takes for three sigmas to cover it.
 _MOST_STRESS, _COVERED = 5.0, 1 / 6
+# A fault that the data cannot show must be covered up to its largest size, taken as two sigmas. That lapses
+# as the data make the fault less likely than this share of its usual chance.
+_LARGEST_SIGMAS, _DISCOUNTED = 2.0, 0.25
 _PER_AXIS_UNIT = SLEW_SIGMA_DEG / np.degrees(AXIS_UNIT_RAD)
 
 
@@ -34,6 +37,7 @@ class Suspect:
     columns: Mapping[str, Floats]  # by channel, shape (normal points, versions, terms)
     cost: float  # of each version's chance
     effects_deg: Floats  # of its terms on the axis at the epoch and at the end, shape (versions, 4, terms)
+    sigma_deg: float = 0.0  # of each term, if the fault can turn the axis and leave no trace in the data
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,8 @@ def weigh(estimate: Estimate) -> Weighing:
                 square = each.variance_deg2 + _pairs((each.shift_deg - about_deg) ** 2)
                 chance = weight.sum() / total
                 stress = np.clip(_COVERED / max(chance, 1e-12), 1, _MOST_STRESS)
-                added += stress * weight @ np.maximum(square - own_deg2, 0) / total
+                likely_deg2 = stress * weight @ np.maximum(square - own_deg2, 0) / total
+                added += np.maximum(likely_deg2, _blind_deg2(suspects[k], each, own_deg2, chance))
         return added
 
     unseen_deg2 = added_deg2(targets @ own.change)
@@ -97,6 +102,17 @@ def weigh(estimate: Estimate) -> Weighing:
         added_deg2(faulty[k].shift_deg[best], but=k),
         conditions[best // versions][1],
     )
+
+
+def _blind_deg2(suspect: Suspect, fitted: Outcomes, own_deg2: Floats, chance: float) -> Floats:
+    """The mean square error at which three sigmas cover a fault that the data are blind to."""
+    if not suspect.sigma_deg:
+        return np.zeros(2)
+    # Data that halve its variance would show a large one, and its chance would then rise.
+    blindness = np.clip(2 * (fitted.variance_deg2[0] - own_deg2) / suspect.sigma_deg**2 - 1, 0, 1)
+    standing = min(chance / np.exp(-suspect.cost / 2) / _DISCOUNTED, 1.0)
+    covered_deg2: Floats = blindness * standing * (_LARGEST_SIGMAS * suspect.sigma_deg / 3) ** 2
+    return covered_deg2
 
 
 def likeliest(evidence: Evidence, suspect: Suspect, calm: bool = False) -> tuple[float, Faults]:
@@ -214,7 +230,8 @@ def _widenings(evidence: Evidence, targets: Floats) -> Iterator[Suspect]:
         if any(each.any() for each in columns.values()):
             widened = problem.faults.widening(fault)
             effects_deg = targets[None, :, terms] * further
-            yield Suspect(lambda *_, same=widened: same, columns, cost_of(fault), effects_deg)
+            sigma_deg = PLANE_SIGMA_DEG * (fault == "orbit_plane")
+            yield Suspect(lambda *_, same=widened: same, columns, cost_of(fault), effects_deg, sigma_deg)
 
 
 def _targets_deg(estimate: Estimate) -> Floats:

@@ -19,7 +19,7 @@ ToEpoch = Callable[[Floats], Floats]  # takes the axis's motion out of one direc
 
 
 def rough_arccos(cosine: Singles) -> Singles:
-    """Good to 0.004 degree, and several times as fast (Abramowitz and Stegun, 4.4.45)."""
+    """Good to 0.005 degree, and several times as fast (Abramowitz and Stegun, 4.4.45)."""
     size = np.minimum(np.abs(cosine), 1)
     acute = np.sqrt(1 - size) * (1.5707288 + size * (-0.2121144 + size * (0.074261 - 0.0187293 * size)))
     angle_rad: Singles = pi / 2 - np.sign(cosine) * (pi / 2 - acute)

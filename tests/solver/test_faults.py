@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.accuracy_cases import HORIZON, PROFILE, SUN, hard_case, reference_case
+from benchmarks.accuracy_cases import HORIZON, MAGNETOMETER, PROFILE, SUN, hard_case, reference_case
 from benchmarks.accuracy_faults import KINDS, draw
 from decoder.errors import InputError
 from decoder.profile import parse_profile, profile_text
@@ -120,6 +120,18 @@ def test_fresh_draws_are_within_three_sigmas(seed):
     attitude = case.solve()
     assert case.error_deg(attitude) < min(3 * attitude.sigma_deg, 1)
     assert set(kinds(attitude)) <= {kind}
+
+
+@pytest.mark.parametrize("seed", [1, 12, 23, 34])
+def test_sigma_covers_a_tilted_plane_that_sun_and_horizon_cannot_show(seed):
+    kind, case = draw(seed)
+    attitude = case.without(*MAGNETOMETER).solve()
+    assert kind == "orbit_plane" and case.nearer_error_deg(attitude) < 3 * attitude.sigma_deg
+
+
+def test_sigma_covers_a_degree_of_tilt_only_where_the_data_are_blind_to_it():
+    case = reference_case("rough-wheel")
+    assert case.solve().sigma_deg < 0.05 and 1 / 3 <= case.without(*MAGNETOMETER).solve().sigma_deg < 0.4
 
 
 def test_a_refusal_says_what_disagrees_and_what_was_tried():

@@ -11,12 +11,14 @@ from decoder.measurements import Measurements
 from decoder.profile import parse_profile, profile_text
 from solver import sensors
 from solver.determine import determine
+from solver.environment.field import field_nt
 from solver.environment.frames import angle_deg, dot, normalised, tangent_basis, unit_vector
-from solver.sensors.base import Channel
+from solver.sensors.base import Channel, rough_arccos
 from solver.sensors.dihedral import dihedral_deg
 from solver.sensors.registry import ATTITUDE_CHANNELS, NO_BIASES
 from solver.sensors.scene import Scene
 from solver.spin import measure_spin
+from tests.solver.cases import SHAPES, orbit_of, tle
 
 SCANNING = parse_profile(profile_text("taiyo") + "[sensors.crossing]\nmount_deg = 80\nazimuth_deg = 30\n")
 
@@ -167,3 +169,17 @@ def test_spin_follows_a_manoeuvre_and_ignores_wild_periods():
     read_s[::50] = 15
     spin = measure_spin(Measurements.of(time_s, spin_period_s=read_s), PROFILE)
     assert spin.period_s(time_s) == pytest.approx(true_s, abs=0.005)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_scene_of_dense_readings_is_as_good_as_one_worked_out_at_each(shape):
+    orbit = orbit_of(tle(shape, "2020-01-01T00:00:00Z", anomaly=350))
+    time_s = orbit.epoch_s + np.arange(0, 8000, 4.0)
+    scene, position_km = Scene.of(orbit, time_s, ahead_s=7), orbit.position_km(time_s + 7)
+    assert np.abs(scene.position_km - position_km).max() < 0.001
+    assert np.abs(scene.field_nt - field_nt(time_s, position_km)).max() < 0.5
+
+
+def test_the_search_s_arccos_is_good_to_a_few_thousandths_of_a_degree():
+    cosine = np.linspace(-1, 1, 2001, dtype=np.float32)
+    assert np.degrees(np.abs(rough_arccos(cosine) - np.arccos(cosine.astype(float)))).max() < 0.0045
