@@ -12,7 +12,7 @@ from operations import orbits
 from solver.coils import Step
 from solver.control.calibration import History, calibrate
 from solver.records import Calibration
-from store import frames, revolutions
+from store import attitudes, frames, revolutions
 from store.attitudes import Attitude
 from store.revolutions import RevolutionRow
 
@@ -38,12 +38,14 @@ def _slot(db: Connection, profile: Profile, *inputs: object) -> _Slot:
 
 
 def monitors(db: Connection, profile: Profile, revolution: RevolutionRow) -> Measurements:
-    """Only the rows and columns of the coil monitors."""
-    slot = _slot(db, profile, revolution.id, revolution.version, revolution.frame_count)
+    """Only the rows and columns of the coil monitors. Stamps that were in another zone are put in UTC."""
+    versions = revolution.version, revolution.solved_version
+    slot = _slot(db, profile, revolution.id, versions, revolution.frame_count)
     if slot.monitors is None:
         read = frames.of_revolution(db, revolution).measurements(profile)
         columns = {name: read.column(name) for name in MONITORS.values()}
-        slot.monitors = Measurements.of(read.time_s, **columns).select(
+        own = attitudes.own_and_current(db, revolution.id)[0]
+        slot.monitors = Measurements.of(read.time_s - (own.stamps_ahead_s if own else 0), **columns).select(
             np.flatnonzero(np.isfinite([*columns.values()]).any(axis=0))
         )
     return slot.monitors

@@ -6,7 +6,7 @@ coils as past attitudes show them to be. Planning, release and prediction all as
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from sqlalchemy import Connection
@@ -196,6 +196,7 @@ def _coils(
     """The coils as the attitude's arc ends. Monitors that are newer still must bear them out."""
     end_s, limit_s = attitude.end.timestamp(), profile.limits.attitude_age_days * DAY_S
     since = max(recent[-1].start, to_datetime(end_s - limit_s))
+    since -= timedelta(seconds=max(0, *(-one.stamps_ahead_s for one in recent)))
     parts = [learning.monitors(db, profile, one) for one in revolutions.since(db, profile.code, since)]
     read = Measurements.merge(parts)
     held, notes = {}, []

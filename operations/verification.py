@@ -1,5 +1,7 @@
 """Holding a solved revolution against the plans that were being flown."""
 
+from dataclasses import replace
+from datetime import timedelta
 from math import hypot
 
 from sqlalchemy import Connection
@@ -24,7 +26,10 @@ def verify(
     attitude: Attitude,
 ) -> None:
     if not revolution.ahead_of_clock:
-        for plan in plans.flown_during(db, profile.code, revolution.first_time, revolution.last_time):
+        ahead = timedelta(seconds=attitude.stamps_ahead_s)
+        span = revolution.first_time - ahead, revolution.last_time - ahead
+        measurements = replace(measurements, time_s=measurements.time_s - attitude.stamps_ahead_s)
+        for plan in plans.flown_during(db, profile.code, *span):
             plans.put_check(db, plan.id, revolution.id, _check(db, plan, profile, measurements, attitude))
             _judge(db, plan, may_raise=not revolution.quiet)
 

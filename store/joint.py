@@ -6,7 +6,7 @@ As for a solve, the row is the truth: `joint_due_at` is set from a change until 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import Connection, exists, func, select, tuple_
 
 from store import rows, settings
 from store.revolutions import RevolutionRow
@@ -68,9 +68,11 @@ def due(db: Connection, code: int, most: int) -> list[Entry]:
 
 def around(db: Connection, entry: Entry, each_side: int) -> list[Entry]:
     """It, and so many of its spacecraft's revolutions before and after it, in time order."""
-    ours = _ENTRIES.where(_r.spacecraft == entry.spacecraft, _r.id != entry.id).limit(each_side)
-    before = ours.where(_r.first_time <= entry.first_time).order_by(_r.first_time.desc(), _r.id.desc())
-    after = ours.where(_r.first_time > entry.first_time).order_by(_r.first_time, _r.id)
+    ours = _ENTRIES.where(_r.spacecraft == entry.spacecraft).limit(each_side)
+    # By id too, as `due` is: otherwise those already fitted would lie between the due ones of one time.
+    place, own = tuple_(_r.first_time, _r.id), (entry.first_time, entry.id)
+    before = ours.where(place < own).order_by(_r.first_time.desc(), _r.id.desc())
+    after = ours.where(place > own).order_by(_r.first_time, _r.id)
     return [*rows.every(db, Entry, before)[::-1], entry, *rows.every(db, Entry, after)]
 
 

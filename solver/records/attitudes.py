@@ -176,3 +176,8 @@ class Solution(Summary):
         default=None, description="The expected rms error of `final`. Null if release 0.1.0 solved it."
     )
     track: list[TimedDirection]
+
+    @property
+    def stamps_ahead_s(self) -> float:
+        """How far its data's time stamps are ahead of its own times, which are UTC."""
+        return sum(each.size or 0.0 for each in self.findings if each.kind == "time_zone")

@@ -2,11 +2,16 @@
 
 import pytest
 
+from decoder.calibration import to_words
+from decoder.capture import read_capture
+from decoder.formats.tape.punch import punch_tape
 from decoder.profile import load_profile
 from decoder.times import parse_time
 from ingest import uploads, withdrawal
 from operations import joint, joint_window, orbits, solving
-from solver.dynamics import SpinState, fly
+from operations.state import state_at
+from solver.dynamics import CoilState, SpinState, Step, fly
+from solver.environment.frames import angle_deg, unit_vector
 from solver.orbit_files import read_orbits
 from solver.simulation import simulate_tape
 from station.joint import fit_next
@@ -23,8 +28,8 @@ PROFILE, ALL = load_profile(), Window(1000)
 START = SpinState(parse_time("1975-06-01T21:30:00Z"), 175, 68, 10)  # over 10 degrees from the normal
 
 
-def short_tape(rev):
-    start = fly(ORBIT, PROFILE, START, [], START.time_s + rev * 7000).state(0)
+def short_tape(rev, apart_s=7000):
+    start = fly(ORBIT, PROFILE, START, [], START.time_s + rev * apart_s).state(0)
     return simulate_tape(ORBIT, PROFILE, start, rev=rev, duration_s=600, seed=rev).data
 
 
@@ -40,9 +45,9 @@ class Archive:
             lock(db, Lock.ARCHIVE)
             return function(db, *args, **options)
 
-    def add(self, *revs, quiet=False, solve=True):
+    def add(self, *revs, quiet=False, solve=True, apart_s=7000):
         for rev in revs:
-            decoded = uploads.decode("tape", short_tape(rev), {3: PROFILE}, None)
+            decoded = uploads.decode("tape", short_tape(rev, apart_s), {3: PROFILE}, None)
             (self.ids[rev],) = self.write(uploads.store_file, decoded, 1975).revolution_ids
             self.write(jobs.request, [self.ids[rev]], quiet=quiet)
         if solve:
@@ -126,6 +131,34 @@ def test_an_import_takes_few_bounded_fits_and_raises_no_alarm(archive, monkeypat
     assert archive.fit() == 3
     assert {one.joint.arcs for one in archive.served().values()} == {6, 8}
     assert archive.served()[12].from_normal_deg > 10 and not archive.write(alarms.listing, ALL).items
+
+
+def test_revolutions_of_one_time_take_no_more_fits_than_others(archive, monkeypatch):
+    monkeypatch.setattr(joint_window, "_CORE", 4)
+    monkeypatch.setattr(joint_window, "_CONTEXT", 2)
+    archive.add(*range(1, 13), quiet=True, apart_s=0)
+    assert archive.fit() == 3
+
+
+@pytest.mark.parametrize("ahead_s", [3600, -9 * 3600])
+def test_a_clock_in_another_zone_moves_the_monitors_with_the_attitude(archive, ahead_s):
+    steps = [Step(START.time_s + 6000, "KP", 20)]
+    flown = simulate_tape(ORBIT, PROFILE, START, rev=1, steps=steps, coils=CoilState(kp=-24))
+    (tape,) = read_capture(flown.data, {3: PROFILE}, year=1975).tapes
+    counts = int(tape.words[0, 2]) + (tape.time_ms - tape.time_ms[0]) // 4000
+    words = to_words(PROFILE, tape.measurements(), counts)
+    stamped = punch_tape(PROFILE, tape.time_ms + 1000 * ahead_s, words, counts, mode=3, rev=1)
+    archive.write(uploads.store_file, uploads.decode("tape", stamped, {3: PROFILE}, None), 1975)
+    archive.write(jobs.request, [1])
+    archive.solve()
+
+    attitude, end_s = archive.served()[1], float(flown.truth.time_s[-1])
+    assert [(one.kind, one.size) for one in attitude.findings] == [("time_zone", ahead_s)]
+    assert attitude.quality == "degraded" and attitude.end.timestamp() == pytest.approx(end_s, abs=10)
+    state = archive.write(state_at, PROFILE, end_s)
+    assert state.coils.kp == 20 and not any("KP" in note for note in state.notes)
+    axis = unit_vector(state.spin.ra_deg, state.spin.dec_deg)
+    assert angle_deg(axis, flown.truth.axis[-1]) < 3 * state.sigma_deg
 
 
 def test_a_fit_that_keeps_failing_gives_up_in_plain_sight_and_it_can_be_turned_off(archive):
