@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from ingest.filing import stop_waiting
 from ingest.rederive import rederive
 from operations import clock, commanding, lines, notifying, orbit_refresh, overdue, sending, solving, thinning
-from store import events, shelf, spacecraft, tapes
+from store import events, jobs, shelf, spacecraft, tapes
 from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_lock
 
 log = logging.getLogger(__name__)
@@ -19,6 +19,7 @@ _EVERY_S = 1.0  # as often as the most frequent chore
 _RECORDER_GRACE_S = 30.0
 # In each round. The other chores wait meanwhile, and the worker's solves share the processor with it.
 _SUMMARISING_S = 0.2
+_BACKLOG = 20  # revolutions: while so many wait, their attitudes matter more than quick plots
 
 
 def _close_abandoned_tapes(db: Connection) -> None:
@@ -69,7 +70,8 @@ def keep_house(store: Store, stop: threading.Event) -> None:
                             due_s[chore] = time.monotonic() + every_s
                             with store.begin() as db:
                                 chore(db)
-                    thinning.catch_up_all(store, _SUMMARISING_S)
+                    if jobs.pending_count(session) < _BACKLOG:
+                        thinning.catch_up_all(store, _SUMMARISING_S)
                     stop.wait(_EVERY_S)
         except UNAVAILABLE:
             continue

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Literal
 
 from pydantic import Field, computed_field
-from sqlalchemy import Connection, cast, exists, func, select
+from sqlalchemy import Connection, bindparam, cast, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from decoder.records import Record, Time
@@ -144,12 +144,20 @@ def made_after(db: Connection, plan_id: int) -> list[Plan]:
     return _where(db, _p.spacecraft == code, _p.id > plan_id)
 
 
-def flown_during(db: Connection, code: int, start: datetime, end: datetime) -> list[Plan]:
-    """Those with a load uplinked before `end`, and a prediction that reaches `start`."""
+def _flown() -> rows.Query:
+    end, start = bindparam("end", type_=Moment), bindparam("start", type_=Moment)
     uplinked = exists().where(_load.plan_id == _p.id, _load.state == "sent", _load.expires_at < end)
     last_step = cast(_p.plan["steps"][-1]["time"].astext, Moment)
     until = func.coalesce(cast(_p.plan["predicted"]["time"].astext, Moment), last_step + timedelta(days=1))
-    return _where(db, _p.spacecraft == code, uplinked, until >= start)
+    return _ALL.where(_p.spacecraft == bindparam("code"), uplinked, until >= start).order_by(_p.id)
+
+
+_FLOWN = _flown()
+
+
+def flown_during(db: Connection, code: int, start: datetime, end: datetime) -> list[Plan]:
+    """Those with a load uplinked before `end`, and a prediction that reaches `start`."""
+    return [_read(db, row) for row in db.execute(_FLOWN, {"code": code, "start": start, "end": end}).all()]
 
 
 def listing(db: Connection, code: int, window: Window) -> Page[Plan]:
