@@ -14,7 +14,7 @@ from store import alarms, commands, revolutions, tapes
 
 _LINE = {
     "spooled_bytes": "Bytes received on the line.",
-    "held_bytes": "Bytes in memory because the spool cannot be written.",
+    "held_bytes": "Bytes that wait in the spool's reserve because its disk is full.",
 }
 _ATTITUDE = {
     "attitude_sigma_degrees": ("sigma_deg", "The latest attitude's expected error."),

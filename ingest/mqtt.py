@@ -1,65 +1,47 @@
 """Relaying the event log to an MQTT broker. The log is the queue, so a broker that is down delays nothing."""
 
 import asyncio
+import hashlib
 import logging
-import ssl
 import threading
 import time
+import uuid
 from collections import deque
-from dataclasses import dataclass, field
-from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
 import aiomqtt
 from pydantic_core import to_json
 from sqlalchemy import Connection
 
-from decoder.errors import InputError
 from decoder.records import Json
+from ingest.publishing import REFUSAL_KEPT_S, Broker, Publisher
 from operations.parameters import latest_values
-from store import attitudes, events, settings, spacecraft
+from store import alarms, attitudes, events, identity, settings, spacecraft
 from store.database import UNAVAILABLE, Lock, Store, cause, try_session_lock
 
 log = logging.getLogger(__name__)
 
-_CURSOR = "mqtt_last_event_id"
+_CURSOR, _SEED = "mqtt_last_event_id", "mqtt_client_seed"
 _POLL_S, _RETRY_S = 0.1, 1.0
 # A broker that crashes loses what it had acknowledged and not yet delivered, so this much is sent again.
 _RESEND_S = 5.0
 _FIRST_START_LOOK_BACK_S = 60.0
+_CLIENT_ID_CHARS = 23  # of letters and digits, which MQTT obliges every broker to accept
+_CUT_VALUE_BYTES = 200  # enough for ids, times, states and most messages
 
 
-@dataclass(frozen=True)
-class Broker:
-    host: str
-    port: int
-    prefix: str
-    username: str | None
-    password: str | None = field(repr=False)
-    tls: ssl.SSLContext | None
+def client_id(db: Connection, prefix: str) -> str:
+    """The same at each start, and different for another station, even one made from a copy of this one."""
+    if (seed := settings.get(db, _SEED)) is None:
+        settings.put(db, _SEED, seed := uuid.uuid4().hex)
+    marks = identity.marks(db)
+    whose = to_json([seed, prefix, *map(marks.get, ("cluster", "database", "place"))])
+    return f"taiyo{hashlib.sha256(whose).hexdigest()}"[:_CLIENT_ID_CHARS]
 
-    @classmethod
-    def parse(cls, url: str, ca_file: Path | None = None) -> "Broker":
-        """From `mqtt[s]://[USER:PASSWORD@]HOST[:PORT][/PREFIX]`."""
-        try:
-            parts = urlsplit(url)
-            port = parts.port
-        except ValueError:
-            parts, port = urlsplit(""), None
-        prefix = unquote(parts.path).strip("/") or "taiyo"
-        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or set(prefix) & set("+#\0"):
-            raise InputError(
-                "--mqtt must look like mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST:PORT/PREFIX"
-            )
-        secure = parts.scheme == "mqtts"
-        if ca_file and not secure:
-            raise InputError("--mqtt-ca-file needs an mqtts:// URL")
-        try:
-            tls = ssl.create_default_context(cafile=ca_file) if secure else None
-        except OSError as error:
-            raise InputError(f"{ca_file} is not a readable certificate file: {error}") from None
-        username, password = (part and unquote(part) for part in (parts.username, parts.password))
-        return cls(parts.hostname, port or (8883 if secure else 1883), prefix, username, password, tls)
+
+def _cut(message: Json) -> Json:
+    """Without its long values, whose names are under `cut`."""
+    long = [name for name, value in message.items() if len(to_json(value)) > _CUT_VALUE_BYTES]
+    return {name: value for name, value in message.items() if name not in long} | {"cut": [*long]}
 
 
 class Relay:
@@ -67,6 +49,9 @@ class Relay:
         self._store, self._broker, self._stop = store, broker, stop
         self._recent: deque[tuple[float, int]] = deque()  # when each batch went, and the id before it
         self._problem: str | None = None
+        self._publisher = Publisher(broker)
+        self._quiet_until_s: dict[str, float] = {}  # by topic
+        self._review_at_s = time.monotonic() + REFUSAL_KEPT_S
 
     async def run(self) -> None:
         while not self._stop.is_set():
@@ -89,42 +74,21 @@ class Relay:
         return int(last_id)
 
     async def _relay(self, db: Connection, last_id: int) -> None:
-        broker, status = self._broker, f"{self._broker.prefix}/status"
-        async with aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            tls_context=broker.tls,
-            will=aiomqtt.Will(status, "offline", qos=1, retain=True),
-            keepalive=15,
-            timeout=5,
-        ) as client:
-            log.info("connected to the MQTT broker")
+        name = self._broker.client_id or client_id(db, self._broker.prefix)
+        async with self._publisher.connected(name):
+            log.info("connected to the MQTT broker as %s", name)
             self._problem = None
-            await client.publish(status, "online", qos=1, retain=True)
             for code in spacecraft.profiles(db):
-                await self._retain_latest(client, db, code)
+                await self._retain_latest(db, code)
                 latest: Json = {name: one.to_json() for name, one in latest_values(db, code).items()}
-                await self._retain_values(client, code, latest)
-            # The stream of incoming messages is aiomqtt's only word of a connection lost while idle.
-            lost = asyncio.ensure_future(anext(client.messages))
-            try:
-                while not self._stop.is_set():
-                    if lost.done():
-                        lost.result()
-                    last_id = await self._publish(client, db, events.after(db, last_id), last_id)
-            except UNAVAILABLE:
-                await client.publish(status, "offline", qos=1, retain=True)
-                raise
-            finally:
-                lost.cancel()
-                await asyncio.gather(lost, return_exceptions=True)
-            await client.publish(status, "offline", qos=1, retain=True)
+                await self._retain_values(code, latest)
+            while not self._stop.is_set():
+                self._publisher.require_connection()
+                last_id = await self._publish(db, events.after(db, last_id), last_id)
+                if time.monotonic() >= self._review_at_s:
+                    self._set_alarm(None)
 
-    async def _publish(
-        self, client: aiomqtt.Client, db: Connection, batch: list[events.Event], last_id: int
-    ) -> int:
+    async def _publish(self, db: Connection, batch: list[events.Event], last_id: int) -> int:
         while self._recent and self._recent[0][0] < time.monotonic() - _RESEND_S:
             self._recent.popleft()
         if not batch:
@@ -132,21 +96,52 @@ class Relay:
             return last_id
         self._recent.append((time.monotonic(), last_id))
         for event in batch:
-            await client.publish(f"{self._broker.prefix}/events/{event.kind}", event.model_dump_json(), qos=1)
+            await self._announce(event)
             if event.kind == "parameters" and isinstance(values := event.data["values"], dict):
-                await self._retain_values(client, event.spacecraft, values)
+                await self._retain_values(event.spacecraft, values)
         for code in {event.spacecraft for event in batch if event.kind == "attitude"}:
-            await self._retain_latest(client, db, code)
+            await self._retain_latest(db, code)
         settings.put(db, _CURSOR, batch[-1].id)
         return batch[-1].id
 
-    async def _retain_values(self, client: aiomqtt.Client, code: int | None, values: Json) -> None:
-        for name, latest in values.items():
-            topic = f"{self._broker.prefix}/spacecraft/{code}/parameters/{name}"
-            await client.publish(topic, to_json(latest), qos=1, retain=True)
+    async def _announce(self, event: events.Event) -> None:
+        topic, payload = f"{self._broker.prefix}/events/{event.kind}", event.model_dump_json().encode()
+        if refusal := await self._publisher.publish(topic, payload):
+            shorter = to_json(event.to_json() | {"data": _cut(event.data)})
+            dropped = await self._publisher.publish(topic, shorter)
+            said = _refusal(f"event {event.id}", topic, payload, refusal, dropped)
+            log.warning("%s", said)
+            # The event of this very alarm must not raise it again.
+            if (event.kind, event.data.get("kind")) != ("alarm", "mqtt"):
+                self._set_alarm(said)
 
-    async def _retain_latest(self, client: aiomqtt.Client, db: Connection, code: int | None) -> None:
+    async def _retain_values(self, code: int | None, values: Json) -> None:
+        for name, latest in values.items():
+            if isinstance(latest, dict):
+                await self._retain(f"spacecraft/{code}/parameters/{name}", latest)
+
+    async def _retain_latest(self, db: Connection, code: int | None) -> None:
         # The newest by epoch: an old revolution solved again must not replace it.
         if code is not None and (attitude := attitudes.latest(db, code)):
-            topic = f"{self._broker.prefix}/spacecraft/{code}/attitude"
-            await client.publish(topic, attitude.model_dump_json(), qos=1, retain=True)
+            await self._retain(f"spacecraft/{code}/attitude", attitude.to_json())
+
+    async def _retain(self, subtopic: str, value: Json) -> None:
+        topic, payload = f"{self._broker.prefix}/{subtopic}", to_json(value)
+        if refusal := await self._publisher.publish(topic, payload, retain=True):
+            dropped = await self._publisher.publish(topic, to_json(_cut(value)), retain=True)
+            # A value may change every second, so this is not said each time.
+            if time.monotonic() >= self._quiet_until_s.get(topic, 0):
+                self._quiet_until_s[topic] = time.monotonic() + REFUSAL_KEPT_S / 2
+                log.warning("%s", said := _refusal("the latest value", topic, payload, refusal, dropped))
+                self._set_alarm(said)
+
+    def _set_alarm(self, message: str | None) -> None:
+        """It is cleared once the broker has refused nothing for a while."""
+        with self._store.begin() as db:
+            alarms.update(db, "mqtt", "broker", message)
+        self._review_at_s = time.monotonic() + REFUSAL_KEPT_S
+
+
+def _refusal(what: str, topic: str, payload: bytes, why: str, dropped: str | None) -> str:
+    fate = "dropped" if dropped else "cut short"
+    return f"{what} on {topic} ({len(payload)} bytes) was {fate}, as the MQTT broker refuses it: {why}"

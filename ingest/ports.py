@@ -1,27 +1,21 @@
-"""Opening, reading and writing a serial port, around the ways in which pyserial can lose bytes."""
+"""What names a line, and what any kind of port to it must do."""
 
-import contextlib
 import errno
 import fcntl
-import queue
 import re
-import select
-import socket
 import struct
 import termios
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 from urllib.parse import urlsplit
-
-import serial
 
 from decoder.errors import InputError
 
 # pyserial's own error is an OSError. ValueError is how it reports settings that a device refuses.
 PORT_ERRORS = (OSError, termios.error, ValueError)
-
-_WAIT_S = 0.1
-_WRITE_TIMEOUT_S = 5.0
+WRITE_TIMEOUT_S = 5.0
+# A receiver samples mid-bit, so over ten bits the two ends may differ by 5 %. Each gets under half of that.
+_BAUD_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -53,6 +47,15 @@ class LineSpec:
         bits = 1 + int(self.framing[0]) + (self.framing[1] != "N") + float(self.framing[2:])
         return self.baud / bits
 
+    def mismatch(self, baud: int, framing: str) -> str | None:
+        """How a port that runs at these settings differs from what was asked of it."""
+        if abs(baud - self.baud) > _BAUD_TOLERANCE * self.baud:
+            return f"it runs at {baud} baud, not the {self.baud} asked for"
+        # POSIX has no setting for one and a half stop bits, and gives two.
+        if framing.replace("1.5", "2") != self.framing.replace("1.5", "2"):
+            return f"its framing is {framing}, not the {self.framing} asked for"
+        return None
+
 
 def _is_network_url(url: str) -> bool:
     try:
@@ -62,78 +65,48 @@ def _is_network_url(url: str) -> bool:
         return False
 
 
-class Port:
-    def __init__(self, spec: LineSpec) -> None:
-        self._telnet = spec.url.startswith("rfc2217://")
-        self._serial: Any = serial.serial_for_url(
-            spec.url,
-            do_not_open=True,
-            baudrate=spec.baud,
-            bytesize=int(spec.framing[0]),
-            parity=spec.framing[1],
-            stopbits=float(spec.framing[2:]),
-            # One system call a read: a read that waits for more drops what it has when the peer closes.
-            timeout=0,
-            write_timeout=None if self._telnet else _WRITE_TIMEOUT_S,
-            # Two readers of one device would each get half of the bytes.
-            exclusive=True,
-        )
-        # open() discards waiting input, which here is the start of a tape.
-        for method in ("reset_input_buffer", "_reset_input_buffer"):
-            setattr(self._serial, method, lambda: None)
-        self._serial.open()
-        if connection := getattr(self._serial, "_socket", None):
-            _keep_alive(connection)
+class Port(ABC):
+    """An open line. Any method but `close` raises one of PORT_ERRORS once the line is gone."""
 
-    def read(self) -> bytes:
-        """Whatever arrives within a tenth of a second. Raises one of PORT_ERRORS when the line is gone."""
-        if self._telnet:
-            return self._read_telnet()
-        ready, _, _ = select.select([self._serial], [], [], _WAIT_S)
-        return bytes(self._serial.read(65536)) if ready else b""
+    @abstractmethod
+    def fileno(self) -> int: ...
 
-    def _read_telnet(self) -> bytes:
-        # pyserial's read() raises once the peer has closed, though bytes still wait in this queue.
-        waiting: queue.Queue[bytes | None] = self._serial._read_buffer
-        alive = self._serial._thread.is_alive()
-        try:
-            parts = [waiting.get(timeout=_WAIT_S)]
-        except queue.Empty:
-            if alive:
-                return b""
-            raise serial.SerialException("the peer closed the connection") from None
-        parts += [waiting.get() for _ in range(waiting.qsize())]
-        return b"".join(part for part in parts if part)
+    @abstractmethod
+    def waiting(self, wait_s: float) -> int:
+        """How many bytes can be read, now or within that time. They stay with the system until then."""
 
-    def write(self, data: bytes) -> None:
-        self._serial.write(data)
+    @abstractmethod
+    def read_into(self, buffer: memoryview) -> int:
+        """Take no more than `waiting` gave. They are in the buffer before the system lets go of them."""
+
+    @abstractmethod
+    def write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def mismatch(self) -> str | None:
+        """How its speed or framing, as read back, differs from what was asked."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @property
+    def configured(self) -> bool:
+        """False while the far end has yet to answer a request for settings."""
+        return True
+
+    def read(self, wait_s: float = 0.1) -> bytes:
+        buffer = memoryview(bytearray(self.waiting(wait_s)))
+        return bytes(buffer[: self.read_into(buffer)]) if buffer else b""
 
     def unsent_bytes(self) -> int:
         """What was written but has not left the device, or not been acknowledged by the TCP peer."""
-        handle = getattr(self._serial, "_socket", None) or self._serial
         try:
-            return int(struct.unpack("i", fcntl.ioctl(handle.fileno(), termios.TIOCOUTQ, bytes(4)))[0])
+            return self._count(termios.TIOCOUTQ)
         except OSError as error:
             # Only Linux answers this for a socket.
             if error.errno in (errno.ENOTTY, errno.ENOTSUP, errno.EOPNOTSUPP):
                 return 0
             raise
 
-    def close(self) -> None:
-        with contextlib.suppress(*PORT_ERRORS):
-            self._serial.close()
-
-
-def _keep_alive(connection: socket.socket) -> None:
-    """A pulled cable sends no FIN, and without these the line would look silent for ever."""
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    options = {
-        "TCP_NODELAY": 1,
-        "TCP_KEEPIDLE": 10,
-        "TCP_KEEPINTVL": 5,
-        "TCP_KEEPCNT": 3,
-        "TCP_USER_TIMEOUT": 25_000,
-    }
-    for name, value in options.items():
-        if hasattr(socket, name):
-            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+    def _count(self, request: int) -> int:
+        return int(struct.unpack("i", fcntl.ioctl(self.fileno(), request, bytes(4)))[0])

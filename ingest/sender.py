@@ -78,6 +78,8 @@ class Sender:
                 began_s = time.monotonic()
                 with self._line.port_mutex:
                     self._require_open(port)
+                    if mismatch := port.mismatch():
+                        raise _Stopped(f"the line would garble it ({mismatch})")
                     if time.monotonic() - self._renewed_s < sending.LEASE_S:
                         part = data[self._written : self._written + burst]
                         self._written += len(part)

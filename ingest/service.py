@@ -77,13 +77,6 @@ class Ingest:
             thread.join(3)
         for spool in (line.spool for line in self._lines):
             spool.close()
-            if spool.held_bytes:
-                log.error(
-                    "%d bytes of %s never reached the disk: %s",
-                    spool.held_bytes,
-                    spool.line_name,
-                    spool.error,
-                )
 
     def _send(self, line: Line, stop: threading.Event) -> None:
         while not self._prepared.wait(0.1):
@@ -130,7 +123,7 @@ class Ingest:
             self._profiles.update(spacecraft.profiles(db))
         behind = False
         for spool in (line.spool for line in self._lines):
-            if time.monotonic() < self._retry_at_s.get(spool, 0):
+            if not spool.ready or time.monotonic() < self._retry_at_s.get(spool, 0):
                 continue
             try:
                 if spool not in self._recorders or self._recorders[spool].outdated:
@@ -154,6 +147,9 @@ class Ingest:
         folder = min(self._left_behind)
         try:
             with contextlib.closing(Spool(folder)) as spool:
+                if spool.error:
+                    # Its last bytes wait in its reserve until the disk has room.
+                    return False
                 recorder = Recorder(self._store, spool, self._profiles)
                 while recorder.step() or recorder.ending:
                     pass
@@ -165,23 +161,30 @@ class Ingest:
         return True
 
     def _report(self) -> None:
+        tried = [line for line in self._lines if line.tried]
         reports = [
             LineReport(
                 name=line.spec.name,
                 state="up" if line.problem is None else "down",
-                detail=line.problem or line.spool.error,
+                detail=line.problem or line.spool.error or line.mismatch,
                 teletype=line.spec.name == self._teletype,
                 spooled_bytes=line.spool.end_offset,
-                held_bytes=line.spool.held_bytes if line.spool.error else 0,
+                held_bytes=line.spool.held_bytes,
             )
-            for line in self._lines
-            if line.tried
+            for line in tried
         ]
-        summary = [(report.name, report.state, bool(report.held_bytes)) for report in reports]
+        troubles = [lines.Trouble(line.spec.name, line.spool.outage(), line.mismatch) for line in tried]
+        summary = [
+            (one.state, bool(one.held_bytes), trouble) for one, trouble in zip(reports, troubles, strict=True)
+        ]
         if summary != self._reported or time.monotonic() - self._reported_at_s >= _REPORT_EVERY_S:
             with self._store.begin() as db:
                 lines.report(db, reports, self._owner, self._run_id)
+                lines.raise_alarms(db, troubles)
             self._reported, self._reported_at_s = summary, time.monotonic()
+        for line, trouble in zip(tried, troubles, strict=True):
+            if trouble.outage:
+                line.spool.forget_outage(trouble.outage)
 
 
 def _open_spool(root: Path, spec: LineSpec) -> Spool:

@@ -3,16 +3,20 @@
 A spool is a folder. `spool.json` names it, and each `OFFSET-LOST.bin` holds bytes exactly as received:
 OFFSET counts from the spool's first byte, and LOST is how many characters could have gone by unheard
 in the silence before them. The spool of a line that carries one spacecraft also notes when its bytes came.
+Bytes reach these segments through the file `reserve`, and wait there while the disk is full.
 """
 
 import bisect
 import contextlib
+import errno
 import fcntl
 import hashlib
+import io
 import json
 import logging
 import os
 import re
+import shutil
 import threading
 import time
 import uuid
@@ -21,6 +25,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decoder.errors import InputError
+from ingest.outage import Outage
+from ingest.reserve import Entry, ReadInto, Reserve, no_space
 from ingest.stamps import StampLog
 from store.captures import Chunk
 
@@ -28,7 +34,9 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 KEPT_DAYS = 30
-MAX_HELD_BYTES = 32 * 2**20
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# The reserve outlasts several passes. What waits in it is also in memory, hence the upper bound.
+_RESERVED_S, _LEAST_RESERVED_BYTES, _MOST_RESERVED_BYTES = 3600, 2**20, 32 * 2**20
 _SEGMENT_BYTES = 2**20
 # Shorter silences are not marked: the frame counter takes minutes of line time to wrap.
 _NOTED_SILENCE_S = 30.0
@@ -58,12 +66,15 @@ def follow_renamed_line(root: Path, line_names: Sequence[str]) -> None:
     present, wanted = set(root.glob("*/")), {folder_for(root, name) for name in line_names}
     gone, new = present - wanted, wanted - present
     if len(gone) == len(new) == 1:
-        with contextlib.suppress(SpoolBusy), contextlib.closing(Spool(gone.pop())) as spool:
+        with contextlib.suppress(SpoolBusy, OSError), contextlib.closing(Spool(gone.pop())) as spool:
             spool.folder.rename(new.pop())
 
 
 class Spool:
-    """One thread appends while another reads. What the disk refuses is held in memory and tried again."""
+    """One thread receives while another reads. It takes no byte that it cannot keep.
+
+    It can be made on a full disk. `error` then says so, and it is not `ready` until there is room.
+    """
 
     def __init__(
         self,
@@ -74,30 +85,46 @@ class Spool:
     ) -> None:
         """With no `line_name`, the line and its spacecraft are those that the spool last had."""
         self.folder = folder
-        self.id = self.line_name = ""
+        self.id, self.line_name = "", line_name or folder.name
         self.spacecraft = spacecraft
         self.error: str | None = None
+        self.ready = self._turned_away = False
+        self.end_offset = 0
+        self._given_name = line_name
         self._chars_per_s = chars_per_s
         self._mutex = threading.Lock()
-        self._held: list[tuple[int, bytearray]] = []
+        self._outage = Outage(folder)
+        self._folder_fd: int | None = None
         self._file: int | None = None
         self._synced_at_s = 0.0
-        self._lost_chars = 0
-        folder.mkdir(parents=True, exist_ok=True)
-        self._folder_fd = os.open(folder, os.O_RDONLY)
+        self._synced_offset = self._lost_chars = 0
+        self._heard_at_s = time.time()
         try:
-            fcntl.flock(self._folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(self._folder_fd)
-            raise SpoolBusy(f"another process is using the spool {folder}") from None
-        self._load_label(line_name)
-        names = ((_SEGMENT_NAME.fullmatch(path.name), path) for path in folder.iterdir())
+            self._open()
+            self._write_held()
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            self._note_error(error)
+
+    def _open(self) -> None:
+        if self._folder_fd is None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._folder_fd = _locked(self.folder)
+            self._load_segments()
+        self._load_label(self._given_name)
+        self.ready = True
+
+    def _load_segments(self) -> None:
+        names = ((_SEGMENT_NAME.fullmatch(path.name), path) for path in self.folder.iterdir())
         self._segments = sorted(_Segment(int(m[1]), int(m[2]), path) for m, path in names if m)
-        last = self._segments[-1].path.stat() if self._segments else None
-        self.end_offset = self._segments[-1].start_offset + last.st_size if last else 0
-        self._stamps = StampLog(folder, self.end_offset)
-        self._synced_offset = 0
-        self._heard_at_s = last.st_mtime if last else time.time()
+        if self._segments:
+            last = self._segments[-1].path.stat()
+            self.end_offset, self._heard_at_s = self._segments[-1].start_offset + last.st_size, last.st_mtime
+        self._stamps = StampLog(self.folder, self.end_offset)
+        self._reserve = Reserve(self.folder / "reserve", self.end_offset)
+        if self._reserve.waiting:
+            self._heard_at_s = self._reserve.waiting[-1].time_s
 
     def _load_label(self, line_name: str | None) -> None:
         try:
@@ -130,52 +157,123 @@ class Spool:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.folder / "spool.json")
-        os.fsync(self._folder_fd)
+        self._sync_folder()
         self.id = spool_id
+
+    def _sync_folder(self) -> None:
+        assert self._folder_fd is not None
+        os.fsync(self._folder_fd)
 
     @property
     def held_bytes(self) -> int:
-        return sum(len(data) for _, data in list(self._held))
+        """In the reserve, and not yet in a segment."""
+        with self._mutex:
+            return self._heard_offset() - self.end_offset
+
+    def _heard_offset(self) -> int:
+        waiting = self.ready and self._reserve.waiting
+        return waiting[-1].end_offset if waiting else self.end_offset
 
     @property
     def silence_s(self) -> float:
         return time.time() - self._heard_at_s
 
-    def append(self, data: bytes) -> None:
-        """With no data, this still retries what is held and syncs what is due."""
+    def receive(self, most_bytes: int, read_into: ReadInto) -> bytes | None:
+        """Have `read_into` put up to so many bytes on the disk. With no room it is not called: None."""
         with self._mutex:
-            if data:
-                silence_s = self.silence_s
-                lost_chars = int(silence_s * self._chars_per_s) if silence_s >= _NOTED_SILENCE_S else 0
-                lost_chars, self._lost_chars = max(lost_chars, self._lost_chars), 0
-                if self.spacecraft is not None:
-                    self._stamps.note(self.end_offset + self.held_bytes, time.time())
-                if lost_chars or not self._held:
-                    self._held.append((lost_chars, bytearray()))
-                self._held[-1][1].extend(data)
-                self._heard_at_s = time.time()
-            try:
-                self._write_held()
-                if time.monotonic() - self._synced_at_s >= _SYNC_EVERY_S:
+            if self.error or not self._synced_at_s:
+                self._tend()
+            lost_chars = max(self._chars_in(self.silence_s), self._lost_chars)
+            place = Entry(self._heard_offset(), lost_chars, time.time(), b"")
+            data = self._reserve.take(place, most_bytes, read_into) if self.ready else None
+            self._turned_away = data is None
+            if data is None:
+                self._note_error(no_space(), unread=True)
+            elif data:
+                self._heard_at_s, self._lost_chars = place.time_s, 0
+                self._tend()
+            return data
+
+    def append(self, data: bytes) -> None:
+        """Receive bytes that are already in hand. Raises OSError if there is no room for them all."""
+        source = io.BytesIO(data)
+        while left := len(data) - source.tell():
+            if self.receive(left, source.readinto) is None:
+                raise no_space()
+
+    def note_gap(self, seconds: float) -> None:
+        """Before the next bytes, as many could have been lost as the line carries in that time."""
+        self._lost_chars = max(self._lost_chars, self._chars_in(seconds))
+
+    def _chars_in(self, silence_s: float) -> int:
+        return int(silence_s * self._chars_per_s) if silence_s >= _NOTED_SILENCE_S else 0
+
+    def tend(self) -> None:
+        """Try again what the disk refused, and sync what is due. Call it often while no bytes come."""
+        with self._mutex:
+            self._turned_away = False
+            self._tend()
+
+    def _tend(self) -> None:
+        due = time.monotonic() - self._synced_at_s >= _SYNC_EVERY_S
+        try:
+            if not self.ready:
+                self._open()
+            if due or self.error:
+                wanted = max(int(_RESERVED_S * self._chars_per_s), _LEAST_RESERVED_BYTES)
+                self._reserve.grow(min(wanted, _MOST_RESERVED_BYTES))
+            self._write_held()
+            # After an outage, what waited must be safe in the segments before the reserve is used again.
+            if due or self.error:
+                self._synced_at_s = time.monotonic()
+                self._sync()
+                _require_free_space(self.folder)
+        except OSError as error:
+            self._note_error(error)
+            if due and self.ready:
+                self._synced_at_s = time.monotonic()
+                with contextlib.suppress(OSError):
+                    self._reserve.sync()
                     self._sync()
-                self.error = None
-            except OSError as error:
-                if self.error is None:
-                    log.error("bytes of %s wait in memory: %s", self.line_name, error)
-                self.error = error.strerror
+            return
+        if self.error and not self._turned_away:
+            log.info("the spool of %s can be written again", self.line_name)
+            self._outage.save()
+            self.error = None
+
+    def _note_error(self, error: OSError, *, unread: bool = False) -> None:
+        if self.error is None:
+            self.error = error.strerror or str(error)
+            log.error("the spool of %s cannot be written: %s", self.line_name, self.error)
+        self._outage.note(time.time(), self.error)
+        if unread:
+            self._outage.note_unread()
+        self._outage.save()
+
+    def outage(self) -> str | None:
+        """What operators must be told: that it cannot be written, or could not be and they do not know."""
+        with self._mutex:
+            return self._outage.describe(self.line_name)
+
+    def forget_outage(self, told: str) -> None:
+        """Once it is over, and all of it has been told."""
+        with self._mutex:
+            if not self.error and told == self._outage.describe(self.line_name):
+                self._outage.forget()
 
     def _write_held(self) -> None:
-        self._stamps.write_held()
-        while self._held:
-            lost_chars, data = self._held[0]
+        while self._reserve.waiting:
+            entry = self._reserve.waiting[0]
+            if self.spacecraft is not None:
+                self._stamps.note(self.end_offset, entry.time_s)
+            self._stamps.write_held()
+            lost_chars = entry.lost_chars if entry.start_offset == self.end_offset else 0
             if lost_chars or not self._segments or self._room() <= 0:
                 self._start_segment(lost_chars)
-                self._held[0] = (0, data)
-            written = os.write(self._open_file(), data[: self._room()])
-            self.end_offset += written
-            del data[:written]
-            if not data:
-                del self._held[0]
+            rest = entry.data[self.end_offset - entry.start_offset :]
+            self.end_offset += os.write(self._open_file(), rest[: self._room()])
+            if self.end_offset == entry.end_offset:
+                self._reserve.waiting.popleft()
 
     def _room(self) -> int:
         return self._segments[-1].start_offset + _SEGMENT_BYTES - self.end_offset
@@ -196,13 +294,13 @@ class Spool:
         if self._file is not None:
             os.close(self._file)
             self._file = None
-        os.fsync(self._folder_fd)
+        self._sync_folder()
 
     def _sync(self) -> None:
         if self._synced_offset < self.end_offset:
             self._stamps.sync()
             os.fsync(self._open_file())
-            self._synced_offset, self._synced_at_s = self.end_offset, time.monotonic()
+            self._synced_offset = self.end_offset
 
     def read(self, offset: int, most_bytes: int) -> Chunk | None:
         """The next bytes at or after `offset`. They are on the disk before anyone sees them."""
@@ -235,8 +333,31 @@ class Spool:
                 self._stamps.prune(self._segments[0].start_offset)
 
     def close(self) -> None:
-        self._synced_at_s = 0.0
-        self.append(b"")
-        if self._file is not None:
-            os.close(self._file)
-        os.close(self._folder_fd)
+        with self._mutex:
+            if self._folder_fd is None:
+                return
+            with contextlib.suppress(OSError):
+                if self._reserve.waiting:
+                    self._reserve.sync()
+                self._sync()
+            self._reserve.close()
+            if self._file is not None:
+                os.close(self._file)
+            os.close(self._folder_fd)
+
+
+def _locked(folder: Path) -> int:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise SpoolBusy(f"another process is using the spool {folder}") from None
+    return descriptor
+
+
+def _require_free_space(folder: Path) -> None:
+    """So that a full disk is known before the next pass, and not only when a write fails."""
+    usage = shutil.disk_usage(folder)
+    if usage.total and not usage.free:
+        raise no_space()

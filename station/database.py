@@ -2,7 +2,6 @@
 
 import os
 import socket
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from decoder.times import parse_time
 from operations import clock
 from station.embedded import EmbeddedPostgres
 from station.settings import Settings
+from station.terminal import warn
 from store import schema, spacecraft
 from store import settings as stored
 from store.database import UNAVAILABLE, Lock, Store, cause, lock
@@ -42,7 +42,7 @@ def say_where(data_dir: Path) -> None:
             f"making a new data folder, {data_dir.resolve()}. "
             "If you meant a station that already exists, give its folder with --data-dir"
         )
-    print(f"taiyo: {message}", file=sys.stderr)
+    warn(message)
 
 
 @contextmanager

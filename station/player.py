@@ -11,7 +11,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from decoder.errors import InputError
-from ingest.ports import LineSpec, Port
+from ingest.line import open_port
+from ingest.ports import LineSpec
 
 Write = Callable[[bytes], object]
 
@@ -91,6 +92,10 @@ def onto_socket(port: int, say: Callable[[str], None]) -> Iterator[Write]:
 
 @contextmanager
 def onto_port(spec: LineSpec) -> Iterator[Write]:
-    with closing(Port(spec)) as port:
+    with closing(open_port(spec)) as port:
+        while not port.configured:
+            port.read()
+        if mismatch := port.mismatch():
+            raise InputError(f"{spec.url} would garble the tape: {mismatch}")
         yield port.write
         time.sleep(_LINGER_S)

@@ -122,7 +122,8 @@ def ingest(settings: Settings) -> None:
 @with_settings("mqtt", "mqtt_ca_file")
 def relay(settings: Settings) -> None:
     """Publish the events to an MQTT broker."""
-    from ingest.mqtt import Broker, Relay
+    from ingest.mqtt import Relay
+    from ingest.publishing import Broker
 
     with running("relay", settings) as (store, stop):
         publisher = Relay(store, Broker.parse(settings.mqtt or "", settings.mqtt_ca_file), stop)

@@ -2,17 +2,21 @@
 
 import contextlib
 import fcntl
+import itertools
 import logging
 import os
+import shutil
 import socket
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from decoder.errors import InputError
 from decoder.times import parse_time
-from ingest.mqtt import Broker
+from ingest.publishing import Broker
+from ingest.spool import NO_ROOM
 from station import database, errands, process
 from station.children import Child, stop_all
 from station.embedded import EmbeddedPostgres
@@ -22,6 +26,9 @@ from store import schema
 from store.database import UNAVAILABLE, Store
 
 log = logging.getLogger(__name__)
+
+_DATABASE_NEEDS_BYTES = 64 * 2**20  # a new cluster takes 40 MiB, and its log grows 16 MiB at a time
+_RETRY_FULL_S = 1.0
 
 
 @with_settings(*OPTIONS)
@@ -37,12 +44,15 @@ def supervise(
     settings: Settings, stop: threading.Event, on_start: Callable[[str, str], None] | None = None
 ) -> None:
     """Runs until `stop`. `on_start` is given the station's address and its database URL."""
-    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_only_one(settings.data_dir))
+    folder = settings.data_dir
+    with contextlib.ExitStack() as stack, contextlib.suppress(_Stopped):
+        patiently = partial(_when_there_is_room, folder, stop)
+        patiently(lambda: folder.mkdir(mode=0o700, parents=True, exist_ok=True))
+        patiently(lambda: stack.enter_context(_only_one(folder)))
         bound = stack.enter_context(listener(settings))
-        database.remember_url(settings.data_dir, settings.database_url)
-        embedded = None if settings.database_url else stack.enter_context(EmbeddedPostgres(settings.data_dir))
+        embedded = None if settings.database_url else EmbeddedPostgres(folder)
+        if embedded:
+            patiently(lambda: stack.enter_context(embedded))
         url = embedded.url if embedded else str(settings.database_url)
         shared = settings.model_copy(
             update={"database_url": url, "run_id": uuid.uuid4().hex, "supervised": True}
@@ -50,10 +60,10 @@ def supervise(
         children = _children(shared, bound)
         stack.callback(stop_all, children)
         # The lines open before the database does: bytes are spooled however long that takes.
-        for child in children:
-            child.keep_running()
+        _keep_running(children)
+        patiently(lambda: database.remember_url(folder, settings.database_url), children)
         if embedded:
-            embedded.start()
+            patiently(embedded.start, children)
         _try_to_migrate(shared)
         host, port = bound.getsockname()[:2]
         address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -66,8 +76,39 @@ def supervise(
             stack.callback(keeper.join)
             stack.callback(stop.set)
         while not stop.wait(0.2):
-            for child in children:
-                child.keep_running()
+            _keep_running(children)
+
+
+class _Stopped(Exception):
+    """Told to stop while waiting for room."""
+
+
+def _keep_running(children: Sequence[Child]) -> None:
+    for child in children:
+        child.keep_running()
+
+
+def _when_there_is_room(
+    folder: Path, stop: threading.Event, step: Callable[[], object], children: Sequence[Child] = ()
+) -> None:
+    """Take a step of the start. A full disk is waited out, and any other failure is raised."""
+    for tries in itertools.count():
+        try:
+            step()
+            return
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+        except InputError:
+            # PostgreSQL cannot say why it failed when its log is on the full disk.
+            if shutil.disk_usage(folder).free >= _DATABASE_NEEDS_BYTES:
+                step()  # unless room was made just now, this fails again
+                return
+        if not tries:
+            log.error("the disk of %s is full; the station starts when there is room", folder)
+        if stop.wait(_RETRY_FULL_S):
+            raise _Stopped
+        _keep_running(children)
 
 
 def _check(settings: Settings) -> None:

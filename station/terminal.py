@@ -1,5 +1,6 @@
 """Options and output that the subcommands share."""
 
+import contextlib
 import json
 import sys
 import time
@@ -62,4 +63,6 @@ def tally(counts: Mapping[str, int]) -> str:
 
 def warn(*messages: str) -> None:
     for message in messages:
-        print(one_line(f"taiyo: {message}"), file=sys.stderr)
+        # Standard error may be a file on a full disk, which is no reason for a station not to start.
+        with contextlib.suppress(OSError):
+            print(one_line(f"taiyo: {message}"), file=sys.stderr)

@@ -25,7 +25,7 @@ class Line(Record):
     detail: str | None
     teletype: bool
     spooled_bytes: int
-    held_bytes: int = Field(description="In memory only, because the spool cannot be written.")
+    held_bytes: int = Field(description="Waiting in the spool's reserve, because its disk is full.")
 
 
 def as_reported(db: Connection) -> dict[str, Line]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -27,6 +28,14 @@ def missing_tool(reason):
     if os.environ.get("TAIYO_REQUIRE_TOOLS"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def find_program(name):
+    return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+
+
+def program(name):
+    return find_program(name) or missing_tool(f"needs {name}")
 
 
 def taiyo(*args, timeout=120, **options):

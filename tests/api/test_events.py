@@ -1,17 +1,13 @@
 """Live events, over HTTP and through a real Mosquitto."""
 
 import json
-import os
-import shutil
 import socket
-import subprocess
 
-import paho.mqtt.client as paho
 import pytest
 
 from store import events
-from tests.harness import eventually, free_port, orbit, tape
-from tests.support import missing_tool
+from tests.harness import eventually, orbit, tape
+from tests.mosquitto import Mosquitto, payloads
 
 DATA = tape("noisy-line")
 
@@ -77,56 +73,12 @@ def test_a_stream_resumes_where_it_stopped_and_a_stalled_client_holds_up_nobody(
             assert station.stop() == 0
 
 
-class Mosquitto:
-    """With TLS, a password, and sessions that outlive a restart."""
-
-    def __init__(self, folder):
-        self.program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-        if not self.program or not shutil.which("openssl"):
-            missing_tool("needs mosquitto and openssl")
-        self.port, self.folder, self.certificate = free_port(), folder, folder / "broker.crt"
-        identity = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
-        files = ["-keyout", folder / "broker.key", "-out", self.certificate]
-        request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *identity, *files]
-        subprocess.run(request, check=True, capture_output=True)
-        subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", "taiyo", "p@ss"], check=True)
-        (folder / "mosquitto.conf").write_text(
-            f"listener {self.port} 127.0.0.1\ncertfile {self.certificate}\nkeyfile {folder}/broker.key\n"
-            f"password_file {folder}/passwords\npersistence true\npersistence_location {folder}/\nuser root\n"
-        )
-
-    def start(self):
-        self.process = subprocess.Popen(
-            [self.program, "-c", self.folder / "mosquitto.conf"], stderr=subprocess.DEVNULL
-        )
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait()
-
-    def subscribe(self, name):
-        client = paho.Client(paho.CallbackAPIVersion.VERSION2, name, clean_session=False)
-        client.received = []
-        client.username_pw_set("taiyo", "p@ss")
-        client.tls_set(str(self.certificate))
-        client.reconnect_delay_set(0.2, 0.2)
-        client.on_connect = lambda *_: client.subscribe("taiyo/#", qos=1)
-        client.on_message = lambda _client, _data, message: client.received.append(message)
-        client.connect_async("127.0.0.1", self.port)
-        client.loop_start()
-        return client
-
-
 @pytest.fixture
 def broker(tmp_path):
-    mosquitto = Mosquitto(tmp_path)
+    mosquitto = Mosquitto(tmp_path, secure=True)
     mosquitto.start()
     yield mosquitto
     mosquitto.stop()
-
-
-def payloads(client, topic):
-    return [message.payload for message in list(client.received) if message.topic == topic]
 
 
 def test_mosquitto_restarted_in_mid_pass_still_gets_every_event(stations, cable, broker):

@@ -1,29 +1,22 @@
-"""The spool, the ports and the recorder, in this process."""
+"""The spool and the recorder, in this process."""
 
 import itertools
 import os
 import random
 import shutil
-import socket
-import threading
 import time
 import tracemalloc
 from contextlib import closing
 
 import pytest
-import serial
-from serial import rfc2217
 
-from decoder.errors import InputError
 from decoder.profile import load_profile
-from ingest.line import Line
-from ingest.ports import LineSpec, Port
 from ingest.recorder import Recorder
 from ingest.rederive import rederive
 from ingest.spool import Spool, SpoolBusy
 from store import captures, tapes
 from store.paging import Window
-from tests.harness import eventually, tape
+from tests.harness import tape
 from tests.sql import rows
 from tests.support import ROOT
 
@@ -164,47 +157,3 @@ def test_the_spool_of_each_release_still_opens_whole(store, tmp_path, folder):
             Spool(spool.folder)
         drain(store, spool)
     assert contents(store)["tapes"] == [(1057, True, 172, tape("clean-realtime"))]
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial")
-def test_rfc2217_loses_nothing_when_the_server_closes_and_reconnects(tmp_path):
-    sent = tape("noisy-line") + b"\xff" * 3
-    remote, stop = serial.serial_for_url("loop://"), threading.Event()
-    with socket.create_server(("127.0.0.1", 0)) as server, closing(Spool(tmp_path, "line")) as spool:
-        spec = LineSpec.parse(f"rfc2217://127.0.0.1:{server.getsockname()[1]}", 200, "7E2")
-        line = Line(spec, spool, lambda _: None)
-        thread = threading.Thread(target=line.run, args=(stop,))
-        thread.start()
-        try:
-            for part in (sent[:20000], sent[20000:]):
-                with server.accept()[0] as peer, peer.makefile("wb", 0) as writer:
-                    manager = rfc2217.PortManager(remote, writer)
-                    peer.settimeout(0.1)
-                    while line.port is None:
-                        with pytest.raises(TimeoutError):
-                            while True:
-                                list(manager.filter(peer.recv(1024)))
-                    peer.settimeout(None)
-                    peer.sendall(b"".join(manager.escape(part)))
-            eventually(lambda: spool.end_offset == len(sent))
-        finally:
-            stop.set()
-            thread.join()
-        assert spool.read(0, 2**20).data == sent
-    assert (remote.baudrate, remote.bytesize, remote.parity, remote.stopbits) == (200, 7, "E", 2)
-
-
-def test_opening_a_device_keeps_what_was_waiting_and_shuts_out_a_second_reader(cable):
-    cable.write(b"early")
-    with closing(Port(LineSpec.parse(cable.url))) as port:
-        assert eventually(port.read) == b"early"
-        with pytest.raises(OSError, match="lock"):
-            Port(LineSpec.parse(cable.url))
-
-
-@pytest.mark.parametrize(
-    ("text", "framing"), [("http://host:1", "8N1"), ("socket://host", "8N1"), ("/dev/x", "9Z1")]
-)
-def test_a_line_that_cannot_be_is_refused(text, framing):
-    with pytest.raises(InputError, match="must be"):
-        LineSpec.parse(text, 200, framing)

@@ -1,8 +1,9 @@
 """Each accident, with real processes: what is stored afterwards is compared with what was sent."""
 
 import subprocess
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import psutil
 import pytest
@@ -12,6 +13,7 @@ from ingest.spool import Spool
 from station.embedded import EmbeddedPostgres
 from tests.harness import Process, error_deg, eventually, orbit, sound_frames, tape
 from tests.sql import run, scalar
+from tests.support import ROOT
 
 NAME, REV = "clean-stored", 1021
 DATA = tape(NAME)
@@ -145,35 +147,63 @@ def test_an_orbit_that_arrives_in_mid_tape_corrects_the_year_of_what_came_before
     assert len(api.items("/spacecraft/3/revolutions")) == 1
 
 
-def test_the_spools_disk_fills(stations, cable, tmp_path):
+def test_the_spools_disk_is_full_at_the_start_and_fills_again_in_mid_tape(stations, cable, tmp_path):
     private_mounts = ["unshare", "--user", "--map-root-user", "--mount"]
     disk = tmp_path / "disk"
     disk.mkdir()
-    mount = f"mount -t tmpfs -o size=128k small '{disk}'"
+    mount = f"mount -t tmpfs -o size=256k small '{disk}'"
     if subprocess.run([*private_mounts, "sh", "-c", mount], capture_output=True).returncode:
         pytest.skip("this machine does not let a user mount a small file system")
     station = stations().start()
     api = station.operator
     api.ok("/spacecraft/3/orbits", orbit(NAME))
     where = ["--data-dir", disk, "--database-url", station.database_url, "--line", cable.url]
-    prefix = [*private_mounts, "sh", "-c", f'{mount} && exec "$@"', "sh"]
-    ingest = Process(tmp_path / "ingest.log", "ingest", *where, prefix=prefix)
-    try:
-        cable.write(DATA[:10000])
+    keep_mounted = [*private_mounts, "sh", "-c", f"{mount} && echo && read _"]
+    with ExitStack() as stack:
+        keeper = stack.enter_context(Popen(keep_mounted, stdin=PIPE, stdout=PIPE))
+        keeper.stdout.readline()
+        ballast = Path(f"/proc/{keeper.pid}/root{disk}/ballast")
+
+        def fill():
+            with pytest.raises(OSError, match="No space"):
+                ballast.write_bytes(bytes(2**20))
+
+        def start_ingest():
+            prefix = ["nsenter", "--target", str(keeper.pid), "--user", "--mount", "--preserve-credentials"]
+            ingest = Process(tmp_path / "ingest.log", "ingest", *where, prefix=[*prefix, f"--wd={ROOT}"])
+            stack.callback(ingest.stop)
+            return ingest
+
+        def await_taken(count):
+            eventually(
+                lambda: (line := api.items("/lines")[0])["held_bytes"] + line["spooled_bytes"] == count
+            )
+
+        def active_alarm():
+            return next((one["message"] for one in api.alarms("spool") if not one["cleared_at"]), "")
+
+        fill()
+        cable.write(DATA[:3000])
+        ingest = start_ingest()
+        eventually(lambda: "left unread" in active_alarm())
+        ingest.kill()
+        ingest = start_ingest()
+        ballast.unlink()
+        cable.write(DATA[3000:10000])
         api.await_spooled(10000)
-        ballast = Path(f"/proc/{ingest.popen.pid}/root{disk}/ballast")
-        with pytest.raises(OSError, match="No space"):
-            ballast.write_bytes(bytes(2**20))
-        cable.write(DATA[10000:])
-        eventually(
-            lambda: (line := api.items("/lines")[0])["held_bytes"] + line["spooled_bytes"] == len(DATA)
-        )
-        assert "No space" in api.alarms("spool")[0]["message"]
+        eventually(lambda: not active_alarm())
+
+        fill()
+        cable.write(DATA[10000:20000])
+        await_taken(20000)
+        assert "No space" in active_alarm() and "has been kept" in active_alarm()
+        ingest.kill()
+        start_ingest()
+        cable.write(DATA[20000:])
+        await_taken(len(DATA))
         ballast.unlink()
         assert_stored_once(api)
-        eventually(lambda: api.alarms("spool")[0]["cleared_at"])
-    finally:
-        ingest.stop()
+        eventually(lambda: not active_alarm())
 
 
 def test_a_job_whose_worker_died_runs_again_and_one_that_always_fails_blocks_no_other(stations):

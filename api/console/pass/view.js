@@ -189,8 +189,8 @@ function latestValues(craft, signal) {
 
 /** @param {Line} line */
 function lineRow(line) {
-  const held = line.held_bytes > 0 ? `${whole(line.held_bytes)} bytes are in memory only: ` : "";
-  const trouble = held || line.state === "down" ? `${held}${line.detail ?? ""}` : null;
+  const held = line.held_bytes > 0 ? `${whole(line.held_bytes)} bytes wait for disk space: ` : "";
+  const trouble = `${held}${line.detail ?? ""}` || null;
   return [
     h(
       ".wrap",

@@ -1,0 +1,102 @@
+"""The relay against a real Mosquitto that refuses things."""
+
+import asyncio
+import contextlib
+import json
+import threading
+
+import aiomqtt
+import pytest
+
+from ingest import mqtt, publishing
+from ingest.publishing import Broker
+from store import alarms, events, schema, settings
+from store.database import Store
+from tests.harness import eventually, new_database
+from tests.mosquitto import Mosquitto, payloads
+
+LARGE = {"count": 500, "items": ["x" * 290] * 500}
+
+
+@contextlib.contextmanager
+def relaying(store, url):
+    stop = threading.Event()
+    thread = threading.Thread(target=asyncio.run, args=(mqtt.Relay(store, Broker.parse(url), stop).run(),))
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+@contextlib.contextmanager
+def serving(folder, *options):
+    broker = Mosquitto(folder, *options)
+    broker.start()
+    with contextlib.ExitStack() as stack:
+        stack.callback(broker.stop)
+        listener = broker.subscribe("listener")
+        stack.callback(listener.loop_stop)
+        stack.callback(listener.disconnect)
+        yield f"mqtt://127.0.0.1:{broker.port}", listener
+
+
+def emit(store, *kinds_and_data):
+    with store.begin() as db:
+        for kind, data in kinds_and_data:
+            events.emit(db, kind, data, 3)
+
+
+@pytest.mark.parametrize(
+    ("setting", "old_broker", "fate"),
+    [
+        ("max_packet_size 100000", False, "cut short"),
+        ("max_packet_size 100000", True, "cut short"),
+        ("message_size_limit 100000", False, "cut short"),
+        ("acl_file {folder}/acl", False, "dropped"),
+    ],
+)
+def test_a_refused_event_blocks_no_other_and_is_reported(
+    store, tmp_path, monkeypatch, caplog, setting, old_broker, fate
+):
+    monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
+    if old_broker:
+        monkeypatch.setattr(publishing, "_PROTOCOLS", [aiomqtt.ProtocolVersion.V311])
+    (tmp_path / "acl").write_text("topic deny taiyo/events/measurements\ntopic readwrite taiyo/#\n")
+    no_topic = {"values": {"a+b": {"value": 1}, "volts": {"value": 2}}}
+    with serving(tmp_path, setting.format(folder=tmp_path)) as (url, listener), relaying(store, url):
+        emit(store, *[("measurements", LARGE), ("fault", {"reason": "after"})] * 2, ("parameters", no_topic))
+        eventually(lambda: payloads(listener, "taiyo/spacecraft/3/parameters/volts"), "the last one", 30)
+        told = json.loads(eventually(lambda: payloads(listener, "taiyo/events/alarm"))[0])["data"]
+    assert {json.loads(one)["id"] for one in payloads(listener, "taiyo/events/fault")} == {2, 4}
+    cut = {one["id"]: one["data"] for one in map(json.loads, payloads(listener, "taiyo/events/measurements"))}
+    assert cut == ({} if fate == "dropped" else {key: {"count": 500, "cut": ["items"]} for key in (1, 3)})
+    with store.read() as db:
+        (alarm,) = alarms.active(db)
+    assert (alarm.kind, alarm.message) == ("mqtt", told["message"])
+    assert alarm.message.startswith("event 1 on taiyo/events/measurements") and fate in alarm.message
+    assert "event 3 on" in caplog.text and "parameters/a+b" in caplog.text
+
+
+def test_a_broker_that_retains_nothing_and_acknowledges_nothing_still_gets_events(store, tmp_path):
+    with serving(tmp_path, "retain_available false", "max_qos 0") as (url, listener), relaying(store, url):
+        emit(store, ("parameters", {"values": {"volts": {"value": 2}}}))
+        assert eventually(lambda: payloads(listener, "taiyo/spacecraft/3/parameters/volts"), timeout_s=20)
+
+
+def test_each_station_keeps_a_client_id_of_its_own_even_as_a_copy(store, postgres, tmp_path):
+    with contextlib.closing(Store(new_database(postgres))) as copy:
+        schema.migrate(copy)
+        with store.read() as db, copy.read() as copied:
+            ours = mqtt.client_id(db, "taiyo")
+            settings.put(copied, "mqtt_client_seed", settings.get(db, "mqtt_client_seed"))
+            theirs = mqtt.client_id(copied, "taiyo")
+        with serving(tmp_path) as (url, listener):
+            with relaying(store, url), relaying(copy, url):
+                eventually(lambda: payloads(listener, "taiyo/status") == [b"online"] * 2)
+            with relaying(store, url), relaying(copy, f"{url}?client_id=named"):
+                eventually(lambda: payloads(listener, "taiyo/status").count(b"online") == 4)
+    log = (tmp_path / "mosquitto.log").read_text()
+    assert [log.count(f" as {name} (") for name in (ours, theirs, "named")] == [2, 1, 1]
+    assert "already connected" not in log and ours.isalnum() and len(ours) <= 23
