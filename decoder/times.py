@@ -31,5 +31,5 @@ def parse_time(text: str) -> float:
     try:
         moment = datetime.fromisoformat(text.strip())
     except ValueError:
-        raise InputError(f"{text!r} is not a time; write it as 1975-06-01T21:30:00Z") from None
+        raise InputError(f"{text[:60]!r} is not a time; write it as 1975-06-01T21:30:00Z") from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -1,6 +1,5 @@
 """Past attitudes from a file: the JSON of `taiyo solve` or of the API, or a CSV table."""
 
-import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,6 +8,7 @@ from typing import get_args
 
 import numpy as np
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from decoder.errors import InputError
 from decoder.tables.cells import Cell, is_blank, is_fill, read_numbers, with_dates
@@ -50,8 +50,8 @@ def read_attitudes(data: bytes, *, of_date: bool = False) -> list[PastAttitude]:
 
 def _json_records(text: str) -> list[_Fields]:
     try:
-        value = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        value = from_json(text)
+    except ValueError as error:
         raise InputError(f"the attitude file is not valid JSON: {error}") from None
     records = value.get("items", [value]) if isinstance(value, dict) else value
     if not (isinstance(records, list) and all(isinstance(record, dict) for record in records)):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_type_hints
 
 from pydantic import Field, ValidationError, field_validator
+from pydantic_core import from_json
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from typer import Option
 
@@ -84,7 +85,7 @@ class Settings(BaseSettings):
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        return json.loads(value) if value.startswith("[") else [part.strip() for part in value.split(",")]
+        return from_json(value) if value.startswith("[") else [part.strip() for part in value.split(",")]
 
     @field_validator("notify", "orbit_urls", mode="before")
     @classmethod
@@ -92,7 +93,7 @@ class Settings(BaseSettings):
         """At spaces, since a URL may hold commas."""
         if not isinstance(value, str):
             return value
-        return json.loads(value) if value.startswith("[") else value.split()
+        return from_json(value) if value.startswith("[") else value.split()
 
     def environment(self) -> dict[str, str]:
         """For a child process. Passwords in its arguments would show in `ps`."""

@@ -1,7 +1,6 @@
 """A spacecraft profile: everything that differs from one spinner to the next, read from TOML."""
 
 import json
-import tomllib
 from pathlib import Path
 from typing import Self
 
@@ -17,6 +16,7 @@ from decoder.profile.parameters import MAX_PARAMETERS, Name, Parameter
 from decoder.profile.sensors import Sensors
 from decoder.profile.telemetry import MAX_XTCE_BYTES, TAPE, Telemetry
 from decoder.text import decode_text, is_unicode
+from decoder.toml import parse_toml
 
 
 class Attached(Section):
@@ -86,9 +86,9 @@ def profile_text(name_or_path: str | Path = "taiyo") -> str:
 
 def _attachment(text: str, folder: Path) -> str:
     try:
-        keys = tomllib.loads(text)
+        keys = parse_toml(text, "the profile")
         xtce = keys["telemetry"]["xtce"]
-    except (tomllib.TOMLDecodeError, RecursionError, KeyError, TypeError):
+    except (InputError, KeyError, TypeError):
         return ""  # `parse_profile` says what is wrong, if anything is
     if not (xtce and isinstance(xtce, str)) or "attached" in keys:
         return ""
@@ -117,11 +117,7 @@ def with_xtce(profile: Profile | None, path: Path) -> Profile:
 
 def parse_profile(text: str, what: str = "the profile") -> Profile:
     try:
-        return Profile.model_validate(tomllib.loads(text.removeprefix("\ufeff")))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{what} is not valid TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{what} is nested too deeply to be a profile") from None
+        return Profile.model_validate(parse_toml(text.removeprefix("\ufeff"), what))
     except ValidationError as error:
         raise InputError(f"{what}: {explain(error, Profile)}") from None
 

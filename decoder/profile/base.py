@@ -72,7 +72,7 @@ def explain(error: ValidationError, model: type[BaseModel], within: str = "") ->
 
 def _explain(problem: ErrorDetails, model: type[BaseModel], within: str) -> str:
     path = problem["loc"]
-    steps = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    steps = (f"[{part}]" if isinstance(part, int) else f".{part:.100}" for part in path)
     key = (within + "".join(steps)).lstrip(".")
     if problem["type"] == "extra_forbidden":
         return f"unknown key {key}{suggestion(str(path[-1]), _keys_at(model, path[:-1]))}"

@@ -117,7 +117,7 @@ def read_definition(text: str) -> Definition:
         library.root_container_name = _root(library)
         return Definition(library)
     except KeyError as error:
-        raise InputError(f"the XTCE file needs {error}, which it does not define") from None
+        raise InputError(f"the XTCE file needs {error!s:.100}, which it does not define") from None
     except RecursionError:
         raise InputError("the XTCE file's containers include each other") from None
     except Exception as error:  # nor one for a definition that it cannot read

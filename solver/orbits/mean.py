@@ -1,13 +1,13 @@
 """The paper's mean elements (section 2-4), written in TOML."""
 
 import json
-import tomllib
 from datetime import UTC, date, datetime
 from difflib import get_close_matches
 from math import radians, tau
 
 from decoder.errors import InputError
 from decoder.times import parse_time
+from decoder.toml import parse_toml
 from solver.environment.frames import DAY_S
 from solver.orbits import kozai
 from solver.orbits.models import MeanElements, check_angle, check_shape, kepler_axis_km
@@ -25,10 +25,7 @@ _KEYS = ("epoch", "name", *_COUNTS, *_NUMBERS)
 
 
 def read_mean_elements(text: str) -> Orbit:
-    try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the orbit file is not valid TOML: {error}") from None
+    table = parse_toml(text, "the orbit file")
     _check_keys(table)
     epoch = _epoch(table["epoch"])
     numbers = {key: _number(key, table[key]) for key in _NUMBERS if key in table}

@@ -13,6 +13,7 @@ from decoder.measurements import CHANNELS, Measurements
 from decoder.profile import Profile, load_profile, parse_profile, profile_text
 from decoder.profile.base import Section
 from decoder.profile.telemetry import Channels
+from solver.orbits.mean import read_mean_elements
 from tests.decoder.tapes import read
 from tests.support import ROOT, taiyo_json
 
@@ -185,3 +186,24 @@ def test_a_chord_displaces_the_field_and_a_spin_period_does_not():
     np.testing.assert_equal(back.spin_period_s, [nan, 6, nan, nan])
     np.testing.assert_equal(back.mac_setting, [nan, -1, nan, nan])
     assert np.isnan([back.msc_setting, back.kp_level, back.chord1_s, back.sun_angle_deg]).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("code = " + "9" * 5000, "more than 300 digits"),
+        ("code = 0x" + "f" * 5000, "more than 300 digits"),
+        ("a = [[" + "9" * 400 + "]]", "more than 300 digits"),
+        ("a = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("a = " + "[" * 100 + "]" * 100, "nested too deeply"),
+        ("a" + ".a" * 100_000 + " = 1", "nested too deeply"),
+        ("[a" + '."a"' * 100_000 + "]", "nested too deeply"),
+    ],
+    ids=lambda text: text[:12],
+)
+def test_endless_numbers_and_nesting_are_refused_in_a_profile_and_in_mean_elements(tmp_path, text, cause):
+    (tmp_path / "p.toml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_profile(tmp_path / "p.toml")
+    with pytest.raises(InputError, match=cause):
+        read_mean_elements(text)
