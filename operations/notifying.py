@@ -6,8 +6,8 @@ from datetime import timedelta
 from sqlalchemy import Connection
 
 from decoder.profile.parameters import Severity
-from decoder.times import format_time
-from store import log, notifications, shelf
+from decoder.times import format_time, to_datetime
+from store import alarms, log, notifications, settings, shelf
 from store.errors import Conflict
 from store.notifications import Notification
 
@@ -15,6 +15,9 @@ from store.notifications import Notification
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 900.0
 _GIVE_UP_AFTER = timedelta(days=1)  # by then the next shift has seen the console
 _TEST_ATTEMPTS = 3
+# A value that hovers at its limit raises an alarm at each crossing, and a tape takes up to an hour to arrive.
+_REPEAT_WITHIN = timedelta(hours=1)
+_LASTING = timedelta(minutes=10)  # about a pass: a repeat that lasts so long is no flicker
 
 
 def report_targets(db: Connection, severities: Mapping[str, Severity]) -> None:
@@ -25,9 +28,18 @@ def report_targets(db: Connection, severities: Mapping[str, Severity]) -> None:
 
 
 def queue(db: Connection) -> None:
-    """A notification to each target for each alarm that is new, has turned critical or is off its shelf."""
+    """A notification to each target for each alarm that is new, has turned critical or is off its shelf.
+
+    A repeat of an alarm that nobody has acknowledged yet is told of only if it lasts.
+    """
     targets = notifications.targets(db)
     for alarm in shelf.take_untold(db) if targets else []:
+        if alarm.kind not in alarms.URGENT and notifications.told_of_like(db, alarm, _REPEAT_WITHIN):
+            if alarm.cleared_at:
+                continue
+            if to_datetime(settings.now_s(db)) - alarm.raised_at < _LASTING:
+                shelf.leave_untold(db, alarm)
+                continue
         # Only our own words go in a title: apprise escapes a body for each service, but not a title.
         title = f"Taiyo station: {alarm.severity} alarm, {alarm.kind.replace('_', ' ')}"
         body = f"{alarm.message}\nAlarm {alarm.id}, raised at {format_time(alarm.raised_at)}"

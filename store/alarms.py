@@ -19,7 +19,7 @@ Kind = Literal[
     "stale_attitude", "missed_pass", "orbit_source", "line_settings", "mqtt",
 ]  # fmt: skip
 # Bytes or a command may be lost unless someone acts now. The other kinds leave time to think.
-_CRITICAL: tuple[Kind, ...] = ("lost_line", "line_settings", "spool", "command", "sender")
+URGENT: tuple[Kind, ...] = ("lost_line", "line_settings", "spool", "command", "sender")
 _ACTIVE = alarms.c.cleared_at.is_(None)
 _FIND_ACTIVE = select(alarms.c.id, alarms.c.severity).where(
     _ACTIVE, alarms.c.kind == bindparam("kind"), alarms.c.subject == bindparam("subject")
@@ -60,7 +60,7 @@ def update(
 
     An active warning that turns critical takes the new message, and must be acknowledged again.
     """
-    severity = severity or ("critical" if kind in _CRITICAL else "warning")
+    severity = severity or ("critical" if kind in URGENT else "warning")
     active = db.execute(_FIND_ACTIVE, {"kind": kind, "subject": subject}).first()
     if active is None:
         if message is not None:

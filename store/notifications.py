@@ -11,8 +11,9 @@ from sqlalchemy.dialects.postgresql import insert
 from decoder.profile.parameters import Severity
 from decoder.records import Record, Time
 from store import rows
+from store.alarms import Alarm
 from store.paging import Page, Window, page
-from store.tables import CONFIGURED_SINCE, notification_targets, notifications
+from store.tables import CONFIGURED_SINCE, alarms, notification_targets, notifications
 
 State = Literal["waiting", "sent", "failed", "dropped"]
 _n, _target = notifications.c, notification_targets.c
@@ -62,6 +63,19 @@ def add(
         target=target, alarm_id=alarm_id, severity=severity, title=title, body=body
     )
     return rows.one(db, Notification, new.returning(notifications))
+
+
+def told_of_like(db: Connection, alarm: Alarm, within: timedelta) -> bool:
+    """Whether another alarm of this condition, as severe and not acknowledged, was notified so lately."""
+    other = alarms.c
+    like = (other.kind == alarm.kind, other.subject == alarm.subject, other.id != alarm.id)
+    told = (
+        _n.alarm_id == other.id,
+        _n.state.in_(["waiting", "sent"]),
+        _n.severity.in_(["critical", alarm.severity]),
+        _n.created_at > func.now() - within,
+    )
+    return bool(db.scalar(select(exists().where(*like, other.acknowledged_at.is_(None), *told))))
 
 
 def claim(db: Connection, target: str, lease_s: float) -> Notification | None:

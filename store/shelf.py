@@ -61,5 +61,9 @@ def take_untold(db: Connection) -> list[Alarm]:
     return sorted(rows.every(db, Alarm, change.returning(alarms)), key=lambda alarm: alarm.id)
 
 
+def leave_untold(db: Connection, alarm: Alarm) -> None:
+    db.execute(alarms.update().where(_a.id == alarm.id).values(notified_as=None))
+
+
 def skip_cleared(db: Connection) -> None:
     db.execute(alarms.update().where(_UNTOLD, _a.cleared_at.is_not(None)).values(notified_as=_a.severity))

@@ -53,13 +53,43 @@ def test_each_target_hears_once_of_what_is_severe_enough(store, web):
     run(store, targets)
     set_alarm(store, "very low", "critical")
     run(store, targets)
-    set_alarm(store, None)
+    write(store, alarms.acknowledge, set_alarm(store, None).id, "ann", None)
     set_alarm(store, "gone in a moment")
     set_alarm(store, None)
     run(store, targets)
     assert [one.state for one in run(store, targets)] == ["sent"] * 4
     heard = {path: [one["message"].split("\n")[0] for one in web.posted(path)] for path in ("/all", "/pager")}
     assert heard == {"/all": ["low", "very low", "gone in a moment"], "/pager": ["very low"]}
+
+
+def test_a_limit_that_is_crossed_again_and_again_notifies_once_unless_it_worsens_or_lasts(store, web):
+    targets = notifier.parse([f"json://{web.address}/all"])
+
+    def heard():
+        run(store, targets)
+        return [one["message"].split("\n")[0] for one in web.posted("/all")]
+
+    def earlier(table, column, minutes):
+        with store.begin() as db:
+            db.exec_driver_sql(f"UPDATE {table} SET {column} = {column} - interval '{minutes} minutes'")
+
+    heard()
+    for _ in range(6):  # in one upload
+        set_alarm(store, "low")
+        set_alarm(store, None)
+    assert heard() == ["low"]
+    for message, severity in [("low again", "warning"), ("very low", "critical")] * 3:  # down a line
+        set_alarm(store, message, severity)
+        heard()
+        set_alarm(store, None)
+    set_alarm(store, "stays low")
+    assert heard() == ["low", "very low"]
+    earlier("alarms", "raised_at", 11)
+    assert heard() == heard() == ["low", "very low", "stays low"]
+    set_alarm(store, None)
+    earlier("notifications", "created_at", 61)
+    set_alarm(store, "next pass")
+    assert heard()[3:] == ["next pass"]
 
 
 def test_a_failure_is_shown_and_retried_ever_later_without_its_url(store, web, caplog):
