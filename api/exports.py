@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -19,6 +20,7 @@ from solver.records import Summary
 Form = Literal["kvn", "xml"]
 
 _FRAMES = {"ref_frame_a": "EME2000", "ref_frame_b": "SC_BODY_1"}
+_XSI = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 _DEG_S_PER_RPM = 6.0
 _NO_PHASE = "Spin phase is not measured: SPIN_ANGLE is 0 as a placeholder."
 _NO_RATE = "Spin rate is not measured here: SPIN_ANGLE_VEL is 0 as a placeholder."
@@ -57,7 +59,7 @@ def attitudes_aem(profile: Profile, attitudes: Sequence[Summary], form: Form = "
     left_out = [f"Left out as ambiguous: {_label(a)}." for a in attitudes if a.quality == "ambiguous"]
     ordered = [by_epoch[epoch] for epoch in sorted(by_epoch)]
     segments = [_segment(profile, list(run)) for _, run in groupby(ordered, lambda a: a.spin_rpm is None)]
-    return str(ndm.Aem(_header(profile, left_out), segments).to_str(form))
+    return _written(ndm.Aem(_header(profile, left_out), segments), form)
 
 
 def attitude_apm(profile: Profile, attitude: Summary, form: Form = "kvn") -> str:
@@ -82,7 +84,7 @@ def attitude_apm(profile: Profile, attitude: Summary, form: Form = "kvn") -> str
     )
     metadata = ndm.ApmMetadata(*_identity(profile), time_system="UTC")
     segment = ndm.ApmSegment(metadata, ndm.ApmData(_epoch(attitude), spin=[spin]))
-    text = ndm.Apm(_header(profile, []), segment).to_str(form)
+    text = _written(ndm.Apm(_header(profile, []), segment), form)
     # The library brackets the KVN metadata as in an AEM, which strict readers of an APM reject.
     return "".join(line for line in text.splitlines(True) if line.strip() not in ("META_START", "META_STOP"))
 
@@ -101,6 +103,12 @@ def attitudes_csv(attitudes: Sequence[Summary]) -> str:
             row |= {"alternate_ra_deg": other.ra_deg, "alternate_dec_deg": other.dec_deg}
         writer.writerow(_cell(row.get(column)) for column in _COLUMNS)
     return out.getvalue()
+
+
+def _written(message: ndm.Aem | ndm.Apm, form: Form) -> str:
+    """The standard requires the root tag to declare the xsi namespace, which the library leaves out."""
+    text = str(message.to_str(form))
+    return re.sub(r"<(aem|apm) ", rf"<\1 {_XSI} ", text, count=1) if form == "xml" else text
 
 
 def _cell(value: object) -> object:

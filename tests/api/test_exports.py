@@ -149,3 +149,10 @@ def test_the_csv_keeps_numbers_and_disarms_formulas():
     )
     assert second["method"] == "'=1+1"
     assert second["warnings"].startswith("'@SUM(A1) | two,")
+
+
+def test_the_root_of_each_xml_message_declares_the_xsi_namespace():
+    for text in (attitudes_aem(PROFILE, ALL, "xml"), attitude_apm(PROFILE, GOOD, "xml")):
+        declared, root, *_ = ElementTree.iterparse(io.StringIO(text), ["start-ns", "start"])
+        assert declared == ("start-ns", ("xsi", "http://www.w3.org/2001/XMLSchema-instance"))
+        assert root[1].attrib == {"id": f"CCSDS_{root[1].tag.upper()}_VERS", "version": "2.0"}
