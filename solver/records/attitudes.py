@@ -130,7 +130,11 @@ class PastAttitude(Direction):
     epoch: Time
     spin_rpm: float | None = None
     quality: Quality | None = None
-    coils: dict[str, int | None] = Field(default={}, description="Each monitor's last reading.")
+    coils: dict[str, int | None] = Field(
+        default={},
+        description="Each monitor's last reading, as received: line noise may have changed it. "
+        "The spacecraft's `state` has the settings that planning believes.",
+    )
     switched: list[str] = Field(default=[], description="The coils whose setting changed in the arc.")
 
 
