@@ -1,7 +1,9 @@
 """The web application, and its server."""
 
 import asyncio
+import gc
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +15,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from api import problems
-from api.context import Context
+from api.connections import LimitedProtocol
+from api.context import IN_TURN, Context
 from api.gate import PREFIX, Gate
 from api.routes import (
     alarms,
@@ -34,15 +37,19 @@ from api.routes import (
 )
 from operations.solving import software_version
 
+# A query gives up the interpreter lock dozens of times, and waits this long for it each time while another
+# thread computes. Python's default is 5 ms.
+_SWITCH_S = 0.0005
 _ERRORS = {
     "400": "The body cannot be read.",
     "401": "No token, or one that is unknown, expired or revoked.",
     "403": "The token's role, or the rule that the approver is not the author, forbids it.",
     "404": "No such thing.",
+    "408": "The body stopped arriving.",
     "409": "What is stored rules it out.",
     "413": "The body is too large.",
     "422": "The input is at fault; `detail` says how.",
-    "503": "The store is unavailable.",
+    "503": "The store is unavailable, or too many such requests are waiting.",
 }
 
 
@@ -76,7 +83,7 @@ def create_app(context: Context) -> FastAPI:
         app.include_router(module.router, prefix=PREFIX)
     app.include_router(console.router)
     # Where Prometheus looks unless told otherwise.
-    app.add_api_route("/metrics", station.read_metrics, include_in_schema=False)
+    app.add_api_route("/metrics", station.read_metrics, dependencies=IN_TURN, include_in_schema=False)
     generate = app.openapi
     app.openapi = cache(lambda: _with_gate(generate()))  # type: ignore[method-assign]
     return app
@@ -86,6 +93,8 @@ def create_app(context: Context) -> FastAPI:
 def serving(context: Context, bound: socket.socket) -> Iterator[threading.Thread]:
     config = uvicorn.Config(
         create_app(context),
+        http=LimitedProtocol,
+        ws="none",
         log_config=None,
         access_log=False,
         server_header=False,
@@ -93,10 +102,13 @@ def serving(context: Context, bound: socket.socket) -> Iterator[threading.Thread
         timeout_graceful_shutdown=2,  # within the time that a role is given to stop
     )
     server = uvicorn.Server(config)
+    sys.setswitchinterval(_SWITCH_S)
+    gc.freeze()  # searching the application itself for garbage would stop every request for 0.1 s
 
     async def serve() -> None:
         await context.quick.open()
         await server.serve([bound])
+        context.lanes.close()
         await context.quick.close()
 
     # Off the main thread uvicorn leaves the signals alone, so `stop` also ends the open event streams.
@@ -119,7 +131,9 @@ def _with_gate(document: Any) -> Any:
     content = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            statuses = [status for status in _ERRORS if method != "get" or status not in ("400", "413")]
+            statuses = [
+                status for status in _ERRORS if method != "get" or status not in ("400", "408", "413")
+            ]
             if path == f"{PREFIX}/health":
                 statuses = ["503"]
             else:

@@ -4,28 +4,28 @@ import threading
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Annotated, Concatenate, Literal, ParamSpec, TypeVar
+from typing import Annotated, Literal
 
-from fastapi import Depends, Path, Query, Request
-from sqlalchemy import Connection
+from fastapi import Depends, Path, Query, Request, Response
+from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
+from api.lanes import Lanes, visit
+from api.parking import Parked
 from api.requests import MAX_ID, Note, TimeText
+from api.work.access import Access, Answer, Rest, Task, as_json
 from decoder.times import parse_time, to_datetime
 from store import spacecraft
 from store.database import Store
 from store.errors import Forbidden
-from store.paging import CURSOR_PATTERN, Window
+from store.paging import CURSOR_PATTERN, MAX_PAGE, Window
 from store.quick import QuickReader
 from store.tokens import Caller, Role
 
-MAX_PAGE = 5000  # bounds the memory and time of one answer
+LARGE_PAGE = 200  # one with more items takes long enough to hold up other requests
+_LARGE_UPLOAD_BYTES = 2**19  # a few tapes; a table of this size takes a good part of a second to read
 _BYTES = {"schema": {"type": "string", "format": "binary"}}
 TAKES_FILE = {"requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}}
-
-Rest = ParamSpec("Rest")
-Answer = TypeVar("Answer")
-Task = Callable[Concatenate[Connection, Rest], Answer]
 
 
 @dataclass
@@ -35,24 +35,42 @@ class Context:
     run_id: str = ""
     awaited_lines: int = 0
     prepared: threading.Event = field(default_factory=threading.Event)
-    # Plans, plots and exports take seconds and tens of megabytes each, so they queue.
-    heavy: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(2))
     quick: QuickReader = field(init=False)
+    lanes: Lanes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.quick = QuickReader(self.store)
+        self.quick, self.lanes = QuickReader(self.store), Lanes(self.store)
+
+    @property
+    def access(self) -> Access:
+        """The store, for the request in hand."""
+        return Access(self.store, visit.get().token)
 
     def read(self, query: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
         with self.store.read() as db:
             return query(db, *args, **named)
 
     def write(self, change: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
-        with self.store.begin() as db:
+        with self.access.begin() as db:
             return change(db, *args, **named)
 
     async def ask(self, query: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
         """`read`, from an async route."""
         return await run_in_threadpool(lambda: self.read(query, *args, **named))
+
+    async def view(self, query: Callable[..., BaseModel], *args: object) -> Response:
+        """The answer to a query that takes long to work out, made in its turn."""
+        return json_response(await self.lanes.views.run(as_json, query, *args))
+
+    async def upload(self, job: Callable[..., Answer], body: Parked, *args: object) -> Answer:
+        """`job(access, data, *args)`. The body stays parked until its turn."""
+        await self.lanes.uploads.enter()
+        large = body.size > _LARGE_UPLOAD_BYTES
+        return await self.lanes.uploads.run_entered(job, body.read(), *args, large=large)
+
+
+def json_response(body: bytes) -> Response:
+    return Response(body, media_type="application/json")
 
 
 # The dependencies are async only so that FastAPI does not hand each to a thread.
@@ -71,13 +89,25 @@ def _having(role: Role) -> Callable[[Request], Awaitable[Caller]]:
     return check
 
 
+async def _own_lane(request: Request) -> None:
+    context: Context = request.app.state.context
+    await context.lanes.named(request.scope["route"].path).enter()
+
+
+# For a route that computes. Its requests wait for each other, and for nothing else.
+IN_TURN = [Depends(_own_lane)]
+
+
 async def _window(
+    request: Request,
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
     cursor: Annotated[
         str | None, Query(pattern=CURSOR_PATTERN, description="The last page's `next`.")
     ] = None,
     order: Literal["oldest", "newest"] = "oldest",
 ) -> Window:
+    if limit > LARGE_PAGE:
+        await _own_lane(request)
     return Window(limit, cursor, order == "newest")
 
 
@@ -115,11 +145,12 @@ async def _note(body: Note | None = None) -> str | None:
     return body.note if body else None
 
 
-async def _body(request: Request) -> bytes:
-    return await request.body()
+async def _body(request: Request) -> Parked:
+    body: Parked = request.state.upload
+    return body
 
 
-FileBody = Annotated[bytes, Depends(_body)]
+FileBody = Annotated[Parked, Depends(_body)]
 KnownCode = Annotated[int, Depends(_known_code)]
 Noted = Annotated[str | None, Depends(_note)]
 

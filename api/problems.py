@@ -8,13 +8,18 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 
+from api.work.helper import Busy
 from decoder.errors import InputError
 from store.database import UNAVAILABLE
-from store.errors import Conflict, Forbidden, NotFound
+from store.errors import Conflict, Forbidden, NotFound, TokenEnded
 
 MEDIA_TYPE = "application/problem+json"
+STORE_DOWN = "the store is unavailable; the lines are still being spooled"
+EXPECTED = (InputError, RequestValidationError, HTTPException, ClientDisconnect, Busy, *UNAVAILABLE)
+_RETRY = {"Retry-After": "2"}
 _STATUSES = {NotFound: 404, Conflict: 409, Forbidden: 403}
 
 
@@ -30,23 +35,29 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return Response(json.dumps(body), status, headers, MEDIA_TYPE)
 
 
-def unavailable(detail: str = "the store is unavailable; the lines are still being spooled") -> Response:
-    return problem(503, detail, {"Retry-After": "2"})
-
-
-async def _answer(request: Request, error: Exception) -> Response:
+def answer_to(error: BaseException) -> Response:
+    if isinstance(error, TokenEnded):
+        return problem(401, str(error), {"WWW-Authenticate": "Bearer"})
     if isinstance(error, InputError):
         return problem(_STATUSES.get(type(error), 422), str(error))
     if isinstance(error, RequestValidationError):
         faults = [f"{'.'.join(map(str, fault['loc']))}: {_plain(fault)}" for fault in error.errors()[:5]]
         return problem(422, "; ".join(faults))
-    if isinstance(error, HTTPException) and error.status_code == 405:
-        return problem(405, error.detail, _allowed(request) or error.headers)
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail, error.headers)
+    if isinstance(error, ClientDisconnect):
+        return problem(400, "the client left before it was answered")
+    if isinstance(error, Busy):
+        return problem(503, str(error), _RETRY)
     if isinstance(error, UNAVAILABLE):
-        return unavailable()
+        return problem(503, STORE_DOWN, _RETRY)
     return problem(500, "the station failed to answer; its log has the cause")
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        return problem(405, error.detail, _allowed(request) or error.headers)
+    return answer_to(error)
 
 
 def _allowed(request: Request) -> dict[str, str]:
@@ -64,5 +75,5 @@ def _plain(fault: Mapping[str, object]) -> str:
 
 
 def install(app: FastAPI) -> None:
-    for kind in (InputError, RequestValidationError, HTTPException, *UNAVAILABLE, Exception):
+    for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, _answer)

@@ -135,8 +135,3 @@ def spanning(db: Connection, code: int, since_s: float, time_s: float) -> orbits
 
 def require(db: Connection, code: int, time_s: float, days: float = _PLAN_DAYS) -> Orbit:
     return nearest(db, code, time_s, days).elements()
-
-
-def rev_count(db: Connection, code: int, time_s: float) -> tuple[float, int] | None:
-    """A time near this one, and the number of the revolution then under way."""
-    return tapes.rev_count_near(db, code, to_datetime(time_s))

@@ -9,7 +9,7 @@ from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.records import Record
 from decoder.times import format_time, to_datetime
-from operations.reports import RECEPTION_MARGIN_S
+from operations.passes import RECEPTION_MARGIN_S
 from solver.environment.frames import DAY_S
 from solver.orbits.passes import Pass, elevation_deg, find_passes
 from store import alarms, attitudes, lines, orbits, reception, revolutions, settings, spacecraft

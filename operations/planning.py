@@ -13,6 +13,7 @@ from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.times import format_time
 from operations import commanding, orbits, sending
+from operations.passes import rev_count
 from operations.state import State, state_at, steps_of
 from solver.control.loads import GUARD_S
 from solver.control.manual import manual_plan
@@ -81,7 +82,7 @@ def _ordinary(db: Connection, profile: Profile, order: Order, at_s: float) -> Dr
 
 def _from_state(db: Connection, profile: Profile, order: Order, at_s: float, without: list[int]) -> Draft:
     state = state_at(db, profile, at_s, without=without, nominal=order.nominal)
-    orbit, rev_at = state.orbit.elements(), orbits.rev_count(db, profile.code, at_s)
+    orbit, rev_at = state.orbit.elements(), rev_count(db, profile, at_s)
     if order.goal == "manual":
         plan = manual_plan(
             orbit,
@@ -135,7 +136,7 @@ def _safe(db: Connection, profile: Profile, at_s: float, now_s: float) -> Draft:
         coils=state.coils if state else None,
         calibration=state.calibration if state else None,
         start_sigma_deg=state.sigma_deg if state else 0,
-        rev_at=orbits.rev_count(db, profile.code, at_s),
+        rev_at=rev_count(db, profile, at_s),
     )
     premises = Premises(orbit_id=orbit.id, supersedes=sorted({one.plan_id for one in others}))
     return Draft(profile, plan, state, premises)

@@ -10,6 +10,7 @@ from decoder.profile import Profile
 from decoder.records import Record, Time
 from decoder.times import to_datetime
 from operations import orbits as orbit_rules
+from operations.passes import RECEPTION_MARGIN_S, renumbered, rev_count
 from solver.environment.frames import DAY_S
 from solver.orbits.passes import find_passes
 from solver.records import Pass
@@ -21,8 +22,6 @@ from store.log import Entry
 from store.paging import Page, Window, cursor_at
 from store.tapes import Tape
 
-# A signal is heard below the mask, and a station may relay its data a little after the pass.
-RECEPTION_MARGIN_S = 300.0
 MAX_REPORT_DAYS = 7
 _MOST = Window(500)  # of each kind of item: more than anyone would print
 _MARGIN = timedelta(seconds=RECEPTION_MARGIN_S)
@@ -66,8 +65,8 @@ def _passes(db: Connection, profile: Profile, start_s: float, end_s: float) -> l
         # The days overlap, so that a rise which two orbits put either side of midnight is not lost.
         days = min(1.01, (end_s - start_s) / DAY_S)
         orbit = orbit_rules.require(db, profile.code, start_s + days * DAY_S / 2, days / 2)
-        rev_at = orbit_rules.rev_count(db, profile.code, start_s)
-        for one in find_passes(orbit, profile.station, start_s, days, rev_at):
+        rising = find_passes(orbit, profile.station, start_s, days, rev_count(db, profile, start_s))
+        for one in renumbered(db, profile, rising):
             if not found or one.rise_s > found[-1].set.timestamp():
                 found.append(one.record())
         start_s += DAY_S

@@ -13,3 +13,10 @@ class Conflict(InputError):
 
 class Forbidden(InputError):
     """This person may not do this."""
+
+
+class TokenEnded(InputError):
+    """The caller's token does not hold, or no longer does."""
+
+    def __init__(self, message: str = "this token is unknown or revoked, or has expired") -> None:
+        super().__init__(message)

@@ -1,5 +1,6 @@
 """Frames, moved in and out of PostgreSQL as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -40,6 +41,17 @@ _FILTERS = {
                AND time BETWEEN (SELECT min(first_time) {_NUMBERED})
                         AND (SELECT max(last_time) {_NUMBERED})""",
 }
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A spacecraft's frames from `start` up to, and not including, `end`. `revolution` is an id."""
+
+    code: int
+    start: datetime | None = None
+    end: datetime | None = None
+    revolution: int | None = None
+    rev: int | None = None
 
 
 @dataclass(frozen=True)
@@ -97,17 +109,21 @@ def delete(db: Connection, revolution: RevolutionRow) -> None:
     db.execute(frames.delete().where(span, *ours))
 
 
-async def fetch_page(
-    reader: QuickReader,
-    code: int,
-    window: Window,
-    start: datetime | None = None,
-    end: datetime | None = None,
-    revolution_id: int | None = None,
-    rev: int | None = None,
-) -> FramePage:
-    """From `start` up to, and not including, `end`."""
-    values: dict[str, object] = {"start": start, "end": end, "revolution": revolution_id, "rev": rev}
+async def fetch_page(reader: QuickReader, chosen: Selection, window: Window) -> FramePage:
+    sql, values = _page_query(chosen, window)
+    (found,) = await reader.rows(sql, **values)
+    return _page(found.tags, found.words, found.revs, window.limit)
+
+
+def read_page(db: Connection, chosen: Selection, window: Window) -> FramePage:
+    sql, values = _page_query(chosen, window)
+    with driver(db).cursor(binary=True) as cursor:
+        ((tags, words, revs),) = cursor.execute(sql.encode(), values).fetchall()
+    return _page(tags, words, revs, window.limit)
+
+
+def _page_query(chosen: Selection, window: Window) -> tuple[str, dict[str, object]]:
+    values: dict[str, object] = {**vars(chosen), "limit": window.limit + 1}
     conditions = [
         "spacecraft = %(code)s",
         *(sql for name, sql in _FILTERS.items() if values[name] is not None),
@@ -122,13 +138,20 @@ async def fetch_page(
             f"(time, revolution_id, ordinal) {beyond} (%(after_time)s, %(after_id)s, %(ordinal)s)"
         )
     order = f"ORDER BY time {order}, revolution_id {order}, ordinal {order}"
-    chosen = f"SELECT * FROM frames WHERE {' AND '.join(conditions)} {order} LIMIT %(limit)s"
-    sql = f"""SELECT *, (SELECT array_agg(ARRAY[id, rev]) FROM revolutions WHERE id = ANY(ids)) AS revs
-              FROM (SELECT {_PACKED}, array_agg(revolution_id) AS ids FROM ({chosen}) chosen) page"""
-    (found,) = await reader.rows(sql, code=code, limit=window.limit + 1, **values)
-    fetched, table = _unpack(found.tags, found.words)
-    shown, table, rev_of = fetched.select(slice(window.limit)), table[: window.limit], dict(found.revs or ())
+    rows = f"SELECT * FROM frames WHERE {' AND '.join(conditions)} {order} LIMIT %(limit)s"
+    sql = f"""SELECT tags, words,
+                     (SELECT array_agg(ARRAY[id, rev]) FROM revolutions WHERE id = ANY(ids)) AS revs
+              FROM (SELECT {_PACKED}, array_agg(revolution_id) AS ids FROM ({rows}) chosen) page"""
+    return sql, values
+
+
+def _page(
+    tags: bytes | None, words: bytes | None, numbers: Sequence[tuple[int, int]] | None, limit: int
+) -> FramePage:
+    """`numbers` has each revolution's id and rev."""
+    fetched, table = _unpack(tags, words)
+    shown, table, rev_of = fetched.select(slice(limit)), table[:limit], dict(numbers or ())
     revs = [rev_of[one] for one in table["revolution_id"].tolist()]
     cursor_ids = (table["ordinal"].astype(np.int64) * _ORDINAL_UNIT + table["revolution_id"]).tolist()
     page = FramePage(shown, revs, table["tape_id"].tolist(), None, cursor_ids)
-    return replace(page, next=page.cursor_at(-1)) if len(fetched) > window.limit else page
+    return replace(page, next=page.cursor_at(-1)) if len(fetched) > limit else page

@@ -14,6 +14,7 @@ from decoder.records import Record
 from decoder.times import to_datetime
 from store.rows import Model, Query
 
+MAX_PAGE = 5000  # bounds the memory and time of one answer
 CURSOR_PATTERN = r"^(-?[0-9]{1,13}_)?[0-9]{1,18}$"
 
 

@@ -166,7 +166,7 @@ def rev_count_near(db: Connection, code: int, time: datetime) -> tuple[float, in
         _t.first_time.is_not(None), revolutions.c.first_time.between(time - month, time + month)
     )
     query = query.where(_t.withdrawn_at.is_(None), ~revolutions.c.ahead_of_clock)
-    row = db.execute(query.order_by(stored, func.greatest(seen - time, time - seen)).limit(1)).first()
+    row = db.execute(query.order_by(stored, func.greatest(seen - time, time - seen), _t.id).limit(1)).first()
     return (row[0].timestamp(), row[1]) if row else None
 
 

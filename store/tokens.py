@@ -13,7 +13,7 @@ from decoder.errors import InputError
 from decoder.records import Record, Time
 from decoder.times import format_time
 from store import log, rows
-from store.errors import Conflict, NotFound
+from store.errors import Conflict, NotFound, TokenEnded
 from store.quick import QuickReader
 from store.tables import tokens
 
@@ -84,7 +84,7 @@ def issue(
 
 def possible_users(db: Connection, name: str, since: datetime) -> set[str]:
     """Who may have acted in this name since that real time: its owner, and whoever made one of its tokens."""
-    # A request that was let in just before its token ended may finish some time after.
+    # With a margin, since `since` and a token's end are each stamped at the start of their transactions.
     ended = func.least(tokens.c.revoked_at, tokens.c.expires_at) + timedelta(minutes=10)
     usable = rows.every(db, Token, select(tokens).where(func.coalesce(ended > since, True)))
     return {name}.union(*(token.makers for token in usable if folded(token.name) == folded(name)))
@@ -112,6 +112,14 @@ async def holder(reader: QuickReader, token: str) -> Caller | None:
              WHERE sha256 = %(digest)s AND revoked_at IS NULL AND coalesce(expires_at > now(), true)"""
     found = await reader.rows(sql, digest=_digest(token))
     return Caller.model_validate(found[0]) if found else None
+
+
+def hold_until_commit(db: Connection, token: str) -> None:
+    """Raise unless the token holds now. A revocation then waits for this transaction to end."""
+    unexpired = func.coalesce(tokens.c.expires_at > func.clock_timestamp(), True)
+    query = select(tokens.c.id).where(tokens.c.sha256 == _digest(token), tokens.c.revoked_at.is_(None))
+    if db.scalar(query.where(unexpired).with_for_update(read=True)) is None:
+        raise TokenEnded
 
 
 def list_all(db: Connection) -> list[Token]:

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 
-from api.context import Code, Id, KnownCode, Operator, Paging, RevFilter, Span, Station
+from api.context import IN_TURN, Code, Id, KnownCode, Operator, Paging, RevFilter, Span, Station
 from api.requests import SolveRequest
 from operations import history, joint, solving
 from solver.records import Trend
@@ -49,11 +49,10 @@ def read_attitude(station: Station, id: Id) -> Attitude:
     return station.read(attitudes.get, id)
 
 
-@router.get("/spacecraft/{code}/trend")
-def read_trend(station: Station, code: Code, span: Span) -> Trend:
+@router.get("/spacecraft/{code}/trend", response_model=Trend)
+async def read_trend(station: Station, code: Code, span: Span) -> Response:
     """The axis about the orbit normal, its drift and the spin's decay, from up to 2,000 attitudes."""
-    with station.heavy:
-        return station.read(history.trend, code, span.start, span.end)
+    return await station.view(history.trend, code, span.start, span.end)
 
 
 @router.get("/spacecraft/{code}/revolutions")
@@ -68,14 +67,13 @@ def read_revolution(station: Station, id: Id) -> Revolution:
     return station.read(revolutions.describe, id)
 
 
-@router.get("/revolutions/{id}/review")
-def review_revolution(station: Station, id: Id) -> history.Review:
+@router.get("/revolutions/{id}/review", response_model=history.Review)
+async def review_revolution(station: Station, id: Id) -> Response:
     """Each channel against its prediction, and both branches of the point-by-point solutions."""
-    with station.heavy:
-        return station.read(history.of_revolution, id)
+    return await station.view(history.of_revolution, id)
 
 
-@router.post("/revolutions/{id}/solve")
+@router.post("/revolutions/{id}/solve", dependencies=IN_TURN)
 def solve_revolution(
     station: Station, person: Operator, id: Id, body: SolveRequest | None = None
 ) -> Attitude:
@@ -86,11 +84,10 @@ def solve_revolution(
     """
     given = body.model_dump(exclude_defaults=True) if body else {}
     guidance = Guidance(**given, by=person.name if given else None)
-    with station.heavy:
-        outcome = station.read(solving.attempt, station.read(revolutions.get, id), guidance)
-        if isinstance(outcome.result, str):
-            result = station.read(joint.attempt_guided, outcome, guidance)
-            return station.write(joint.commit_guided, outcome, guidance, person.name, result)
+    outcome = station.read(solving.attempt, station.read(revolutions.get, id), guidance)
+    if isinstance(outcome.result, str):
+        result = station.read(joint.attempt_guided, outcome, guidance)
+        return station.write(joint.commit_guided, outcome, guidance, person.name, result)
     attitude = station.write(solving.commit_guided, outcome, guidance, person.name)
     assert attitude
     return attitude

@@ -4,8 +4,9 @@ import time
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Response
+from starlette.concurrency import run_in_threadpool
 
-from api.context import Approver, Code, CodeFilter, Id, KnownCode, Noted, Operator, Paging, Station
+from api.context import IN_TURN, Approver, Code, CodeFilter, Id, KnownCode, Noted, Operator, Paging, Station
 from api.requests import Approval, PlanRequest, Resend
 from operations import commanding, hold, planning, release
 from solver.records import PlanPreview
@@ -24,7 +25,7 @@ _TYPING_STOPS_WITHIN_S = 3.0
     status_code=201,
     responses={200: {"model": Plan, "description": "An earlier try of this request made it."}},
 )
-def create_plan(
+async def create_plan(
     station: Station,
     person: Operator,
     code: Code,
@@ -36,20 +37,25 @@ def create_plan(
 
     The same key gives the same plan. With no key, so does the same request while its plan is live and whole.
     """
-    order, is_new = Order.model_validate(body), False
-    if (plan := station.read(planning.already_made, code, person.name, order, idempotency_key)) is None:
-        with station.heavy:
-            made = station.read(planning.draft, code, order)
-        plan, is_new = station.write(planning.create, code, person.name, order, idempotency_key, made)
+    order = Order.model_validate(body)
+
+    def make() -> tuple[Plan, bool]:
+        if known := station.read(planning.already_made, code, person.name, order, idempotency_key):
+            return known, False
+        made = station.read(planning.draft, code, order)
+        return station.write(planning.create, code, person.name, order, idempotency_key, made)
+
+    # A safe plan is for an emergency, and waits for no other.
+    await station.lanes.named("safe plans" if order.goal == "safe" else "plans").enter()
+    plan, is_new = await run_in_threadpool(make)
     response.status_code = 201 if is_new else 200
     return plan
 
 
-@router.post("/spacecraft/{code}/plans/preview")
+@router.post("/spacecraft/{code}/plans/preview", dependencies=IN_TURN)
 def preview_plan(station: Station, _: Operator, code: Code, body: PlanRequest) -> PlanPreview:
     """The plan that this request would make. Nothing is stored, and the serial numbers are not real."""
-    with station.heavy:
-        made = station.read(planning.draft, code, Order.model_validate(body))
+    made = station.read(planning.draft, code, Order.model_validate(body))
     return made.plan.record(made.profile)
 
 

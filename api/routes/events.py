@@ -8,17 +8,19 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
+from sqlalchemy import Connection
 
 from api.context import Context, Paging, Station, gives
-from api.gate import bearer
+from api.parking import PIECE_BYTES
 from store import events, tokens
 from store.database import UNAVAILABLE
-from store.paging import Page
+from store.paging import Page, Window
 
 router = APIRouter(tags=["events"])
 
 _POLL_S = 0.1  # too short a delay for a person to notice
-_CHECK_EVERY_S = 2.0  # how long a revoked token may go on listening
+_CHECK_EVERY_S = 2.0  # how long a quiet stream stays open once its token has ended
+_EVENTS_READ = 20  # at a time: one may hold 100 kB
 _STREAM = gives("text/event-stream")
 _LARGEST_ID = 10**18 - 1  # fits PostgreSQL's bigint
 
@@ -30,6 +32,7 @@ class _Newest:
 
     def __init__(self, context: Context) -> None:
         self._context, self._id, self._asked_at_s = context, 0, 0.0
+        self.reading = asyncio.Semaphore(2)  # so that many streams leave threads and connections for queries
 
     async def get(self, fresh: bool = False) -> int:
         if fresh or time.monotonic() - self._asked_at_s >= _POLL_S:
@@ -56,7 +59,7 @@ async def stream_events(
     now = await newest.get(fresh=True)
     cursor = min(next(one for one in (last_event_id, after, now) if one is not None), now)
     # Not a generator route: FastAPI's own pump logs a traceback when a client leaves in mid-event.
-    stream = _stream(station, newest, bearer(request.headers), cursor, kinds, follow)
+    stream = _stream(station, newest, station.access.token, cursor, kinds, follow)
     return EventSourceResponse(stream, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
 
 
@@ -74,16 +77,28 @@ async def _stream(
                 checked_at_s = time.monotonic()
                 yield KEEPALIVE_COMMENT
             if (seen := await newest.get()) > cursor:
-                batch = await station.ask(events.after, cursor, kinds)
-                for event in batch:
-                    yield format_sse_event(
-                        id=str(event.id), event=event.kind, data_str=event.model_dump_json()
-                    )
-                cursor = batch[-1].id if batch else seen
+                async with newest.reading:
+                    piece, last_id = await station.ask(_piece, cursor, kinds)
+                # After the reading, so that nothing from after the token's end is sent.
+                if not await tokens.holder(station.quick, token):
+                    return
+                yield piece
+                cursor = last_id or seen
             elif follow:
                 await asyncio.sleep(_POLL_S)
             else:
                 return
+
+
+def _piece(db: Connection, cursor: int, kinds: Sequence[str] | None) -> tuple[bytes, int | None]:
+    """The next events as they are sent, and the last one's id."""
+    piece, last_id = b"", None
+    for event in events.listing(db, Window(_EVENTS_READ, str(cursor)), kinds).items:
+        piece += format_sse_event(id=str(event.id), event=event.kind, data_str=event.model_dump_json())
+        last_id = event.id
+        if len(piece) > PIECE_BYTES:
+            break
+    return piece, last_id
 
 
 @router.get("/events/log")

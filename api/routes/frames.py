@@ -6,8 +6,9 @@ import numpy as np
 from fastapi import APIRouter, Response
 from pydantic import Field, create_model
 from pydantic_core import to_json
+from starlette.concurrency import run_in_threadpool
 
-from api.context import Code, IdFilter, Paging, RevFilter, Span, Station
+from api.context import LARGE_PAGE, Code, IdFilter, Paging, RevFilter, Span, Station, json_response
 from decoder.frames import RECEPTION, Timing
 from decoder.records import Record, Time
 from operations.history import measurement_rows, time_texts
@@ -45,9 +46,14 @@ async def list_frames(
     revolution_id: IdFilter = None,
     rev: RevFilter = None,
 ) -> Response:
-    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id, rev)
+    chosen = frames.Selection(code, span.start, span.end, revolution_id, rev)
+    page = await frames.fetch_page(station.quick, chosen, window)
     if not page.frames:
         await station.ask(spacecraft.profile_of, code)
+    return await run_in_threadpool(_listed, page) if window.limit > LARGE_PAGE else _listed(page)
+
+
+def _listed(page: frames.FramePage) -> Response:
     held = page.frames
     # A row of a measurement table has no words.
     lengths = np.where(held.timing == Timing.TABLE, 0, held.lengths)
@@ -77,7 +83,7 @@ async def list_frames(
 
 
 @router.get("/spacecraft/{code}/measurements", response_model=Page[Measurement])
-async def list_measurements(
+def list_measurements(
     station: Station,
     code: Code,
     window: Paging,
@@ -86,11 +92,13 @@ async def list_measurements(
     rev: RevFilter = None,
 ) -> Response:
     """Frames in physical units, with no bias removed."""
-    profile = await station.ask(spacecraft.profile_of, code)
-    page = await frames.fetch_page(station.quick, code, window, span.start, span.end, revolution_id, rev)
+    profile = station.read(spacecraft.profile_of, code)
+    page = station.read(
+        frames.read_page, frames.Selection(code, span.start, span.end, revolution_id, rev), window
+    )
     return page_response(measurement_rows(page.frames.rows(profile), page.revs), page.next)
 
 
 def page_response(items: object, cursor: str | None = None) -> Response:
     """Written directly: checking each row against its model would take longer than fetching it."""
-    return Response(to_json({"items": items, "next": cursor}), media_type="application/json")
+    return json_response(to_json({"items": items, "next": cursor}))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from api.context import Code, CodeFilter, Operator, Paging, Span, Station
@@ -42,23 +42,21 @@ def add_note(station: Station, person: Operator, body: NewNote) -> log.Entry:
     return station.write(log.add, person.name, "note", subject, body.text, code)
 
 
-@router.get("/spacecraft/{code}/reports")
-def list_past_passes(
+@router.get("/spacecraft/{code}/reports", response_model=Page[reports.PastPass])
+async def list_past_passes(
     station: Station,
     code: Code,
     days: Annotated[float, Query(gt=0, le=MAX_DAYS, description="How far back to look.")] = 7,
     limit: Annotated[int, Query(ge=1, le=5000)] = 100,
     cursor: Annotated[str | None, Query(pattern=CURSOR_PATTERN)] = None,
-) -> Page[reports.PastPass]:
+) -> Response:
     """The passes that have risen, newest first, with or without data."""
-    with station.heavy:
-        return station.read(reports.past_passes, code, days, limit, cursor)
+    return await station.view(reports.past_passes, code, days, limit, cursor)
 
 
-@router.get("/spacecraft/{code}/report")
-def read_report(station: Station, code: Code, start: TimeText, end: TimeText) -> reports.Report:
+@router.get("/spacecraft/{code}/report", response_model=reports.Report)
+async def read_report(station: Station, code: Code, start: TimeText, end: TimeText) -> Response:
     """The data received in a span, with their faults and attitudes, and its alarms, commands and log."""
-    with station.heavy:
-        return station.read(
-            reports.report, code, to_datetime(parse_time(start)), to_datetime(parse_time(end))
-        )
+    return await station.view(
+        reports.report, code, to_datetime(parse_time(start)), to_datetime(parse_time(end))
+    )

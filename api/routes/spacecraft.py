@@ -5,23 +5,23 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from api.context import MAX_PAGE, TAKES_FILE, Code, FileBody, Id, KnownCode, Noted, Operator, Paging, Station
+from api.context import IN_TURN, TAKES_FILE, Code, FileBody, Id, KnownCode, Noted, Operator, Paging, Station
 from api.requests import TimeText
 from api.routes.frames import Measurement, page_response
+from api.work import uploads
 from decoder.errors import InputError
 from decoder.profile import Profile
 from decoder.records import Json, Record
 from decoder.times import parse_time
 from operations import orbits as orbit_rules
-from operations import state
+from operations import passes, state
 from operations.history import measurement_rows
 from solver.orbits.orbit import stale_warnings
 from solver.orbits.passes import MAX_DAYS, forecast
 from solver.records import Pass
 from solver.sensors import predict
-from store import captures, orbits, settings, spacecraft
-from store.errors import NotFound
-from store.paging import Page
+from store import orbits, settings, spacecraft
+from store.paging import MAX_PAGE, Page
 
 router = APIRouter(tags=["spacecraft"])
 
@@ -53,7 +53,7 @@ def read_spacecraft(station: Station, code: Code) -> Spacecraft:
 
 
 @router.post("/spacecraft/{code}/orbits", status_code=201, openapi_extra=TAKES_FILE)
-def add_orbits(
+async def add_orbits(
     station: Station,
     person: Operator,
     code: Code,
@@ -61,16 +61,7 @@ def add_orbits(
     other_satellite: Annotated[bool, Query(description="Accept a new catalogue number.")] = False,
 ) -> orbit_rules.AddedOrbits:
     """The body is a TLE, an OMM, an OEM, a CDF or mean elements. A refused file is kept as a capture."""
-    try:
-        with station.heavy, station.store.begin() as db:
-            return orbit_rules.add(db, code, data, other_satellite=other_satellite, person=person.name)
-    except InputError as error:
-        if not data or isinstance(error, NotFound):
-            raise
-        with station.store.begin() as db:
-            kept = captures.find_file(db, "orbit", data) or captures.add_file(db, "orbit", person.name, data)
-        error.args = (f"{error} (the file is kept as capture {kept})",)
-        raise
+    return await station.upload(uploads.add_orbits, data, person.name, code, other_satellite)
 
 
 @router.get("/spacecraft/{code}/orbits")
@@ -89,27 +80,27 @@ def reinstate_orbit(station: Station, person: Operator, id: Id, note: Noted) -> 
     return station.write(orbit_rules.set_withdrawn, id, False, person.name, note)
 
 
-@router.get("/spacecraft/{code}/state")
+@router.get("/spacecraft/{code}/state", dependencies=IN_TURN)
 def read_state(station: Station, code: Code, at: At = None) -> state.SpacecraftState:
     """The last trusted attitude, carried to `at` through every step that has gone out or is waiting to."""
     return station.read(state.describe, code, parse_time(at) if at else None)
 
 
-@router.get("/spacecraft/{code}/passes")
+@router.get("/spacecraft/{code}/passes", dependencies=IN_TURN)
 def list_passes(
     station: Station, code: Code, at: At = None, days: Annotated[float, Query(gt=0, le=MAX_DAYS)] = 1
 ) -> Passes:
     """The passes over the profile's station that rise after `at` (the paper's EVISBL)."""
     with station.store.read() as db:
         profile, at_s = spacecraft.profile_of(db, code), parse_time(at) if at else settings.now_s(db)
-        orbit, rev_at = orbit_rules.require(db, code, at_s, days), orbit_rules.rev_count(db, code, at_s)
-    with station.heavy:
-        passes, cautions = forecast(orbit, profile.station, at_s, days, rev_at)
+        orbit, rev_at = orbit_rules.require(db, code, at_s, days), passes.rev_count(db, profile, at_s)
+        found, cautions = forecast(orbit, profile.station, at_s, days, rev_at)
+        found = passes.renumbered(db, profile, found)
     stale = stale_warnings(orbit, at_s, profile.limits.orbit_age_days)
-    return Passes(items=[one.record() for one in passes], warnings=[*stale, *cautions])
+    return Passes(items=[one.record() for one in found], warnings=[*stale, *cautions])
 
 
-@router.get("/spacecraft/{code}/predictions", response_model=Page[Measurement])
+@router.get("/spacecraft/{code}/predictions", dependencies=IN_TURN, response_model=Page[Measurement])
 def predict_sensors(
     station: Station,
     code: Code,

@@ -4,7 +4,7 @@ from typing import Literal
 
 from fastapi import APIRouter, HTTPException, Response
 
-from api.context import Id, Noted, Operator, Station, Viewer, gives
+from api.context import IN_TURN, Id, Noted, Operator, Station, Viewer, gives
 from api.metrics import exposition
 from decoder.records import Record
 from operations import orbit_refresh, status
@@ -65,7 +65,7 @@ def resume_orbit_source(station: Station, person: Operator, id: Id, note: Noted)
     return station.write(orbit_refresh.resume, id, person.name, note)
 
 
-@router.get("/metrics", response_class=Response, responses=gives("text/plain"))
+@router.get("/metrics", dependencies=IN_TURN, response_class=Response, responses=gives("text/plain"))
 def read_metrics(station: Station) -> Response:
     """For Prometheus. Also served at `/metrics`."""
     return Response(station.read(exposition), media_type="text/plain; version=0.0.4")

@@ -2,11 +2,10 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 from pydantic import Field
 
 from api.context import Approver, Id, Station
-from api.gate import bearer
 from api.requests import Body, Words
 from store import tokens
 from store.errors import Conflict
@@ -42,15 +41,16 @@ def create_token(
 
 
 @router.post("/{id}/expire")
-def expire_token(
-    station: Station, person: Approver, id: Id, request: Request, body: Expiry | None = None
-) -> tokens.Token:
+def expire_token(station: Station, person: Approver, id: Id, body: Expiry | None = None) -> tokens.Token:
     """Set or change when it stops working, in real time."""
-    if station.read(tokens.id_of, bearer(request.headers)) == id:
+    if station.read(tokens.id_of, station.access.token) == id:
         raise Conflict("a token cannot change its own expiry; use another, or revoke this one")
     return station.write(tokens.expire, id, body.expires_in_days if body else 0, person.name)
 
 
 @router.post("/{id}/revoke", status_code=204, response_class=Response)
 def revoke_token(station: Station, person: Approver, id: Id) -> None:
-    station.write(tokens.revoke, id, person.name)
+    with station.store.begin() as db:
+        # First, and not last as for other changes, since a token may revoke itself.
+        tokens.hold_until_commit(db, station.access.token)
+        tokens.revoke(db, id, person.name)

@@ -5,14 +5,18 @@ import io
 import json
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from api.lanes import MOST_IN_A_LANE
 from solver.environment.frames import angle_deg, unit_vector
-from tests.harness import AFTER_WHEEL, Station, error_deg, new_database, orbit, sound_frames, tape
+from store.database import Lock, lock
+from tests.api.wire import Wire
+from tests.harness import AFTER_WHEEL, Station, error_deg, eventually, new_database, orbit, sound_frames, tape
 from tests.support import TAPES, taiyo, taiyo_json
 
 pytestmark = pytest.mark.xdist_group("api")
@@ -259,6 +263,78 @@ def test_plans_are_made_once_and_do_not_overlap(api, station):
     assert (
         api.ok(f"/commands/{own['id']}/cancel", {"note": "not today"})["history"][-1]["note"] == "not today"
     )
+
+
+def test_commanding_and_queries_finish_while_every_heavy_lane_is_stuck(api, station):
+    """The helpers are frozen and the archive is locked, so whatever waited behind them would never end."""
+    revolution = api.attitude(1176)["revolution_id"]
+    plot, csv_file = f"/revolutions/{revolution}/plots/sensors", "/spacecraft/3/measurements.csv"
+    alone = {path: api.ok(path) for path in (plot, csv_file, "/spacecraft/3/trend", "/captures/2/raw")}
+    server, approver = station.process.child("api"), station.approver
+    for plan in api.items(PLANS):
+        api.ok(f"/plans/{plan['id']}/cancel", {})
+    exports = [f"/spacecraft/3/{name}" for name in ("attitudes.aem", "parameters/w5/samples.csv")]
+    helpers = server.children()
+    assert len(helpers) >= 2 and all(helper.nice() > server.nice() for helper in helpers)
+
+    with ExitStack() as stack:
+
+        def ask(path, body=None):
+            return stack.enter_context(Wire(station.port)).ask(path, api.token, body)
+
+        with station.store() as store, store.begin() as db, ExitStack() as frozen:
+            lock(db, Lock.ARCHIVE)
+            for helper in helpers:
+                helper.suspend()
+                frozen.callback(helper.resume)
+            plots = [ask(plot) for _ in range(MOST_IN_A_LANE + 1)]
+            files = [ask(path) for path in [csv_file, *exports] * 20]
+            uploads = [ask("/spacecraft/3/orbits", orbit("rough-wheel")) for _ in range(50)]
+            refused = eventually(lambda: next((one for one in plots if one.has_answer()), None))
+            status, detail = refused.answer()
+            assert status == 503 and b"200 requests for plots" in detail
+            plots.remove(refused)
+
+            command = api.ok(PLANS, {"goal": "acquire", "days": 1})["commands"][0]
+            assert approver.ok(f"/commands/{command['id']}/approve", {})["state"] == "approved"
+            assert api.ok("/commanding/hold", {}) and approver.ok("/commanding/release", {})
+            assert api.ok(PLANS, {"goal": "safe"}) and api.ok("/status") and api.frames(rev=1057)
+            assert api.ok("/spacecraft/3/attitudes/latest") and api.ok("/spacecraft/3/passes")["items"]
+            assert api.ok("/spacecraft/3/trend") == alone["/spacecraft/3/trend"]
+            assert not any(one.has_answer() for one in (*plots, *files, *uploads))
+            # Those whose clients have left are passed over, or the last plot would take minutes.
+            for one in (*plots[:-1], *files[1:], *uploads[:-1]):
+                one.close()
+        assert plots[-1].answer() == (200, alone[plot]) and files[0].answer() == (200, alone[csv_file])
+        assert uploads[-1].answer()[0] == 201
+
+        # In a crowd these go to a helper, and give what they gave alone.
+        trends = [ask("/spacecraft/3/trend") for _ in range(20)]
+        assert all(json.loads(one.answer()[1]) == alone["/spacecraft/3/trend"] for one in trends)
+    assert len(server.children()) > len(helpers)
+    for helper in server.children():
+        helper.kill()
+        eventually(lambda helper=helper: helper.status() == "zombie")
+    assert api.ok(csv_file) == alone[csv_file]
+    assert "Traceback" not in station.process.log
+
+
+def test_an_endless_number_or_nesting_is_refused_in_any_parameter_or_body(station):
+    api, nines = station.approver, "9" * 5000
+    paths = httpx.get(f"{station.address}/openapi.json", trust_env=False).json()["paths"]
+    for path, operations in paths.items():
+        url = path.removeprefix("/api/v1").format(code=3, id=999, name="w5", kind="spin")
+        if "{id}" in path:
+            assert refusal(api.request(next(iter(operations)), url.replace("999", nines)), 422)
+        for parameter in operations.get("get", {}).get("parameters", ()):
+            if parameter["in"] == "query":
+                response = api.get(url, params={parameter["name"]: nines})
+                assert response.status_code in (404, 422), (url, parameter["name"])
+    for value in (nines, "9" * 400, "1e999", "[" * 20000 + "]" * 20000, "[" * 900 + "]" * 900):
+        for path, key in ((PLANS, '"goal": "keep", "days"'), ("/log", '"text": "a", "spacecraft"')):
+            body, as_json = f"{{{key}: {value}}}", {"Content-Type": "application/json"}
+            response = api.post(path, content=body, headers=as_json)
+            assert response.status_code in (400, 422) and len(response.json()["detail"]) < 300
 
 
 @pytest.fixture
