@@ -143,7 +143,7 @@ def _children(settings: Settings, bound: socket.socket) -> list[Child]:
 
 def _keep_database(embedded: EmbeddedPostgres, stop: threading.Event) -> None:
     while not stop.wait(0.5):
-        if embedded.server() is None:
+        if not embedded.is_running():
             log.warning("the embedded PostgreSQL is down, and is started again")
             try:
                 embedded.start()

@@ -38,6 +38,14 @@ def program(name):
     return find_program(name) or missing_tool(f"needs {name}")
 
 
+def namespaces(*kinds):
+    """The words that run a command in new namespaces of these kinds. Skips where that is barred."""
+    prefix = ["unshare", "--user", "--map-root-user", *kinds]
+    if not shutil.which("unshare") or subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        pytest.skip(f"this machine does not let a user run {' '.join(prefix)}")
+    return prefix
+
+
 def taiyo(*args, timeout=120, **options):
     return subprocess.run(
         [*TAIYO, *map(str, args)], capture_output=True, text=True, timeout=timeout, **options
