@@ -46,7 +46,7 @@ def say_where(data_dir: Path) -> None:
 
 
 @contextmanager
-def connect(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
+def connect(settings: Settings, *, must_exist: bool = False, must_write: bool = False) -> Iterator[Store]:
     remembered = settings.data_dir / _URL_FILE
     url = settings.database_url or (remembered.read_text() if remembered.exists() else None)
     if url is None and must_exist and not (settings.data_dir / "postgres").exists():
@@ -58,7 +58,7 @@ def connect(settings: Settings, *, must_exist: bool = False) -> Iterator[Store]:
             embedded = stack.enter_context(EmbeddedPostgres(settings.data_dir))
             embedded.start()
             url = embedded.url
-        store = Store(url)
+        store = Store(url, must_write=must_write)
         stack.callback(store.close)
         try:
             yield store

@@ -46,7 +46,7 @@ def begin(role: str, *, supervised: bool = False) -> threading.Event:
 def running(role: str, settings: Settings) -> Iterator[tuple[Store, threading.Event]]:
     """A role's store, which may be down, and the event that says to stop."""
     stop = begin(role, supervised=settings.supervised)
-    with database.connect(settings) as store:
+    with database.connect(settings, must_write=True) as store:
         liveness.keep(store.is_up, stop)
         yield store, stop
 
@@ -62,11 +62,13 @@ def _follow_parent(stop: threading.Event) -> None:
 
 def prepare(store: Store, settings: Settings) -> None:
     """What a role does before it uses the store. No sender may start on the clock of an earlier run."""
+    store.on_new_connection = None  # it needs the schema
     schema.migrate(store)
     if settings.run_id is not None:
         database.configure(store, settings)
     with store.begin() as db:
         notice_copy(db)
+    store.on_new_connection = notice_copy
 
 
 def wait_for_store(store: Store, settings: Settings, stop: threading.Event) -> bool:

@@ -32,7 +32,11 @@ class Settings(BaseSettings):
     data_dir: Path = Field(
         Path("taiyo-data"), description="Where the spool and the embedded database live. Default: taiyo-data."
     )
-    database_url: str | None = Field(None, description="postgresql://... Default: an embedded PostgreSQL.")
+    database_url: str | None = Field(
+        None,
+        repr=False,
+        description="postgresql://..., or any form of libpq's. Default: an embedded PostgreSQL.",
+    )
     host: str = Field("127.0.0.1", description="The address to listen on. Default: 127.0.0.1.")
     port: int = Field(8000, ge=0, le=65535, description="Default: 8000.")
     lines: Words = Field(

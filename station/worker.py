@@ -15,7 +15,7 @@ from station.joint import keep_fitting
 from station.process import running, wait_for_store
 from station.settings import Settings, with_settings
 from store import jobs, revolutions, tapes
-from store.database import UNAVAILABLE, Lock, Store, cause, lock
+from store.database import UNAVAILABLE, Lock, Store, cause, lock, ping
 
 log = logging.getLogger(__name__)
 
@@ -36,18 +36,20 @@ def solve_revolution(store: Store, revolution_id: int) -> None:
 
 
 def _solve(store: Store, revolution_id: int) -> None:
-    with store.read() as db:
-        revolution = revolutions.find(db, revolution_id)
+    with store.read() as source:
+        revolution = revolutions.find(source, revolution_id)
         if revolution is None or revolution.state != "pending":
             return
-        stale = tapes.of_revolution(db, revolution_id, stale=True)
-        outcome = None if stale else solving.attempt(db, revolution, revolution.guidance)
-    with store.begin() as db:
-        lock(db, Lock.ARCHIVE)
-        if outcome:
-            solving.commit(db, outcome)
-        elif stale := tapes.of_revolution(db, revolution_id, stale=True):
-            rederive(db, stale[0], quiet=revolution.quiet)
+        stale = tapes.of_revolution(source, revolution_id, stale=True)
+        outcome = None if stale else solving.attempt(source, revolution, revolution.guidance)
+        with store.begin() as db:
+            # After a failover, the ids and versions that were read may mean something else.
+            ping(source)
+            lock(db, Lock.ARCHIVE)
+            if outcome:
+                solving.commit(db, outcome)
+            elif stale := tapes.of_revolution(db, revolution_id, stale=True):
+                rederive(db, stale[0], quiet=revolution.quiet)
 
 
 @with_settings("notify", "orbit_urls", "orbit_refresh_hours")
@@ -74,9 +76,18 @@ def worker(settings: Settings) -> None:
             stop.wait(0.5)
 
 
+def _on_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
+    """A job cannot be finished in a store that is down, or has failed over. Housekeeping tidies it away."""
+    if not isinstance(context.get("exception"), procrastinate.exceptions.ConnectorException):
+        loop.default_exception_handler(context)
+
+
 async def _work(store: Store, stop: threading.Event, idle: threading.Event) -> None:
+    asyncio.get_running_loop().set_exception_handler(_on_stray_error)
     # A short timeout: starting afresh is quicker than the pool's own growing delays.
-    connector = procrastinate.PsycopgConnector(conninfo=store.conninfo, min_size=1, max_size=3, timeout=3)
+    connector = procrastinate.PsycopgConnector(
+        conninfo=store.conninfo, configure=store.connector.set_up_async, min_size=1, max_size=3, timeout=3
+    )
     app = procrastinate.App(connector=connector)
 
     @app.task(name=jobs.TASK)

@@ -1,30 +1,22 @@
 """Connections, transactions and advisory locks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
-from functools import partial
 from typing import Any
 
 import psycopg
+from psycopg.adapt import AdaptersMap
 from pydantic_core import to_json
-from sqlalchemy import URL, Connection, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, select
+from sqlalchemy.pool import ConnectionPoolEntry, QueuePool
 
 from decoder.errors import InputError
 from store import tables
+from store.connector import Connector
 
 # What a database that is down, restarting or out of disk raises. Callers wait and try again.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
-
-# Keepalives, so that a host that vanished is noticed and its locks are freed.
-_CONNECTION_DEFAULTS = {
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "application_name": "taiyo",
-    "client_encoding": "utf8",
-}
 
 
 class Lock(IntEnum):
@@ -40,14 +32,31 @@ class Lock(IntEnum):
 
 
 class Store:
-    def __init__(self, url: str) -> None:
-        self.url = _parse(url)
-        engine = partial(
-            create_engine, self.url, pool_pre_ping=True, pool_size=8, max_overflow=8, json_serializer=to_json
+    def __init__(self, url: str, *, must_write: bool = False) -> None:
+        """With `must_write`, a standby counts as unavailable until it takes over."""
+        self.connector = Connector(url, must_write=must_write)
+        # Runs before a connection's first transaction, in one of its own: the server may be another by now.
+        self.on_new_connection: Callable[[Connection], None] | None = None
+        self.engine, self._reader = self._engine(), self._engine(isolation_level="AUTOCOMMIT")
+
+    def _engine(self, **options: str) -> Engine:
+        # The URL only tells one store from another. It holds nothing secret, and nothing connects by it.
+        name = URL.create("postgresql+psycopg", database=self.connector.digest)
+        engine = create_engine(
+            name, pool_pre_ping=True, pool_size=8, max_overflow=8, json_serializer=to_json, **options
         )
-        self.engine, self._reader = engine(), engine(isolation_level="AUTOCOMMIT")
-        for pool in (self.engine, self._reader):
-            event.listen(pool, "connect", _set_up)
+
+        @event.listens_for(engine, "do_connect")
+        def connect(_dialect: object, _entry: object, _args: object, named: dict[str, AdaptersMap]) -> object:
+            return self.connector.connect(named["context"])
+
+        @event.listens_for(engine, "checkin")
+        def give_back(_connection: object, entry: ConnectionPoolEntry) -> None:
+            # An idle connection keeps one of a pooler's few places from the other processes.
+            if self.connector.pooled and isinstance(engine.pool, QueuePool) and engine.pool.checkedin():
+                entry.close()
+
+        return engine
 
     @contextmanager
     def begin(self, *, abandon_after_s: int | None = None) -> Iterator[Connection]:
@@ -55,15 +64,13 @@ class Store:
 
         With `abandon_after_s`, the server ends it if this process falls silent in it for so long.
         """
-        with self.engine.begin() as db:
-            if abandon_after_s:
-                db.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{abandon_after_s:d}s'")
-            pending = db.info["events"] = []
-            yield db
-            if pending:
-                # Held to the commit, so that ids appear in order and a reader's cursor skips none.
-                lock(db, Lock.EVENTS)
-                db.execute(tables.events.insert(), pending)
+        with self.engine.connect() as db:
+            if (check := self.on_new_connection) and "checked" not in db.info:
+                with _transaction(db, abandon_after_s):
+                    check(db)
+                db.info["checked"] = True
+            with _transaction(db, abandon_after_s):
+                yield db
 
     def read(self) -> Connection:
         """A connection with no transaction, for queries that stand alone."""
@@ -81,35 +88,30 @@ class Store:
     def is_up(self) -> bool:
         try:
             self.read().close()
-        except UNAVAILABLE:
+        except (*UNAVAILABLE, InputError):
             return False
         return True
 
     @property
     def conninfo(self) -> str:
-        return self.url.set(drivername="postgresql").render_as_string(hide_password=False)
+        return self.connector.conninfo
 
     def close(self) -> None:
         self.engine.dispose()
         self._reader.dispose()
 
 
-def _set_up(connection: psycopg.Connection[Any], _record: object) -> None:
-    """The server's own keepalives: by its defaults, a host that died would keep its locks for two hours."""
-    connection.execute(
-        "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
-    )
-    connection.commit()
-
-
-def _parse(url: str) -> URL:
-    try:
-        parsed = make_url(url)
-    except (exc.ArgumentError, ValueError):
-        raise InputError("the database URL must look like postgresql://user:password@host/name") from None
-    if parsed.get_backend_name() not in ("postgresql", "postgres"):
-        raise InputError(f"the store must be PostgreSQL, not {parsed.get_backend_name()}")
-    return parsed.set(drivername="postgresql+psycopg", query={**_CONNECTION_DEFAULTS, **parsed.query})
+@contextmanager
+def _transaction(db: Connection, abandon_after_s: int | None) -> Iterator[None]:
+    with db.begin():
+        if abandon_after_s:
+            db.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{abandon_after_s:d}s'")
+        pending = db.info["events"] = []
+        yield
+        if pending:
+            # Held to the commit, so that ids appear in order and a reader's cursor skips none.
+            lock(db, Lock.EVENTS)
+            db.execute(tables.events.insert(), pending)
 
 
 def lock(db: Connection, kind: Lock) -> None:

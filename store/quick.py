@@ -20,6 +20,9 @@ class QuickReader:
         self._pool = AsyncConnectionPool(
             store.conninfo,
             kwargs={"autocommit": True},
+            configure=store.connector.set_up_async,
+            # One idle connection is closed in each such time, since behind a pooler others may need it.
+            max_idle=5,
             min_size=0,
             max_size=8,
             open=False,

@@ -32,9 +32,20 @@ def upgrade(db: Connection, target: str = HEAD) -> None:
         raise InputError(f"the data were written by a later version of taiyo; upgrade ({error})") from None
 
 
-def migrate(store: Store) -> None:
+def require_unicode(db: Connection) -> None:
+    """In a narrower encoding, one foreign character would stop a line's recording. SQL_ASCII takes any."""
+    if (encoding := db.scalar(text("SHOW server_encoding"))) not in ("UTF8", "SQL_ASCII"):
+        raise InputError(
+            f"the database's encoding is {encoding}, which cannot hold every text. Make one with "
+            "createdb --encoding UTF8 --template template0; taiyo backup and restore move a station to it"
+        )
+
+
+def migrate(store: Store, *, any_encoding: bool = False) -> None:
     """Apply what is missing. Any number of processes may call this at once."""
     with store.begin() as db:
+        if not any_encoding:
+            require_unicode(db)
         lock(db, Lock.SCHEMA)
         if revision(db) != HEAD:
             upgrade(db)

@@ -14,6 +14,7 @@ from operations.commanding import doubt_waiting
 from station import bulk, database
 from station.settings import MOST_PROCESSES, OPTIONS, Settings, with_settings
 from station.terminal import tally, warn
+from store import schema
 from store.backup import TABLES, check, load, write
 from store.database import Store
 from store.revolutions import counts
@@ -129,7 +130,8 @@ def reprocess(
 @with_settings()
 def backup(settings: Settings, archive: Annotated[Path, Argument(help="The file to write.")]) -> None:
     """Write everything stored to one checksummed archive. The station may be running."""
-    with database.opened(settings, must_exist=True) as store, _progress() as progress:
+    with database.connect(settings, must_exist=True) as store, _progress() as progress:
+        schema.migrate(store, any_encoding=True)
         task = progress.add_task("Backing up", total=len(TABLES))
         tables = write(store, archive, lambda: progress.advance(task)).tables
     print(f"Wrote {archive}: {tables['tapes'].rows} tapes, {tables['frames'].rows} frames.")
