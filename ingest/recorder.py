@@ -7,7 +7,8 @@ whatever is killed when. After any failure, throw the recorder away and make a n
 import copy
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from sqlalchemy import Connection
@@ -20,6 +21,7 @@ from decoder.profile import Profile
 from decoder.profile.limits import Limits
 from ingest import filing, progress
 from ingest.filing import Filed, Year, choose_year, file_part, leader_start
+from ingest.receipts import Note, Stored, check_stored
 from ingest.spool import Spool
 from store import alarms, captures, faults, jobs, settings, tapes
 from store.captures import Chunk
@@ -33,6 +35,10 @@ _END_PATIENCE_S = 0.2
 _FIRST_SOLVE_DELAY_S, _SOLVE_EVERY_S = 1.0, 4.0
 
 
+class _Displaced(Exception):
+    """The store is not where this recorder left it, as after a failover to a standby that lagged."""
+
+
 class Recorder:
     def __init__(self, store: Store, spool: Spool, profiles: dict[int, Profile]) -> None:
         self._store, self._spool, self._profiles = store, spool, profiles
@@ -42,22 +48,46 @@ class Recorder:
             )
         self._wire = format_for(profiles, spool.spacecraft)
         self._profile = None if spool.spacecraft is None else profiles[spool.spacecraft]
+        self._note = Note(spool.folder, Stored)
+        self._resume()
+
+    def _resume(self) -> None:
+        """Carry on from wherever the store has got to."""
+        spool = self._spool
         self._open: TapePart | None = None
         self._waiting = True
         self._end_seen_s: float | None = None
         self._started_s = time.monotonic()
-        with store.begin() as db:
+        with self._store.begin() as db:
             lock(db, Lock.ARCHIVE)
             capture = captures.of_spool(db, spool.id, spool.line_name)
             if not self._continues(db, capture.id, capture.size):
                 log.warning("the spool of %s is not the one stored; it starts a new capture", spool.line_name)
                 spool.renew_id()
                 capture = captures.of_spool(db, spool.id, spool.line_name)
+            check_stored(db, spool, self._note.receipt, capture.size)
             self._capture_id, self.stored_offset = capture.id, int(capture.size)
             self._restart_reader(capture.resume_offset)
             for chunk in captures.chunks(db, capture.id, capture.resume_offset, capture.size):
                 for part in self._take(chunk).parts:
                     self._solve_if_changed(db, part, self._file(db, part, chunk.end_offset, replay=True))
+        self._committed(capture.resume_offset)
+
+    def _committed(self, resume_offset: int) -> None:
+        self._place = (self._capture_id, self.stored_offset, resume_offset)
+        self._note.put(Stored(spool_id=self._spool.id, size=self.stored_offset))
+
+    def _require_place(self, db: Connection) -> None:
+        found = captures.find_spool(db, self._spool.id)
+        if found is None or (found.id, found.size, found.resume_offset) != self._place:
+            raise _Displaced
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        with self._store.begin() as db:
+            lock(db, Lock.ARCHIVE)
+            self._require_place(db)
+            yield db
 
     def _continues(self, db: Connection, capture_id: int, size: int) -> bool:
         """False for a spool put back from an older copy, whose next bytes would be taken for stored."""
@@ -103,9 +133,19 @@ class Recorder:
 
     def step(self) -> bool:
         """Store the next bytes. Returns whether there were any."""
+        try:
+            return self._step()
+        except _Displaced:
+            self._resume()
+            return True
+
+    def _step(self) -> bool:
         chunk = self._spool.read(self.stored_offset, _SLICE_BYTES)
         if chunk is not None:
             self._record(chunk)
+        else:
+            with self._store.read() as db:
+                self._require_place(db)
         if not self.ending:
             self._end_seen_s = None
         elif self._end_seen_s is None or (chunk and chunk.data.strip(b"\0")):
@@ -118,8 +158,7 @@ class Recorder:
         return chunk is not None
 
     def _record(self, chunk: Chunk) -> None:
-        with self._store.begin() as db:
-            lock(db, Lock.ARCHIVE)
+        with self._transaction() as db:
             if chunk.start_offset > self.stored_offset:
                 self._skip_gap(db, chunk.start_offset)
             chunk = self._stamped(db, chunk)
@@ -132,6 +171,7 @@ class Recorder:
                 self._solve_if_changed(db, part, filed)
                 progress.announce(db, self._spool.line_name, self._wire, part, filed, chunk)
         self.stored_offset, self._waiting = chunk.end_offset, True
+        self._committed(self._resume_offset)
 
     def _stamped(self, db: Connection, chunk: Chunk) -> Chunk:
         """With its times of reception by the station's clock, if its format needs them."""
@@ -189,8 +229,7 @@ class Recorder:
         # A copy gives up the frames that the reader holds back, and leaves it able to carry on.
         part = self._gather(copy.deepcopy(self._reader).close()).parts[0]
         part.end, part.faults = part.end if part.end and part.end.complete else None, []
-        with self._store.begin() as db:
-            lock(db, Lock.ARCHIVE)
+        with self._transaction() as db:
             filed = self._file(db, part, self.stored_offset, replay=True)
             tape, line = tapes.get(db, filed.tape_id), self._spool.line_name
             if tape.arriving:
@@ -202,8 +241,7 @@ class Recorder:
 
     def _end_pass(self, part: TapePart) -> None:
         """Frames that stand alone come in bursts, so a silence is their proper end and raises no alarm."""
-        with self._store.begin() as db:
-            lock(db, Lock.ARCHIVE)
+        with self._transaction() as db:
             if (tape := tapes.find_at(db, self._capture_id, part.start.offset)) and not tape.complete:
                 tapes.update(db, tape.id, complete=True)
                 filing.stop_waiting(db, tape)

@@ -11,6 +11,7 @@ import uuid
 
 from ingest.line import Line
 from ingest.ports import PORT_ERRORS, Port
+from ingest.receipts import Note, Typed, check_typed
 from operations import sending
 from store import senders
 from store.commands import Command
@@ -38,6 +39,8 @@ class Sender:
         self._id = uuid.uuid4().hex
         self._reported_s = self._renewed_s = 0.0
         self._written = 0
+        self._last = Note(line.spool.folder, Typed)
+        self._last.put(self._last.receipt)  # so that it has its place on a disk that later fills
 
     def run(self) -> None:
         while not self._stop.wait(_POLL_S):
@@ -57,9 +60,13 @@ class Sender:
                 senders.report(db, self._id, ready=port is not None)
             self._reported_s = time.monotonic()
         with self._store.begin(abandon_after_s=sending.FROZEN_AFTER_S) as db:
+            forgotten = check_typed(db, self._last.receipt)
             sending.tidy(db)
             command = sending.claim(db, self._id, spec.name, spec.chars_per_s) if port else None
+        if forgotten:
+            self._last.put(None)
         if port and command:
+            self._last.put(Typed(command_id=command.id, attempts=command.attempts), sync=True)
             failure = self._type(port, command)
             log.info("command %d: %s", command.id, failure or "sent")
             with self._store.begin(abandon_after_s=sending.FROZEN_AFTER_S) as db:

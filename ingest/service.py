@@ -12,6 +12,7 @@ from decoder.errors import InputError
 from decoder.profile import Profile
 from ingest.line import Line
 from ingest.ports import LineSpec
+from ingest.receipts import no_longer_stored
 from ingest.recorder import Recorder
 from ingest.sender import Sender
 from ingest.spool import Spool, SpoolBusy, folder_for, follow_renamed_line
@@ -49,6 +50,7 @@ class Ingest:
         self._lines = [Line(spec, _open_spool(spool_root, spec), self._heard) for spec in specs]
         # A line that is no longer configured may have left bytes behind.
         self._left_behind = set(spool_root.glob("*/")) - {line.spool.folder for line in self._lines}
+        self._drained: set[Path] = set()
         self._profiles: dict[int, Profile] = {}
         self._recorders: dict[Spool, Recorder] = {}
         self._retry_at_s: dict[Spool, float] = {}
@@ -121,6 +123,7 @@ class Ingest:
         with self._store.read() as db:
             # In place: the readers hold this mapping, and take a changed profile at their next tape.
             self._profiles.update(spacecraft.profiles(db))
+            self._left_behind |= no_longer_stored(db, self._drained)
         behind = False
         for spool in (line.spool for line in self._lines):
             if not spool.ready or time.monotonic() < self._retry_at_s.get(spool, 0):
@@ -145,6 +148,7 @@ class Ingest:
         if not self._left_behind:
             return False
         folder = min(self._left_behind)
+        self._drained.discard(folder)
         try:
             with contextlib.closing(Spool(folder)) as spool:
                 if spool.error:
@@ -154,6 +158,7 @@ class Ingest:
                 while recorder.step() or recorder.ending:
                     pass
                 recorder.stop_waiting()
+            self._drained.add(folder)
         except (OSError, InputError) as error:
             if not isinstance(error, SpoolBusy):
                 log.error("could not read the spool %s: %s", folder, error)

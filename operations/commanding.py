@@ -11,11 +11,13 @@
 The database enforces the table of transitions too, as the last guard.
 """
 
+import time
+
 from sqlalchemy import Connection
 
 from operations import verification
 from operations.release import why_not
-from store import alarms, commands, identity, joint, log, plans, settings, tokens
+from store import alarms, commands, events, identity, joint, log, plans, settings, tokens
 from store.commands import WAITING, Command, CommandState
 from store.database import Lock, lock
 from store.errors import Conflict, Forbidden
@@ -180,6 +182,7 @@ def doubt_waiting(db: Connection, why: str) -> None:
     for command in commands.find(db, *WAITING, "sending"):
         move(db, command, "uncertain", None, why)
     settings.put(db, "identity", identity.marks(db))
+    settings.put(db, "doubted_at_s", time.time())
 
 
 def notice_copy(db: Connection) -> None:
@@ -189,7 +192,30 @@ def notice_copy(db: Connection) -> None:
     lock(db, Lock.PLANS)
     known = settings.get(db, "identity") or {}
     if any(known.get(name, mark) != mark for name, mark in marks.items()):
-        doubt_waiting(db, "its database was copied, moved or failed over, and it may have been sent since")
-        commands.skip_serials(db)
+        _leave_lost_future(db, "was copied, moved or failed over")
     else:
         settings.put(db, "identity", known | marks)
+
+
+def notice_loss(db: Connection, subject: str, message: str, written_s: float) -> None:
+    """The database lacks something that it had at `written_s`, though it may bear no mark of a copy."""
+    lock(db, Lock.PLANS)
+    notice_copy(db)
+    # Once for each loss, however many find it: people may have approved commands anew since.
+    if (settings.get(db, "doubted_at_s") or 0) < written_s:
+        _leave_lost_future(db, "went back in time")
+    _tell(db, subject, message)
+
+
+def _leave_lost_future(db: Connection, what_happened: str) -> None:
+    commands.skip_serials(db)
+    events.skip_ids(db)
+    doubt_waiting(db, f"its database {what_happened}, and it may have been sent since")
+    advice = "check the latest commands, holds, uploads, orbits and revoked tokens"
+    _tell(db, "database", f"the database {what_happened}, and may lack its last changes: {advice}")
+
+
+def _tell(db: Connection, subject: str, message: str) -> None:
+    """It has happened and is over, so the alarm waits only to be acknowledged."""
+    alarms.update(db, "database", subject, message)
+    alarms.update(db, "database", subject, None)

@@ -39,7 +39,7 @@ def _slot(db: Connection, profile: Profile, *inputs: object) -> _Slot:
 
 def monitors(db: Connection, profile: Profile, revolution: RevolutionRow) -> Measurements:
     """Only the rows and columns of the coil monitors. Stamps that were in another zone are put in UTC."""
-    versions = revolution.version, revolution.solved_version
+    versions = revolution.first_time, revolution.version, revolution.solved_version
     slot = _slot(db, profile, revolution.id, versions, revolution.frame_count)
     if slot.monitors is None:
         read = frames.of_revolution(db, revolution).measurements(profile)

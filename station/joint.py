@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from operations import joint
-from store.database import UNAVAILABLE, Lock, Store, try_session_lock
+from store.database import UNAVAILABLE, Lock, Store, ping, try_session_lock
 from store.joint import is_on, ready
 
 log = logging.getLogger(__name__)
@@ -48,6 +48,7 @@ def _fit(store: Store, code: int, pause: Callable[[], object]) -> bool:
         for first in range(0, len(outcome.results), _BATCH):
             pause()
             with store.begin() as db:
+                ping(session)  # or the claims are gone, and after a failover the ids may be others'
                 if not joint.commit(db, outcome, outcome.results[first : first + _BATCH]):
                     break
     return True

@@ -16,10 +16,10 @@ from store.tables import STATION_NOW, alarms
 Kind = Literal[
     "axis", "spin", "sensor", "stale_orbit", "noisy_line", "lost_line", "silent_line", "spool", "command",
     "plan", "job", "limit", "sender", "clock",
-    "stale_attitude", "missed_pass", "orbit_source", "line_settings", "mqtt",
+    "stale_attitude", "missed_pass", "orbit_source", "line_settings", "mqtt", "database",
 ]  # fmt: skip
 # Bytes or a command may be lost unless someone acts now. The other kinds leave time to think.
-URGENT: tuple[Kind, ...] = ("lost_line", "line_settings", "spool", "command", "sender")
+URGENT: tuple[Kind, ...] = ("lost_line", "line_settings", "spool", "command", "sender", "database")
 _ACTIVE = alarms.c.cleared_at.is_(None)
 _FIND_ACTIVE = select(alarms.c.id, alarms.c.severity).where(
     _ACTIVE, alarms.c.kind == bindparam("kind"), alarms.c.subject == bindparam("subject")

@@ -13,8 +13,7 @@ from sqlalchemy import Connection, exists, func, select, text
 
 from decoder.errors import InputError
 from decoder.records import Record, Time
-from store import schema, tables
-from store.commands import SERIAL_GAP
+from store import commands, events, schema, tables
 from store.database import Lock, Store, driver, lock
 from store.errors import Conflict
 
@@ -30,9 +29,6 @@ _REPLACEABLE = (
     "settings", "tokens", "spacecraft", "events", "alarms", "log", "orbit_sources", "notification_targets",
     "notifications",
 )  # fmt: skip
-# Ids given out between the backup and the loss must not be given again: the station knows a command by
-# its serial number, and a console resumes from an event's id.
-_ID_GAPS = {"commands": SERIAL_GAP, "events": 10**9}
 _BLOCK_BYTES = 2**20
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeError, ValueError, RuntimeError)
@@ -131,6 +127,7 @@ def _blocks(archive: zipfile.ZipFile, table: str) -> Iterator[bytes]:
 
 def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> None:
     """Restore a checked archive into a store that holds no data."""
+    schema.require_unicode(db)
     lock(db, Lock.SCHEMA)
     lock(db, Lock.ARCHIVE)
     if schema.revision(db) is None:
@@ -146,7 +143,8 @@ def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> 
     if tables.log in held and db.scalar(select(exists().where(tables.log.c.action == "note"))):
         raise Conflict("this station already holds notes; restore into an empty one")
     others = """SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()
-                AND application_name = 'taiyo' AND pid <> pg_backend_pid()"""
+                AND application_name IN ('taiyo', current_setting('application_name'))
+                AND pid <> pg_backend_pid()"""
     if db.scalar(text(others)):
         raise Conflict("this station is running; stop it before restoring")
     for table in held:
@@ -162,7 +160,10 @@ def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> 
                     copy.write(block)
             db.exec_driver_sql(f"ALTER TABLE {table.name} ENABLE TRIGGER USER; ANALYZE {table.name}")
             if "id" in table.c:
-                next_id = func.coalesce(func.max(table.c.id), 0) + _ID_GAPS.get(table.name, 0) + 1
+                next_id = func.coalesce(func.max(table.c.id), 0) + 1
                 db.execute(select(func.setval(func.pg_get_serial_sequence(table.name, "id"), next_id, False)))
             progress()
     schema.upgrade(db)
+    # Numbers given out between the backup and the loss must not be given again.
+    commands.skip_serials(db)
+    events.skip_ids(db)

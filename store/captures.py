@@ -70,6 +70,7 @@ _FIND_FILE: sa.Select[int] = select(func.min(captures.c.id)).where(
     captures.c.kind == bindparam("kind"),
     func.coalesce(_first_tape.limit(1).scalar_subquery(), True),
 )
+_FIND_SPOOL = select(captures).where(captures.c.fingerprint == bindparam("spool"), captures.c.kind == "line")
 _ADD, _ADD_CHUNK = captures.insert().returning(captures), tables.chunks.insert()
 _new_file = captures.insert().values(
     {key: bindparam(key) for key in ("kind", "source", "fingerprint", "size")}
@@ -124,6 +125,10 @@ def of_spool(db: Connection, spool_id: str, source: str) -> LineCapture:
     known = captures.update().where(captures.c.fingerprint == spool_id, captures.c.kind == "line")
     found = rows.first(db, LineCapture, known.values(source=source).returning(captures))
     return found or rows.one(db, LineCapture, _ADD, kind="line", source=source, fingerprint=spool_id)
+
+
+def find_spool(db: Connection, spool_id: str) -> LineCapture | None:
+    return rows.first(db, LineCapture, _FIND_SPOOL, spool=spool_id)
 
 
 def append(db: Connection, capture_id: int, chunk: Chunk, resume_offset: int) -> None:

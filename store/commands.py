@@ -160,9 +160,20 @@ def approved_sha256(db: Connection, command_id: int) -> str:
     return bytes(db.scalar(query.order_by(_log.id.desc())) or b"").hex()
 
 
+def attempts_of(db: Connection, command_id: int) -> int:
+    """0 also for a command that does not exist."""
+    return int(db.scalar(select(_c.attempts).where(_c.id == command_id)) or 0)
+
+
 def last_change(db: Connection) -> int:
     return int(db.scalar(select(func.max(_log.id))) or 0)
 
 
 def skip_serials(db: Connection) -> None:
     db.execute(select(func.setval("commands_id_seq", func.nextval("commands_id_seq") + SERIAL_GAP)))
+
+
+def skip_serials_past(db: Connection, command_id: int) -> None:
+    """For a database that has gone back over an earlier gap, and so needs more than one."""
+    if db.scalars(select(func.nextval("commands_id_seq"))).one() <= command_id + SERIAL_GAP // 2:
+        db.execute(select(func.setval("commands_id_seq", command_id + SERIAL_GAP)))

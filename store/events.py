@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Literal
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import BigInteger, Connection, func, select
 
 from decoder.records import Json, Record, Time
 from store.paging import Page, Window, page
@@ -15,6 +15,7 @@ Kind = Literal[
 ]
 # Progress comes every second of a pass, and the tables hold all of it that lasts.
 PROGRESS_KEPT_DAYS = 7
+_ID_GAP = 10**9  # years of events
 _LAST_ID = select(func.coalesce(func.max(events.c.id), 0))
 
 
@@ -47,6 +48,16 @@ def last_id(db: Connection, older_than_s: float | None = None) -> int:
     return int(
         db.scalars(_LAST_ID.where(events.c.written_at < func.now() - timedelta(0, older_than_s))).one()
     )
+
+
+def skip_ids(db: Connection) -> None:
+    """Past any that a lost future gave out, since a console resumes from an event's id.
+
+    The time in milliseconds keeps them apart when the same copy is gone back to twice.
+    """
+    now_ms = func.extract("epoch", func.clock_timestamp()) * 1000
+    next_id = func.greatest(func.nextval("events_id_seq") + _ID_GAP, now_ms)
+    db.execute(select(func.setval("events_id_seq", next_id.cast(BigInteger))))
 
 
 def prune(db: Connection) -> None:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import os
-import shutil
 import subprocess
 import sys
 import traceback
@@ -22,7 +21,7 @@ from store.database import UNAVAILABLE, Lock, Store, try_session_lock
 from store.quick import QuickReader
 from tests.harness import eventually, free_port, new_database
 from tests.sql import scalar
-from tests.support import ROOT, missing_tool, namespaces, taiyo
+from tests.support import ROOT, namespaces, program, taiyo
 
 
 def ask(url, sql):
@@ -158,9 +157,6 @@ def test_a_database_that_cannot_serve_says_why(postgres, tmp_path):
 @contextlib.contextmanager
 def pgbouncer(postgres, folder, *options):
     """Yields a function that gives the URL of one database through a pool in each mode."""
-    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin") or missing_tool(
-        "needs pgbouncer"
-    )
     port, name = free_port(), conninfo_to_dict(new_database(postgres))["dbname"]
     pools = [
         f"{mode} = host={postgres.socket_dir} dbname={name} user=taiyo pool_mode={mode}"
@@ -171,7 +167,7 @@ def pgbouncer(postgres, folder, *options):
     lines = ["[databases]", *pools, "[pgbouncer]", *own, f"auth_file = {folder / 'users'}", *options]
     (folder / "pgbouncer.ini").write_text("\n".join(lines))
     not_root = ["unshare", "--user", "--map-user=65534", "--map-group=65534"] if os.geteuid() == 0 else []
-    process = subprocess.Popen([*not_root, program, "--quiet", folder / "pgbouncer.ini"])
+    process = subprocess.Popen([*not_root, program("pgbouncer"), "--quiet", folder / "pgbouncer.ini"])
     try:
         eventually(
             lambda: any(one.status == "LISTEN" for one in psutil.Process(process.pid).net_connections())
@@ -230,8 +226,7 @@ def test_a_frozen_server_is_given_up_and_a_slow_query_is_not(postgres):
 
 
 def test_no_connection_outwaits_a_host_that_vanishes(tmp_path):
-    if not shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin"):
-        missing_tool("needs ip")
+    program("ip")
     command = [*namespaces("--net"), sys.executable, "-m", "tests.store.vanishing", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -1,7 +1,6 @@
 """A station whose database's host vanishes. It runs in a network namespace of its own, and nowhere else."""
 
 import contextlib
-import os
 import socket
 import subprocess
 import sys
@@ -15,13 +14,14 @@ from store.database import UNAVAILABLE, Lock, Store, lock
 from tests.harness import Cable, Station, eventually, orbit, sound_frames, tape
 from tests.servers import Server
 from tests.sql import scalar
+from tests.support import program
 
 HOST, NAME = "192.0.2.1", "clean-realtime"
 IMPATIENT = "keepalives_idle=1 keepalives_interval=1 keepalives_count=2 connect_timeout=2"
 
 
 def ip(words):
-    subprocess.run(["ip", *words.split()], check=True, env={"PATH": f"{os.environ['PATH']}:/usr/sbin"})
+    subprocess.run([program("ip"), *words.split()], check=True)
 
 
 def connections_to_host():
