@@ -34,7 +34,7 @@ def measure() -> list[tuple[str, str, str]]:
     return [
         _compare("6 words", "10 times", selected, profiles),
         _compare("32 words", "10 times", everything, profiles),
-        _compare("6 words, one frame in 23 damaged", "10 times", noisy, profiles),
+        _compare("6 words, one frame in 23 damaged", "5 times", noisy, profiles),
     ]
 
 

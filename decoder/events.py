@@ -4,6 +4,7 @@ A tape is one run of frames from one spacecraft, whatever carried them.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -13,6 +14,9 @@ from numpy.typing import NDArray
 from decoder.frames import EVERY_WORD, Timing
 from decoder.profile import Profile
 from decoder.times import check_year
+
+# How a fault begins that only the other tapes of a file can show. Reading one tape again cannot find it.
+DATE_IN_DOUBT = "the tape's date is in doubt"
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,10 @@ class Header(ABC):
     def nearest_year(self, time_s: float) -> int:
         """The year that puts the first frame nearest this time."""
 
-    @abstractmethod
-    def year_following(self, before: Self, year_before: int) -> int:
-        """The year of this tape if it follows, in one file, a tape whose year is known."""
+    @classmethod
+    def years_in_file(cls, headers: Sequence[Self], first_year: int) -> list[int]:
+        """The year of each tape of one file, given that of the first. A header's own year always holds."""
+        return [header.year or first_year for header in headers]
 
 
 @dataclass(frozen=True)
@@ -74,9 +79,6 @@ class DatedHeader(Header):
         return self.origin_ms(year) + self.time_ms
 
     def nearest_year(self, time_s: float) -> int:
-        return self.year
-
-    def year_following(self, before: Header, year_before: int) -> int:
         return self.year
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import groupby
 
 import numpy as np
 
@@ -24,18 +24,25 @@ class TapePart:
 
     def arrays(self, origin_ms: int) -> FrameArrays:
         batches = self.frames or [Frames(np.empty(0, np.int64), np.empty((0, WORDS), np.uint8), 0)]
-        return FrameArrays.join(
+        # Each fault starts a batch, so a damaged tape has many that are alike but for their frames.
+        alike = groupby(batches, lambda batch: (batch.word_mask, batch.timing, batch.words.shape[1]))
+        return FrameArrays.join([_joined(list(group), origin_ms) for _, group in alike])
+
+
+def _joined(batches: Sequence[Frames], origin_ms: int) -> FrameArrays:
+    first = batches[0]
+    time_ms = np.concatenate([batch.day_ms for batch in batches]) + origin_ms
+    words = np.concatenate([batch.words for batch in batches]) if len(batches) > 1 else first.words
+    lengths = None
+    if any(batch.lengths is not None for batch in batches):
+        lengths = np.concatenate(
             [
-                FrameArrays(
-                    batch.day_ms + origin_ms,
-                    batch.words,
-                    np.full(len(batch.day_ms), batch.word_mask, np.int64),
-                    batch.lengths,
-                    np.full(len(batch.day_ms), batch.timing, np.int64),
-                )
-                for batch in batches
+                np.full(len(one.words), words.shape[1]) if one.lengths is None else one.lengths
+                for one in batches
             ]
         )
+    word_mask, timing = (np.full(len(time_ms), value, np.int64) for value in (first.word_mask, first.timing))
+    return FrameArrays(time_ms, words, word_mask, lengths, timing)
 
 
 @dataclass
@@ -72,8 +79,5 @@ def gather(events: Iterable[Event], place: Callable[[int], int], carried: TapePa
 
 
 def years_of(headers: Sequence[Header], first_year: int) -> list[int]:
-    """The year of each tape of one file, given that of the first. A header's own year always holds."""
-    years = [header.year or first_year for header in headers[:1]]
-    for before, header in pairwise(headers):
-        years.append(header.year_following(before, years[-1]))
-    return years
+    """The year of each tape of one file, given that of the first."""
+    return headers[0].years_in_file(headers, first_year) if headers else []

@@ -38,7 +38,7 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # The reserve outlasts several passes. What waits in it is also in memory, hence the upper bound.
 _RESERVED_S, _LEAST_RESERVED_BYTES, _MOST_RESERVED_BYTES = 3600, 2**20, 32 * 2**20
 _SEGMENT_BYTES = 2**20
-# Shorter silences are not marked: the frame counter takes minutes of line time to wrap.
+# A shorter silence is only a pause, which is noted with the stamps and starts no segment.
 _NOTED_SILENCE_S = 30.0
 _UNKNOWN_LOSS_CHARS = 10**6
 _SYNC_EVERY_S = 0.25
@@ -121,7 +121,7 @@ class Spool:
         if self._segments:
             last = self._segments[-1].path.stat()
             self.end_offset, self._heard_at_s = self._segments[-1].start_offset + last.st_size, last.st_mtime
-        self._stamps = StampLog(self.folder, self.end_offset)
+        self._stamps = StampLog(self.folder, self.end_offset, self._heard_at_s)
         self._reserve = Reserve(self.folder / "reserve", self.end_offset)
         if self._reserve.waiting:
             self._heard_at_s = self._reserve.waiting[-1].time_s
@@ -266,6 +266,7 @@ class Spool:
             entry = self._reserve.waiting[0]
             if self.spacecraft is not None:
                 self._stamps.note(self.end_offset, entry.time_s)
+            self._stamps.note_pause(entry, self._chars_per_s)
             self._stamps.write_held()
             lost_chars = entry.lost_chars if entry.start_offset == self.end_offset else 0
             if lost_chars or not self._segments or self._room() <= 0:
@@ -319,7 +320,8 @@ class Spool:
                 marked = segment.lost_chars if start == segment.start_offset else 0
                 with self._mutex:
                     stamps = self._stamps.between(start, start + len(data))
-                return Chunk(start, data, marked + start - offset, stamps)
+                    pauses = self._stamps.pauses(start, start + len(data))
+                return Chunk(start, data, marked + start - offset, stamps, pauses)
         return None
 
     def prune(self, stored_offset: int) -> None:

@@ -1,7 +1,7 @@
 """The record: every byte received, once, in order. A capture is one line's stream or one file."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,6 +22,8 @@ _CHUNK_BYTES = 1500
 
 # An offset, and the POSIX milliseconds at which the bytes from there on were received.
 Stamp = tuple[int, int]
+# An offset, and how many characters could have gone by in a short silence before it.
+Pause = tuple[int, int]
 
 
 class Capture(Record):
@@ -44,6 +46,7 @@ class Chunk:
     data: bytes
     lost_chars: int = 0  # how many characters could have gone by in the silence before it
     stamps: tuple[Stamp, ...] = ()
+    pauses: tuple[Pause, ...] = ()
 
     @property
     def end_offset(self) -> int:
@@ -51,8 +54,11 @@ class Chunk:
 
     def feed_to(self, reader: Reader) -> list[Event]:
         events, fed = reader.interrupt(self.lost_chars) if self.lost_chars else [], 0
-        for offset, time_ms in self.stamps:
-            events += reader.feed(self.data[fed : offset - self.start_offset]) + reader.heard_at(time_ms)
+        marks: list[tuple[int, int, Callable[[int], list[Event]]]]
+        marks = [(*pause, reader.pause) for pause in self.pauses]
+        marks += [(*stamp, reader.heard_at) for stamp in self.stamps]
+        for offset, value, tell in sorted(marks, key=lambda mark: mark[0]):
+            events += reader.feed(self.data[fed : offset - self.start_offset]) + tell(value)
             fed = offset - self.start_offset
         return events + reader.feed(self.data[fed:])
 
@@ -85,6 +91,7 @@ _GROW_CHUNK = (
     .values(
         data=_chunk.data.concat(bindparam("more", type_=sa.LargeBinary)),
         stamps=_chunk.stamps + bindparam("pairs", type_=sa.ARRAY(sa.BigInteger)),
+        pauses=_chunk.pauses + bindparam("silences", type_=sa.ARRAY(sa.BigInteger)),
     )
 )
 _from = func.greatest(_chunk.start_offset, _start)
@@ -99,6 +106,7 @@ _READ_CHUNKS = (
         ),
         sa.case((_chunk.start_offset >= _start, _chunk.lost_chars), else_=0),
         _chunk.stamps,
+        _chunk.pauses,
     )
     .where(_in_capture, _chunk.start_offset < _end, _chunk_end > _start)
     .where(_chunk.start_offset >= func.coalesce(_first_chunk.correlate(None).scalar_subquery(), 0))
@@ -133,9 +141,11 @@ def find_spool(db: Connection, spool_id: str) -> LineCapture | None:
 
 def append(db: Connection, capture_id: int, chunk: Chunk, resume_offset: int) -> None:
     pairs = [number for stamp in chunk.stamps for number in stamp]
-    growth = {"capture": capture_id, "start": chunk.start_offset, "more": chunk.data, "pairs": pairs}
+    pauses = [number for pause in chunk.pauses for number in pause]
+    growth = {"capture": capture_id, "start": chunk.start_offset, "more": chunk.data}
+    growth |= {"pairs": pairs, "silences": pauses}
     if chunk.data and (chunk.lost_chars or not db.execute(_GROW_CHUNK, growth).rowcount):
-        db.execute(_ADD_CHUNK, {"capture_id": capture_id, **vars(chunk), "stamps": pairs})
+        db.execute(_ADD_CHUNK, {"capture_id": capture_id, **vars(chunk), "stamps": pairs, "pauses": pauses})
     reached = {"size": chunk.end_offset, "resume_offset": resume_offset}
     db.execute(captures.update().where(captures.c.id == capture_id), reached)
 
@@ -150,10 +160,12 @@ def chunks(db: Connection, capture_id: int, start: int, end: int) -> Iterator[Ch
         start = batch[-1].end_offset
 
 
-def _part_of_row(start: int, data: bytes, lost_chars: int, pairs: list[int]) -> Chunk:
+def _part_of_row(start: int, data: bytes, lost_chars: int, pairs: list[int], pauses: list[int]) -> Chunk:
     """Of the row's stamps from before `start`, the last still holds there."""
     stamps = {max(offset, start): time_ms for offset, time_ms in zip(pairs[::2], pairs[1::2], strict=True)}
-    return Chunk(start, data, lost_chars, tuple(one for one in stamps.items() if one[0] < start + len(data)))
+    end = start + len(data)
+    within = [one for one in zip(pauses[::2], pauses[1::2], strict=True) if start <= one[0] < end]
+    return Chunk(start, data, lost_chars, tuple(one for one in stamps.items() if one[0] < end), tuple(within))
 
 
 def read(db: Connection, capture_id: int, start: int, end: int) -> bytes:

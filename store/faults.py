@@ -44,7 +44,8 @@ def add(
 
 
 def delete_of_tape(db: Connection, tape_id: int) -> None:
-    db.execute(faults.delete().where(_f.tape_id == tape_id))
+    """Those that reading the tape again will find, if they still hold."""
+    db.execute(faults.delete().where(_f.tape_id == tape_id, ~_f.reason.startswith(events.DATE_IN_DOUBT)))
 
 
 def delete_strays(db: Connection, capture_id: int, start: int, end: int) -> None:

@@ -9,7 +9,7 @@ from store import spacecraft
 from store.database import Lock, Store, lock
 
 # Stated here so that a start with nothing to migrate need not load Alembic. A test keeps it true.
-HEAD = "0007"
+HEAD = "0008"
 
 
 def revision(db: Connection) -> str | None:

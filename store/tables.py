@@ -72,7 +72,7 @@ chunks = Table(
     *_keys(Integer, "capture_id", refers_to="captures.id"),
     *_required(BigInteger, "lost_chars"),
     *_required(sa.LargeBinary, "data"),
-    *_required(sa.ARRAY(BigInteger), "stamps"),
+    *_required(sa.ARRAY(BigInteger), "stamps", "pauses"),
 )
 revolutions = Table(
     "revolutions",

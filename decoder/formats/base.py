@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, Protocol
 
-from decoder.events import Event
+from decoder.calibration import Counts
+from decoder.events import Event, Header
 from decoder.gathering import Gathered, gather
 from decoder.profile import Profile
 from decoder.profile.base import Section
@@ -25,6 +26,10 @@ class Reader(Protocol):
 
     def interrupt(self, max_lost_chars: int) -> list[Event]:
         """The line was silent or down for a time in which up to this many bytes may have gone by."""
+        return []
+
+    def pause(self, max_lost_chars: int) -> list[Event]:
+        """The line was silent for a few seconds, which is too short for `interrupt`."""
         return []
 
     def heard_at(self, time_ms: int) -> list[Event]:
@@ -72,6 +77,10 @@ class WireFormat(ABC):
         """Unless `every_fault` is wanted, a format may stop early in a file that plainly holds no tape."""
         reader = self.reader(profiles, code)
         return gather(reader.feed(data) + reader.close(), lambda offset: start_offset + offset)
+
+    def cautions(self, header: Header, profile: Profile, year: int, time_ms: Counts) -> list[str]:
+        """What may be wrong with a saved tape's times, though no fault can show it."""
+        return []
 
     def recognises(self, data: bytes, profile: Profile) -> bool:
         """Whether a file is meant for this format, rather than being a table of measurements."""

@@ -47,7 +47,7 @@ def guess(data: bytes) -> Guess | None:
         (_ARCHIVE, sample.startswith(_PACKED)),
         (CDF, is_cdf(sample)),
         (_HEX, 2 * sum(bool(_HEX_LINE.match(line)) for line in lines) >= max(len(lines), 1)),
-        (_TAPE, re.search(rb"\x02[0-9]{6,}[@\r\n]+\x17", seven_bits)),
+        (_TAPE, re.search(rb"\x02[0-9]{6,}[@\r\n]+(?:\[[^\n\x17]{1,100})?\x17", seven_bits)),
         (_PHASE_3, b"HI, THIS IS AMSAT" in seven_bits),
         (_KISS, sample.startswith(b"\xc0") and re.search(rb"\xc0\0[^\xc0]+\xc0", sample)),
         (_CCSDS, _is_packets(sample)),

@@ -45,6 +45,7 @@ def decode(
     capture = read_checked(file, profile, year)
     if year is None and capture.tapes[0].message.year is None:
         warn(f"a tape holds no year, so {capture.tapes[0].year} is assumed; give --year to set it")
+    warn(*dict.fromkeys(warning for tape in capture.tapes for warning in tape.warnings))
     separate = isinstance(capture.tapes[0].message, PassHeader)
     if as_json and parameters:
         values.print_as_json(capture, profile)
@@ -119,6 +120,7 @@ def _tape_json(tape: Tape) -> dict[str, object]:
             for time_ms, words, length, timing in zip(*(column.tolist() for column in columns), strict=True)
         ],
         "faults": list(map(asdict, tape.faults)),
+        "warnings": tape.warnings,
     }
 
 

@@ -9,6 +9,7 @@ from decoder.profile import load_profile
 from decoder.reader import TapeReader
 from tests.support import TAPES
 
+FAULTS = TAPES.parent / "faults"
 PROFILES = {3: load_profile()}
 SELECTED = (2, 5, 6, 7, 8, 9)
 NO_COUNTER = (6, 7, 8, 9)

@@ -1,5 +1,7 @@
 """Captures as terminals save them, their years, and the decode command."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -10,11 +12,24 @@ from decoder.inputs import read_arcs
 from decoder.measurements import CHANNELS
 from decoder.text import decode_text
 from decoder.times import format_time, parse_time
-from tests.decoder.tapes import PROFILES, sample
+from tests.decoder.tapes import FAULTS, PROFILES, sample
 from tests.support import TAPES, taiyo, taiyo_json
 
 BANNER = "=~=~=~= PuTTY log 2026.12.18 09:30:00 受信ログ =~=~=~=\r\n"
+
+
+def stamped(stamp, encoding="utf-8"):
+    return lambda data: re.sub(rb"(?m)^", stamp.encode(encoding), data)
+
+
 SAVED = {
+    "Tera Term": stamped("[Fri May 01 10:00:00.123 2026] "),
+    "Unix seconds": stamped("[1777629600]"),
+    "Japanese stamps": stamped("[2026年5月1日 10時00分00秒] ", "cp932"),
+    "zoned stamps": stamped("[2026-05-01T10:00+09:00[Asia/Tokyo]]\t"),
+    "bare stamps": stamped("10:00:00.123 -> "),
+    "stamps in UTF-16": lambda data: stamped("[5/1/26 10:00 AM] ")(data).decode("latin-1").encode("utf-16"),
+    "stamps, a line a block": lambda data: stamped("[10:00:00] ")(data.replace(b"\x17", b"\x17\r\n")),
     "LF": lambda data: data.replace(b"\r", b"").replace(b"\x8d", b""),
     "CR": lambda data: data.replace(b"\n", b""),
     "CR CR LF": lambda data: data.replace(b"\n", b"\r\n"),
@@ -43,7 +58,7 @@ def test_a_saved_capture_gives_the_clean_result(how, mode, parity):
     assert (tape.time_ms.tolist(), tape.words.tolist()) == (clean.time_ms.tolist(), clean.words.tolist())
 
 
-@pytest.mark.parametrize("how", ["UTF-8", "UTF-16", "UTF-16 BE", "Notepad"])
+@pytest.mark.parametrize("how", ["UTF-8", "UTF-16", "UTF-16 BE", "Notepad", "Tera Term", "stamps in UTF-16"])
 def test_offsets_are_those_of_the_file(how):
     source = sample(3, parity=True)
     source.rewrite(5, 0, 0, "x")
@@ -53,6 +68,13 @@ def test_offsets_are_those_of_the_file(how):
     (again,) = read_capture(saved[tape.start_offset : tape.end_offset], PROFILES, year=1975).tapes
     assert (len(before.time_ms), before.faults) == (5, [])
     assert (len(again.time_ms), again.complete) == (39, True)
+
+
+def test_a_stamped_terminal_log():
+    capture = read_capture((FAULTS / "stamped-terminal-log.tape").read_bytes(), PROFILES, year=1975)
+    (tape,) = capture.tapes
+    assert (len(tape.time_ms), format_time(tape.time_ms[0] / 1000)) == (30, "1975-05-22T23:56:00.050Z")
+    assert (capture.faults, tape.faults, tape.complete) == ([], [], True)
 
 
 def first_times(*days, revs=(1, 2), **options):

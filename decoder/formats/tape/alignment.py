@@ -1,22 +1,22 @@
 """Finding each stored data block's place on the tape from the run of the frame counter.
 
-A slot is a place for one data block, counted from the tape's first. A counter that does not read as expected
-may mean lost blocks, a garbled counter, or that this is the half of a frame with no counter in it. Only the
-blocks that follow can tell, so each explanation is followed as a path (a Viterbi search) until one has a
-clear lead. Costs are in bits: roughly -log2 of how likely a fault is on a poor line.
+A counter that does not read as expected may mean lost blocks, a garbled counter, or that this is the half of
+a frame with no counter in it. Only the blocks that follow can tell, so each explanation is followed as a path
+(a Viterbi search) until one has a clear lead. Costs are in bits: roughly -log2 of how likely a fault is on a
+poor line.
 """
 
 import math
 from collections.abc import Iterator
-from enum import Enum, auto
+from functools import lru_cache
+from operator import eq, itemgetter
 from typing import NamedTuple
 
-import numpy as np
-
+from decoder.formats.tape.halves import Likeness, in_doubt
 from decoder.formats.tape.layout import DataBlock, Layout
-from decoder.formats.tape.losses import Loss
-from decoder.formats.tape.message import BLOCK_WORDS
-from decoder.profile.telemetry import WORDS
+from decoder.formats.tape.losses import NO_LOSS, Loss
+from decoder.formats.tape.places import Kind, Place, Received, Settled, Slots
+from decoder.formats.tape.scanning import leading_alike
 
 _UNCOUNTED_COST = 8.0  # where the counter would be, such a block may hold any of 256 values
 _LOST_COST = 8.0  # about one block in 256 vanishes without trace
@@ -26,44 +26,10 @@ _ONE_DIGIT_COST, _GARBLED_COST = 14.0, 20.0  # one wrong digit of the counter is
 _STEP_BACK_COST = 8.0  # a gap of most of a cycle is more often the return from a garbled counter
 _TOSS_UP = 2.0  # paths at odds of under 4 to 1 leave in doubt the blocks on which they differ
 _CLEAR_LEAD = 12.0  # 4,000 to 1
-_FAULTS_OF_A_NOISY_LINE = 2  # one may be an accident
+# Any other reading of good counters takes one for garbled, so a gap this cheap wins with no search.
+_PLAIN_COST = _ONE_DIGIT_COST - _TOSS_UP
+_CONFIRMATIONS = 2  # two counters may be garbled alike, so a gap needs two more that agree with it
 _MAX_PATHS = _MAX_PENDING = 12  # these bound the work for each block, and the delay of a frame
-
-# For telling a frame's halves apart by their words.
-_FRAMES_REMEMBERED = 32  # a subframe
-_FEWEST_FRAMES = 8  # fewer cannot show which words change slowly
-_NEAR_COUNTS = 3  # a sensor's noise
-_NEAR_BY_CHANCE = (2 * _NEAR_COUNTS + 1) / 256
-_SLOW_WORD = 0.12  # a word changes slowly if this share of its values are near each other: four times chance
-_SUDDEN_CHANGE = 0.05  # how often even a slow word jumps
-
-
-class Kind(Enum):
-    """What a block is taken for: one with the right counter, the half that has none, or a fault."""
-
-    COUNTED = auto()
-    UNCOUNTED = auto()
-    GARBLED = auto()
-    REPEAT = auto()
-    EXTRA = auto()
-
-
-class Received(NamedTuple):
-    """A sound block, and the loss before it. A `suspect` one is good only if nothing near it was lost."""
-
-    data: DataBlock
-    loss: Loss
-    suspect: bool
-    repeat: bool
-
-
-class Place(NamedTuple):
-    """`gap` slots were passed over to reach `slot`. A REPEAT or EXTRA block has the slot before it."""
-
-    slot: int
-    gap: int
-    kind: Kind
-    sure: bool = True
 
 
 class _Path(NamedTuple):
@@ -77,38 +43,32 @@ class _Path(NamedTuple):
         return bool(self.places) and self.places[-1].kind is Kind.REPEAT
 
 
-Settled = list[tuple[Received, Place]]
+# One more block on a path: the cost so far, the path, the gap before the block, and what it is taken for.
+# The gap is -1 for a block that takes no slot.
+_Step = tuple[float, _Path, int, Kind]
 
 
 class Alignment:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self.cycle = layout.cycle_frames * layout.halves
-        counted_slots = range(layout.counter_half, self.cycle, layout.halves)
-        self._first_slot = {self.count_at(slot): slot for slot in counted_slots}
-        self._both_halves_matter = (
-            layout.halves == 2 and len({word // BLOCK_WORDS for word in layout.telemetry.words_used}) == 2
-        )
-        self._frames = b""
-        self._line_faults = 0
+        self.slots = Slots(layout)
+        self.likeness = Likeness(layout)
         self.next_slot = 0
         self.pending: list[Received] = []
-        self._paths = [_Path(0.0, 0)]
+        # The places of the pending blocks, for as long as these need no search.
+        self._plain: list[Place] = []
+        self._paths: list[_Path] = []
 
     def add(self, received: Received) -> Settled:
         """The blocks whose places this one settles."""
+        if len(self._plain) == len(self.pending):
+            plain = self._plain_frame(received) if self._layout.halves == 1 else self._plain_half(received)
+            self._plain += [plain] if plain else []
         self.pending.append(received)
-        self._line_faults += received.loss.damaged
-        if self._all_in_step():
-            # A block with no counter that holds the next counter's value may be that counter's block.
-            *before, last = (waiting.data.count for waiting in self.pending[-self._layout.halves :])
-            if self.is_counted(self.next_slot + len(self.pending) - 1) and last not in before:
-                settled = [
-                    (waiting, Place(slot, 0, Kind.COUNTED if self.is_counted(slot) else Kind.UNCOUNTED))
-                    for slot, waiting in enumerate(self.pending, self.next_slot)
-                ]
-                self.pending = []
-                self.advance(len(settled))
+        if len(self._plain) == len(self.pending):
+            if count := self._plainly_settled():
+                settled = list(zip(self.pending[:count], self._plain, strict=False))
+                self._start_from(self._plain[count - 1].slot + 1, count, self._plain)
                 return settled
             if len(self.pending) < _MAX_PENDING:
                 return []
@@ -118,15 +78,20 @@ class Alignment:
             best.places[-1].kind is Kind.COUNTED and not best.confirmations_due and not received.suspect
         )
         if confirmed and all(other.cost >= best.cost + _CLEAR_LEAD for other in others):
-            return self._settle(best, len(self.pending))
+            places = self._checked(best.places)
+            # Early on a tape, the next blocks may yet show what each half looks like.
+            if self._layout.halves == 1 or self.likeness.learnt or all(place.sure for place in places):
+                return self._settle_all(places)
         if len(self.pending) >= _MAX_PENDING:
             return self._settle(_doubted(best, others), _MAX_PENDING // 2)
         return []
 
     def finish(self, at_last_block: bool) -> Settled:
         """Settle the rest. The block that ends a tape is the last of its frame."""
-        self._search()
         halves = self._layout.halves
+        if halves == 2 and len(self._plain) == len(self.pending) and self.likeliest_next_slot % 2 == 0:
+            return list(zip(self.pending, self._plain, strict=True))
+        self._search()
         paths = [
             path._replace(cost=path.cost + _LOST_COST * (at_last_block and path.next_slot % halves))
             for path in self._paths
@@ -135,112 +100,159 @@ class Alignment:
         return self._settle(_doubted(best, others), len(self.pending))
 
     def advance(self, slots: int) -> None:
-        """Pass over blocks that the caller has found to be in step. Nothing may be pending."""
+        """Pass over blocks that the caller has found to be in step, the pending ones among them."""
         self.next_slot += slots
-        self._paths = [_Path(0.0, self.next_slot)]
+        self.pending, self._plain, self._paths = [], [], []
 
-    def remember(self, frames: bytes) -> None:
-        """Note whole frames that were given out, for `_first_half_bits`."""
-        if self._layout.halves == 2:
-            self._frames = (self._frames + frames)[-_FRAMES_REMEMBERED * WORDS :]
+    @property
+    def in_step(self) -> bool:
+        """The last block settled had a counter, and those since follow it with nothing between."""
+        if self.pending and (len(self._plain) < len(self.pending) or self._plain[0].gap):
+            return False
+        return self.slots.is_counted(self.next_slot - 1) and all(one.loss is NO_LOSS for one in self.pending)
 
     @property
     def likeliest_next_slot(self) -> int:
-        best = self._paths[0]
-        return best.next_slot + len(self.pending) - len(best.places)
+        if self._paths:
+            return self._paths[0].next_slot
+        return self._plain[-1].slot + 1 if self._plain else self.next_slot
 
-    def gap_before(self, data: DataBlock) -> int | None:
-        """How many slots lie between the likeliest next one and this block, if it has a counter."""
-        slot = self._first_slot.get(data.count)
-        return None if slot is None else (slot - self.likeliest_next_slot) % self.cycle
+    def blocks_to_confirm(self, gap: int, loss: Loss) -> int | None:
+        """How many blocks in step after this gap make `add` settle them. None if only the search can tell.
 
-    def count_at(self, slot: int) -> int:
-        layout = self._layout
-        return (layout.first_count + slot // layout.halves * layout.message.skip) % layout.modulus
+        It holds where a frame is one block, and none of them is a repeat.
+        """
+        cost = _gap_cost(gap, loss, self.slots.cycle)
+        return None if cost > _PLAIN_COST else 1 + _CONFIRMATIONS * (cost > 0)
 
-    def is_counted(self, slot: int) -> bool:
-        return slot % self._layout.halves == self._layout.counter_half
-
-    def _all_in_step(self) -> bool:
-        """The plain case, which needs no search: the counters read as expected and nothing came between."""
-        return not self._paths[0].places and all(
-            not (received.loss.damaged or received.suspect)
-            and (not self.is_counted(slot) or received.data.count == self.count_at(slot))
-            for slot, received in enumerate(self.pending, self.next_slot)
+    def halves_in_step(self, counts: bytes) -> int:
+        """How many blocks `add` would settle, pending ones included, given more that show these counts."""
+        counts = bytes(one.data.count for one in self.pending) + counts
+        frames = (len(counts) - 1) // 2
+        due = self.slots.counts_from(self.next_slot + 1, frames)
+        frames = leading_alike(counts[1 : 2 * frames : 2], due)
+        # Several halves in a row that look like counters would start a search.
+        alike = bytes(map(eq, counts[: 2 * frames : 2], due))
+        frames = len(alike.partition(b"\1\1")[0].rstrip(b"\1"))
+        return (
+            2 * (frames - self._may_be_swapped(counts[2 * frames - 2], counts[2 * frames])) if frames else 0
         )
 
+    def _plain_frame(self, received: Received) -> Place | None:
+        """Where the search would put a whole frame. Only the first one pending may follow a costly gap."""
+        slot, loss = self.likeliest_next_slot, received.loss
+        if received.suspect or (gap := self.slots.gap_to(received.data.count, slot)) is None:
+            return None
+        costly = _gap_cost(gap, loss, self.slots.cycle) > (0 if self.pending else _PLAIN_COST)
+        if (self.pending or gap or loss.damaged) and (costly or received.repeat):
+            return None
+        return Place(slot + gap, gap, Kind.COUNTED)
+
+    def _plain_half(self, received: Received) -> Place | None:
+        """The place of a half that follows on, past any damaged blocks that can be counted."""
+        loss = received.loss
+        gap = loss.blocks
+        if loss.damaged and not (loss.certain and 0 < gap < self.slots.cycle / 2):
+            return None
+        slot = self.likeliest_next_slot + gap
+        if received.suspect:
+            return None
+        if not self.slots.is_counted(slot):
+            return Place(slot, gap, Kind.UNCOUNTED)
+        return Place(slot, gap, Kind.COUNTED) if received.data.count == self.slots.count_at(slot) else None
+
+    def _plainly_settled(self) -> int:
+        """Blocks are settled up to a counter. Of halves, the next block must show that it really is one."""
+        places = self._plain
+        if self._layout.halves == 1:
+            confirmed = len(places) == self.blocks_to_confirm(places[0].gap, self.pending[0].loss)
+            return len(places) * confirmed
+        if len(places) < 2 or places[-1].kind is Kind.COUNTED or places[-1].gap or places[-2].gap:
+            return 0
+        if len(places) == 2:
+            return 1
+        before, counter, after = (one.data.count for one in self.pending[-3:])
+        if before == counter:
+            return 0
+        if not self._may_be_swapped(before, after):
+            return len(places) - 1
+        return len(places) - 3 if len(places) > 3 and not places[-3].gap else 0
+
+    def _may_be_swapped(self, before: int, after: int) -> bool:
+        """Whether the blocks on either side of a counter count on, as if they were the halves with one."""
+        return (after - before - self._layout.message.skip) % self._layout.modulus == 0
+
     def _search(self) -> None:
+        self._plain, self._paths = [], self._paths or [_Path(0.0, self.next_slot)]
         for received in self.pending[len(self._paths[0].places) :]:
-            bits = self._first_half_bits(received.data.values)
-            half_costs = max(-bits, 0.0), max(bits, 0.0)
-            self._paths = _best(
-                [new for old in self._paths for new in self._extend(old, received, half_costs)]
-            )
+            bits = self.likeness.first_half_bits(received.data.values) if self.likeness.learnt else 0.0
+            half_costs = min(max(-bits, 0.0), _CLEAR_LEAD), min(max(bits, 0.0), _CLEAR_LEAD)
+            steps = [step for old in self._paths for step in self._steps(old, received, half_costs)]
+            self._paths = self._best(steps, received.loss)
 
-    def _first_half_bits(self, values: bytes) -> float:
-        """log2 of the odds that this block is a first half and not a second.
-
-        One time in 256, the half with no counter holds just the value that the next counter should. But
-        sensor words change slowly, so a block is likelier to be the half whose recent words it resembles.
-        """
-        if len(self._frames) < _FEWEST_FRAMES * WORDS:
-            return 0.0
-        frames = np.frombuffer(self._frames, dtype=np.uint8).astype(np.int16).reshape(-1, 2, BLOCK_WORDS)
-        pairs_near = (np.abs(frames[:, None] - frames) <= _NEAR_COUNTS).sum(axis=(0, 1)) - len(frames)
-        slow = pairs_near >= _SLOW_WORD * len(frames) * (len(frames) - 1)
-        slow[:, self._layout.counter_column] = False
-        near = (np.abs(frames - np.frombuffer(values, dtype=np.uint8)) <= _NEAR_COUNTS).mean(axis=0)
-        bits = np.log2(_SUDDEN_CHANGE + (1 - _SUDDEN_CHANGE) * near / _NEAR_BY_CHANCE)
-        first, second = (bits * slow).sum(axis=1)
-        return float(np.clip(first - second, -_CLEAR_LEAD, _CLEAR_LEAD))
-
-    def _extend(self, old: _Path, received: Received, half_costs: tuple[float, float]) -> Iterator[_Path]:
-        def placed(gap: int, kind: Kind, cost: float) -> _Path:
-            gap_cost = self._gap_cost(gap, received.loss)
-            # Two counters may be garbled alike, so a gap needs two more that agree with it.
-            due = 2 if gap_cost else max(old.confirmations_due - (kind is Kind.COUNTED), 0)
-            place = Place(old.next_slot + gap, gap, kind)
-            cost += gap_cost + half_costs[place.slot % self._layout.halves]
-            return _Path(old.cost + cost, place.slot + 1, (*old.places, place), due)
-
-        if (slot := self._first_slot.get(received.data.count)) is not None:
-            yield placed((slot - old.next_slot) % self.cycle, Kind.COUNTED, 0.0)
-        seen = received.loss.blocks % self.cycle
-        # Two blocks missing after a frame may be the next frame, or this one's second half and the next one's
-        # first. On a clean line the frame was most likely never punched; on a noisy one it is a toss-up.
-        wary = self._both_halves_matter or self._line_faults >= _FAULTS_OF_A_NOISY_LINE
-        for gap in sorted({0, 1, 2 * wary, seen, seen + 1}):
-            if not self.is_counted(old.next_slot + gap):
-                yield placed(gap, Kind.UNCOUNTED, _UNCOUNTED_COST)
-            elif received.data.count != self.count_at(old.next_slot + gap):
-                yield placed(gap, Kind.GARBLED, self._garbled_cost(received.data, old.next_slot + gap))
-        kind = Kind.REPEAT if received.repeat else Kind.EXTRA
-        cost = _REPEAT_COST * (not old.repeating) if received.repeat else _EXTRA_COST
-        yield old._replace(cost=old.cost + cost, places=(*old.places, Place(old.next_slot - 1, 0, kind)))
-
-    def _gap_cost(self, gap: int, loss: Loss) -> float:
-        """A gap is free if the damage seen accounts for it, and else cheaper beside damage than not."""
-        surplus = gap - (loss.blocks % self.cycle if loss.certain else loss.room)
-        if not loss.certain:
-            base, surplus = 3.0, max(surplus, 1)
-        elif not surplus:
-            return 0.0
-        elif loss.damaged:
-            base = 4.0 if surplus > 0 else 6.0
+    def _steps(self, old: _Path, received: Received, half_costs: tuple[float, float]) -> Iterator[_Step]:
+        slots, halves, data, loss = self.slots, self._layout.halves, received.data, received.loss
+        if (gap := slots.gap_to(data.count, old.next_slot)) is not None:
+            cost = _gap_cost(gap, loss, slots.cycle) + half_costs[self._layout.counter_half]
+            yield old.cost + cost, old, gap, Kind.COUNTED
+        seen = loss.blocks % slots.cycle
+        for gap in sorted({0, 1, seen, seen + 1}):
+            slot = old.next_slot + gap
+            cost = _gap_cost(gap, loss, slots.cycle) + half_costs[slot % halves]
+            if not slots.is_counted(slot):
+                yield old.cost + (_UNCOUNTED_COST + cost), old, gap, Kind.UNCOUNTED
+            elif data.count != (due := slots.count_at(slot)):
+                yield old.cost + (self._garbled_cost(data, due) + cost), old, gap, Kind.GARBLED
+        if received.repeat:
+            yield old.cost + _REPEAT_COST * (not old.repeating), old, -1, Kind.REPEAT
         else:
-            base = _LOST_COST
-        return base + 2 * math.log2(abs(surplus)) + _STEP_BACK_COST * (surplus > self.cycle / 2)
+            yield old.cost + _EXTRA_COST, old, -1, Kind.EXTRA
 
-    def _garbled_cost(self, data: DataBlock, slot: int) -> float:
+    def _best(self, steps: list[_Step], loss: Loss) -> list[_Path]:
+        """The cheapest path to each state, cheapest first."""
+        by_state: dict[tuple[int, bool], list[_Path]] = {}
+        for cost, old, gap, kind in sorted(steps, key=itemgetter(0)):
+            slot = old.next_slot + gap
+            paths = by_state.get(state := (slot, kind is Kind.REPEAT))
+            if cost >= paths[0].cost + _TOSS_UP if paths else len(by_state) == _MAX_PATHS:
+                continue
+            due = max(old.confirmations_due - (kind is Kind.COUNTED), 0)
+            if gap >= 0 and _gap_cost(gap, loss, self.slots.cycle):
+                due = _CONFIRMATIONS
+            places = (*old.places, Place(slot, max(gap, 0), kind))
+            by_state.setdefault(state, []).append(_Path(cost, slot + 1, places, due))
+        return [_doubted(best, others) if others else best for best, *others in by_state.values()]
+
+    def _garbled_cost(self, data: DataBlock, due_count: int) -> float:
         layout = self._layout
-        assert layout.counter is not None
-        read, due = data.values[layout.counter_column], layout.counter.word_for(self.count_at(slot))
-        radix = layout.radix
-        wrong_digits = sum(read // unit % radix != due // unit % radix for unit in (1, radix, radix**2))
+        read, due, radix = data.values[layout.counter_column], layout.counter_words[due_count], layout.radix
+        wrong_digits = (
+            (read % radix != due % radix)
+            + (read // radix % radix != due // radix % radix)
+            + (read // radix**2 != due // radix**2)
+        )
         return _ONE_DIGIT_COST if wrong_digits == 1 else _GARBLED_COST
 
+    def _settle_all(self, places: list[Place]) -> Settled:
+        """The search is over. The last two halves wait for the next block, as they would with no search."""
+        count = len(places)
+        last_two = zip(self.pending[-2:], places[-2:], (Kind.UNCOUNTED, Kind.COUNTED), strict=False)
+        if count > 2 and all(
+            place[1:] == (0, kind, True) and not (one.suspect or one.loss.damaged)
+            for one, place, kind in last_two
+        ):
+            count -= 2
+        settled = list(zip(self.pending[:count], places, strict=False))
+        self._start_from(places[count - 1].slot + 1, count, places)
+        return settled
+
+    def _start_from(self, slot: int, settled: int, places: list[Place]) -> None:
+        self.next_slot, self._paths = slot, []
+        self.pending, self._plain = self.pending[settled:], places[settled:]
+
     def _settle(self, best: _Path, count: int) -> Settled:
-        settled = [(self.pending[index], self._checked(best.places, index)) for index in range(count)]
+        """Settle the first blocks by the best path, and search on with the rivals that agree on those."""
+        settled = list(zip(self.pending[:count], self._checked(best.places), strict=False))
         if settled:
             self.next_slot = settled[-1][1].slot + 1
         self.pending = self.pending[count:]
@@ -249,23 +261,34 @@ class Alignment:
         self._paths = [r._replace(cost=r.cost - best.cost, places=r.places[count:]) for r in (best, *rivals)]
         return settled
 
-    def _checked(self, places: tuple[Place, ...], index: int) -> Place:
+    def _checked(self, places: tuple[Place, ...]) -> list[Place]:
         """A suspect block is sure only if nothing is missing between the counters on either side of it."""
-        if not self.pending[index].suspect:
-            return places[index]
+        doubted = (
+            in_doubt(self.pending, places, self.slots, self.likeness) if self._layout.halves == 2 else set()
+        )
         counted = [at for at, place in enumerate(places) if place.kind is Kind.COUNTED]
-        first = max((at + 1 for at in counted if at < index), default=0)
-        last = min((at for at in counted if at > index), default=len(places) - 1)
-        whole = not any(place.gap for place in places[first : last + 1])
-        return places[index]._replace(sure=places[index].sure and whole)
+        for index, received in enumerate(self.pending):
+            if received.suspect:
+                first = max((at + 1 for at in counted if at < index), default=0)
+                last = min((at for at in counted if at > index), default=len(places) - 1)
+                if any(place.gap for place in places[first : last + 1]):
+                    doubted.add(index)
+        return [place._replace(sure=False) if at in doubted else place for at, place in enumerate(places)]
 
 
-def _best(paths: list[_Path]) -> list[_Path]:
-    """The cheapest path to each state, cheapest first."""
-    by_state: dict[tuple[int, bool], list[_Path]] = {}
-    for path in sorted(paths, key=lambda path: path.cost):
-        by_state.setdefault((path.next_slot, path.repeating), []).append(path)
-    return [_doubted(best, others) for best, *others in list(by_state.values())[:_MAX_PATHS]]
+@lru_cache(maxsize=1024)
+def _gap_cost(gap: int, loss: Loss, cycle: int) -> float:
+    """A gap is free if the damage seen accounts for it, and else cheaper beside damage than not."""
+    surplus = gap - (loss.blocks % cycle if loss.certain else loss.room)
+    if not loss.certain:
+        base, surplus = 3.0, max(surplus, 1)
+    elif not surplus:
+        return 0.0
+    elif loss.damaged:
+        base = 4.0 if surplus > 0 else 6.0
+    else:
+        base = _LOST_COST
+    return base + 2 * math.log2(abs(surplus)) + _STEP_BACK_COST * (surplus > cycle / 2)
 
 
 def _doubted(best: _Path, others: list[_Path]) -> _Path:

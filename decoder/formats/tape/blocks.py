@@ -16,12 +16,14 @@ MAX_BLOCK_CHARS = 256  # four times the longest sound block, the message
 LEADER_CHARS = 10  # an inch of blank tape; fewer NULs are a teletype's padding
 
 _MARK = re.compile(rb"[\x02\x82\x03\x17]|[\0\x7f\xff]+")
+# The usual case, which needs no second look: no mark or blank comes between the first character and an ETB.
+_WHOLE = re.compile(rb"[\x02\x82]?[^\x02\x82\x03\x17\0\x7f\xff]{0,%d}+\x17" % (MAX_BLOCK_CHARS - 2))
 _BLOCK = re.compile(rb"\x02(\d*@?)([ \t]{0,8}[\r\n][ \t\r\n]{0,8})[\x17\x03]")
 _LAST_LINE_END = re.compile(rb"(\r.?|\n[ \t]*)\x03\Z", re.DOTALL)
 _BLANK = b" \t\r\n\x8d\x1a"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Block:
     """A well-formed block. `text` has bit 7 cleared; `line_end` is as it came. `last` means ETX."""
 
@@ -44,7 +46,7 @@ class Block:
         )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Damage:
     """Characters that make no sound block."""
 
@@ -75,10 +77,11 @@ class Leader:
 
 @dataclass(frozen=True, slots=True)
 class Interruption:
-    """A time in which characters may have gone by unseen."""
+    """A time in which characters may have gone by unseen. A `brief` one may as well be a mere delay."""
 
     max_lost_chars: int
     inside_block: bool
+    brief: bool = False
 
 
 Token = Block | Damage | Leader | Interruption
@@ -96,8 +99,16 @@ class Splitter:
     def inside_block(self) -> bool:
         return bool(self._held)
 
+    @property
+    def idle(self) -> bool:
+        """Nothing has been read since the last block or damage, not even blank tape."""
+        return not (self._held or self._blanks)
+
     def step(self, data: bytes, position: int, base: int) -> tuple[int, Block | Damage | Leader | None]:
         """Read on from `position` to the end of a token or of the data. `base` is the offset of `data[0]`."""
+        if not self._held and (whole := _WHOLE.match(data, position)):
+            self._hold(whole[0], base + position)
+            return whole.end(), self._finish()
         while position < len(data):
             limit = min(position + MAX_BLOCK_CHARS - len(self._held), len(data))
             mark = _MARK.search(data, position, limit)

@@ -5,13 +5,12 @@ from decoder.formats.tape.layout import Layout
 from decoder.formats.tape.message import Message
 from decoder.formats.tape.output import Output
 from decoder.formats.tape.realtime import RealTime
+from decoder.formats.tape.scanning import Scanner
 from decoder.formats.tape.stored import Stored, StoredByCounter
 from decoder.profile.telemetry import Telemetry
 
 # Damage this near the last sound block (twice MAX_BLOCK_CHARS) is the tape's own, and not an idle line's.
 _DAMAGED_TAIL_CHARS = 512
-# Blocks or frames looked at in one go. These bound the memory, and the work wasted at a fault.
-_SHORTEST_SCAN, _LONGEST_SCAN = 64, 16_384
 # A counter that repeats sooner, as it can when frames are skipped, says too little about a gap.
 _SHORTEST_CYCLE_FRAMES = 4
 
@@ -24,12 +23,16 @@ class OpenTape:
         self.end = self.sound_end = block.end
         self.line_end = block.line_end.translate(SEVEN_BITS)
         self._output = output
-        self._scan_units = _SHORTEST_SCAN
+        self._scanner: Scanner | None = None
         self.assembler: RealTime | Stored | None = None
         if telemetry:
             layout = Layout(message, block, telemetry)
-            stored = Stored if layout.cycle_frames < _SHORTEST_CYCLE_FRAMES else StoredByCounter
-            self.assembler = RealTime(layout, output) if message.real_time else stored(layout, output)
+            if message.real_time:
+                self.assembler = RealTime(layout, output)
+                self._scanner = Scanner(layout, self.assembler.timeline.follow_on)
+            else:
+                stored = Stored if layout.cycle_frames < _SHORTEST_CYCLE_FRAMES else StoredByCounter
+                self.assembler, self._scanner = stored(layout, output), Scanner(layout)
 
     def add(self, token: Block | Damage | Interruption) -> None:
         damage = token if isinstance(token, Damage) else None
@@ -49,18 +52,25 @@ class OpenTape:
 
         A `steady` assembler has nothing in doubt. It does for a run's leading units just what `add` would.
         """
-        while self.assembler and base + position == self.sound_end and self.assembler.steady():
-            run = self.assembler.layout.scan(data, position, base, self._scan_units)
-            taken = self.assembler.add_run(run) if run else 0
-            if run and taken:
+        scanner, assembler = self._scanner, self.assembler
+        while scanner and assembler and assembler.steady() and (run := scanner.run_at(data, position, base)):
+            taken = assembler.add_run(run)
+            scanner.note_taken(taken)
+            if taken:
                 position += taken * run.unit_chars
                 self.end = self.sound_end = base + position
-            # An assembler may leave the last two units of a sound run, to be confirmed by the next.
-            if taken < self._scan_units - 2:
-                self._scan_units = max(2 * taken, _SHORTEST_SCAN)
+            if not taken or (taken == run.units and run.whole):
                 break
-            self._scan_units = min(32 * self._scan_units, _LONGEST_SCAN)
         return position
+
+    def end_runs(self) -> None:
+        """The data given to `add_run` are used up."""
+        if self._scanner:
+            self._scanner.forget()
+
+    def may_lose_a_block(self, silent_chars: int) -> bool:
+        """A terminal server that sends a block at a time is silent for one block's length after each."""
+        return self.assembler is not None and silent_chars >= 1.5 * self.assembler.layout.block_chars
 
     def continued_by(self, tokens: list[Block | Damage], after_leader: bool) -> bool:
         """Whether blocks beyond what looked like the tape's end still belong to it.

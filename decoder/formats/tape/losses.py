@@ -1,14 +1,14 @@
 """How many blocks went missing between two sound ones, as far as what lay between them tells."""
 
 import math
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
-from decoder.formats.tape.blocks import ETB, STX, Damage
+from decoder.formats.tape.blocks import ETB, NOT_DIGITS, STX, Damage
 from decoder.formats.tape.layout import Layout
 
 
-@dataclass(frozen=True, slots=True)
-class Loss:
+class Loss(NamedTuple):
     """`blocks` were seen damaged, a count that is `certain` unless noise may have overwritten others.
 
     `room` is how many blocks would fit in the bytes received, and `unseen` how many may have gone by while
@@ -21,7 +21,9 @@ class Loss:
     room: int = 0
     unseen: int = 0
 
-    def __add__(self, other: "Loss") -> "Loss":
+    def plus(self, other: "Loss") -> "Loss":
+        if self is NO_LOSS:
+            return other
         return Loss(
             self.damaged or other.damaged,
             self.blocks + other.blocks,
@@ -47,6 +49,24 @@ class Loss:
             return None if turns > 0 and misfit <= 1 else 0
         return turns if not self.unseen and misfit <= tolerance else None
 
+    def silence_may_hide_a_wrap(self, gap: int, cycle: int, *, short_cycle: bool) -> bool:
+        """A count that carries on proves little if its cycle is short, or as long as the silence."""
+        spare = self.unseen + max(self.blocks, self.room) - gap
+        # A silence is timed to within a block or two, and the line's rate is known to about 2 in 100.
+        slack = min(3 + cycle // 50, cycle // 4)
+        return (
+            bool(self.unseen)
+            and spare >= cycle - slack
+            and (short_cycle or (spare + slack) % cycle <= 2 * slack)
+        )
+
+    def accounts_for(self, gap: int) -> bool:
+        """Whether the damaged blocks, or else the length of the noise or silence, show this gap's size."""
+        if self.certain and self.damaged and not self.unseen:
+            return gap == self.blocks
+        length = self.room + self.unseen
+        return gap == 0 or (length > 0 and gap <= length + 1)
+
 
 NO_LOSS = Loss()
 
@@ -60,7 +80,7 @@ class DamageTally:
     def add(self, damage: Damage) -> None:
         text = damage.text
         self.chars += len(text)
-        self.digits += len(damage.digits)
+        self.digits += len(text.translate(None, NOT_DIGITS))
         self.starts += text.count(STX)
         self.line_ends += text.count(b"\n") or text.count(b"\r")
         self.ends += text.count(ETB)
@@ -69,14 +89,27 @@ class DamageTally:
         if not (self.chars or self.unseen_chars or span_chars):
             return NO_LOSS
         # One fault can add or remove one framing mark, so the middle of the three counts holds.
-        by_marks = sorted((self.starts, self.line_ends, self.ends))[1]
-        width = 3 * layout.block_words
-        # Not every digit is a block's: two a block may be doubled ones, and a burst of noise brings some too.
-        junk = max(self.chars - self.digits - 4 * by_marks, 0)
-        spare_digits = 2 * max(by_marks, 1) + min(2 * junk, width // 2 * by_marks + self.chars // 5)
-        blocks = max(by_marks, math.ceil((self.digits - spare_digits) / width))
-        # The count is certain unless the characters left over could hide a block for each one marked.
-        left_over = self.chars - blocks * layout.block_chars
-        certain = left_over < max(layout.block_chars - 2, 12) * max(by_marks, 1)
-        room = round(span_chars / layout.block_chars)
-        return Loss(self.chars > 0, blocks, certain, room, self.unseen_chars // layout.block_chars)
+        marks = sorted((self.starts, self.line_ends, self.ends))[1]
+        return _loss(
+            self.chars,
+            self.digits,
+            marks,
+            span_chars,
+            self.unseen_chars,
+            layout.block_words,
+            layout.block_chars,
+        )
+
+
+@lru_cache(maxsize=1024)
+def _loss(
+    chars: int, digits: int, marks: int, span_chars: int, unseen_chars: int, words: int, block_chars: int
+) -> Loss:
+    width = 3 * words
+    # Not every digit is a block's: two a block may be doubled ones, and a burst of noise brings some too.
+    junk = max(chars - digits - 4 * marks, 0)
+    spare_digits = 2 * max(marks, 1) + min(2 * junk, width // 2 * marks + chars // 5)
+    blocks = max(marks, math.ceil((digits - spare_digits) / width))
+    # The count is certain unless the characters left over could hide a block for each one marked.
+    certain = chars - blocks * block_chars < max(block_chars - 2, 12) * max(marks, 1)
+    return Loss(chars > 0, blocks, certain, round(span_chars / block_chars), unseen_chars // block_chars)

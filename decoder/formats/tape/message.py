@@ -2,25 +2,39 @@
 
 import calendar
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
+from decoder.calibration import Counts
 from decoder.errors import InputError
 from decoder.events import Header
+from decoder.formats.tape import dates
 from decoder.formats.tape.blocks import EVEN_PARITY, Block, Damage
 from decoder.profile.telemetry import WORDS
 from decoder.times import check_year, to_datetime
 
 MESSAGE_DIGITS = 61
+# One burst of noise is taken to cost at most a third of the digits, or to add a quarter.
+FEWEST_MESSAGE_DIGITS, _MOST_MESSAGE_DIGITS = 40, 75
 BLOCK_WORDS = 16
 DAY_MS = 86_400_000
+LEAP_DAY_MS = DAY_MS + 1000
+SQUEEZED_MS = 10  # a leap second's ten tenths are given the day's last ten milliseconds
+# 30 June and 31 December, in common years and leap years. No other day has ever ended in a leap second.
+LEAP_SECOND_DAYS = (181, 182, 365, 366)
 
 _UNFRAMED = re.compile(rb"\D?(\d{%d})([\r\n]{1,8})\D?" % MESSAGE_DIGITS)
 
 
 @dataclass(frozen=True)
 class Message(Header):
-    """It gives no year. `selected_words` is empty on a tape that carries all words."""
+    """It gives no year. `selected_words` is empty on a tape that carries all words.
+
+    In a leap second, `time_of_day_ms` is DAY_MS or more.
+    """
 
     day_of_year: int
     time_of_day_ms: int
@@ -52,7 +66,7 @@ class Message(Header):
         return self._midnight_ms(year)
 
     def start_ms(self, year: int) -> int:
-        return self.origin_ms(year) + self.time_of_day_ms
+        return self.origin_ms(year) + min(self.time_of_day_ms, DAY_MS - 1)
 
     def nearest_year(self, time_s: float) -> int:
         about = to_datetime(time_s).year
@@ -60,13 +74,15 @@ class Message(Header):
         years = filter(self._falls_in, range(max(about - 4, 1), min(about + 5, 10_000)))
         return min(years, key=lambda year: abs(self._midnight_ms(year) + self.time_of_day_ms - time_s * 1000))
 
-    def year_following(self, before: "Message", year_before: int) -> int:
-        days = self.day_of_year - before.day_of_year
-        revs = (self.rev - before.rev + 5000) % 10_000 - 5000
-        # The day falls back while the revolution moves on, or the reverse: the new year lies between the two.
-        if abs(days) > 183 and days * revs <= 0 and self.spacecraft == before.spacecraft:
-            return year_before + (1 if days < 0 else -1)
-        return year_before
+    @property
+    def dated(self) -> dates.Dated:
+        return dates.Dated(
+            self.spacecraft, self.rev, self.day_of_year + min(self.time_of_day_ms, DAY_MS - 1) / DAY_MS
+        )
+
+    @classmethod
+    def years_in_file(cls, headers: Sequence["Message"], first_year: int) -> list[int]:
+        return dates.years([header.dated for header in headers], first_year)
 
     def _falls_in(self, year: int) -> bool:
         return self.day_of_year <= 365 or calendar.isleap(year)
@@ -89,8 +105,7 @@ def read_message(token: Block | Damage) -> tuple[Message, Block] | Block | Damag
 def resembles_message(token: Block | Damage, current: Message | None) -> bool:
     """Whether this is a damaged message block rather than damaged data. `current` is the open tape's."""
     digits = token.digits if isinstance(token, Damage) else token.text
-    # One burst of noise is taken to cost at most a third of the digits, or to add a quarter.
-    if not 40 <= len(digits) <= 75:
+    if not FEWEST_MESSAGE_DIGITS <= len(digits) <= _MOST_MESSAGE_DIGITS:
         return False
     # Unused slots are 99s, and data never has more than two 9s together.
     padded = b"999999" in digits[20:]
@@ -117,7 +132,7 @@ def _reframed(damage: Damage) -> Block | None:
 
 def _parse_message(digits: bytes) -> Message:
     mode, day, period_ms = int(digits[2:3]), int(digits[7:10]), int(digits[22:27])
-    time_ms = parse_clock(digits[10:17])
+    time_ms = parse_clock(digits[10:17], day)
     if not 1 <= mode <= 4:
         raise InputError(f"mode {mode} is not 1 to 4")
     if not 1 <= day <= 366:
@@ -149,12 +164,19 @@ def format_message(message: Message) -> bytes:
     ).encode()
 
 
-def parse_clock(digits: bytes) -> int | None:
-    """Milliseconds of the day from `HHMMSSs`, or None if that is no time."""
+def parse_clock(digits: bytes, day_of_year: int) -> int | None:
+    """Milliseconds of the day from `HHMMSSs`, or None if that day can have no such time."""
     hour, minute, tenths = int(digits[:2]), int(digits[2:4]), int(digits[4:7])
-    return (
-        (hour * 60 + minute) * 60_000 + tenths * 100 if hour < 24 and minute < 60 and tenths < 600 else None
-    )
+    last_minute = (hour, minute) == (23, 59) and day_of_year in LEAP_SECOND_DAYS
+    if hour < 24 and minute < 60 and tenths < (610 if last_minute else 600):
+        return (hour * 60 + minute) * 60_000 + tenths * 100
+    return None
+
+
+def without_leap_second(day_ms: Counts) -> Counts:
+    """From times that count the leap second at the day's end, to POSIX's, which has no place for it."""
+    squeezed = np.minimum(DAY_MS - SQUEEZED_MS + (day_ms - DAY_MS) // 100, DAY_MS - 1)
+    return np.where(day_ms < DAY_MS, day_ms, np.maximum(squeezed, day_ms - 1000))
 
 
 def format_clock(time_ms: int) -> str:

@@ -16,16 +16,18 @@ class Output:
         self._events: list[Event] = []
         self._columns: list[int] = []
         self._word_mask = 0
+        # Frames wait here, and the events that came between them with the number of frames before each.
+        self._between: list[tuple[int, Event]] = []
         self._times: list[Counts] = []
         self._values = bytearray()
         self._faults_in_a_row = 0
 
     def add(self, event: Event) -> None:
-        self._flush()
-        self._events.append(event)
+        self._between.append((len(self._values) // (len(self._columns) or 1), event))
 
     def start_tape(self, start: TapeStart, words: Sequence[int]) -> None:
         self.add(start)
+        self._flush()
         self._columns, self._word_mask, self._faults_in_a_row = list(words), start.message.word_mask, 0
 
     def fault(self, offset: int, reason: str, *, always: bool = False) -> None:
@@ -48,11 +50,19 @@ class Output:
         return events
 
     def _flush(self) -> None:
+        between, self._between = self._between, []
         if not self._times:
+            self._events += [event for _, event in between]
             return
         words = values = np.frombuffer(self._values, dtype=np.uint8).reshape(-1, len(self._columns))
         if len(self._columns) < WORDS:
             words = np.zeros((len(values), WORDS), dtype=np.uint8)
             words[:, self._columns] = values
-        self._events.append(Frames(np.concatenate(self._times), words, self._word_mask))
+        times, start = np.concatenate(self._times), 0
+        for stop, event in [*between, (len(times), None)]:
+            if stop > start:
+                self._events.append(Frames(times[start:stop], words[start:stop], self._word_mask))
+            if event:
+                self._events.append(event)
+            start = stop
         self._times, self._values = [], bytearray()

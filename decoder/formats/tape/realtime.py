@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 
 from decoder.formats.tape.blocks import Damage, Interruption
-from decoder.formats.tape.layout import DataBlock, Item, Layout, Run, TimeBlock
+from decoder.formats.tape.layout import DataBlock, Item, Layout, TimeBlock
 from decoder.formats.tape.losses import DamageTally
 from decoder.formats.tape.output import Output
-from decoder.formats.tape.timeline import LONGEST_PASS_MS, Frame, Timeline, elapsed_ms
+from decoder.formats.tape.scanning import Run
+from decoder.formats.tape.timeline import LONGEST_PASS_MS, Frame, Timeline
 
 
 class RealTime:
     def __init__(self, layout: Layout, output: Output) -> None:
         self.layout, self._output = layout, output
-        self._timeline = Timeline(layout, output)
+        self.timeline = Timeline(layout, output)
         self._time_block: TimeBlock | None = None
         self._blocks: list[DataBlock] = []
         self._suspect = False
@@ -31,27 +32,31 @@ class RealTime:
 
     def finish(self, complete: bool) -> None:
         self._close_frame(None)
-        self._timeline.settle(final=True)
+        self.timeline.settle(final=True)
 
     def continues(self, items: Sequence[Item], after_leader: bool) -> bool:
         item = items[-1]
         if not isinstance(item, TimeBlock):
             return False
-        elapsed = elapsed_ms(self._timeline.last.time_ms, item.time_of_day_ms)
+        elapsed = self.timeline.elapsed_ms(self.timeline.last.time_ms, item.time_of_day_ms)
         return 0 < elapsed <= LONGEST_PASS_MS + self.layout.message.step_ms
 
     def steady(self) -> bool:
-        return not self._timeline.held and not self._wants_data()
+        return not self.timeline.held and not self._wants_data()
 
     def add_run(self, run: Run) -> int:
         layout = self.layout
         self._close_frame(int(run.time_of_day_ms[0]))
-        if self._timeline.held:
+        # Of two halves, only the next time block shows that no more follow. So the last frame is left.
+        frames, width = run.units - (layout.halves - 1), layout.halves * layout.block_words
+        if self.timeline.held or not frames:
             return 0
-        # The last frame is left: only the next time block shows that a frame has no more data blocks.
-        values = run.values[:-1]
-        counts = layout.counts[values[:, layout.counter_half * layout.block_words + layout.counter_column]]
-        return self._timeline.add_run(run.time_of_day_ms[:-1], counts, values)
+        values = run.values[: frames * width]
+        counts = values[layout.counter_place :: width].translate(layout.counts)
+        if not self.timeline.add_run(run.time_of_day_ms[:frames], counts, values):
+            return 0
+        self._reported = False
+        return frames
 
     def _wants_data(self) -> bool:
         return self._time_block is not None and len(self._blocks) < self.layout.halves
@@ -66,13 +71,14 @@ class RealTime:
             self._close_frame(None)
 
     def _add_damage(self, damage: Damage) -> None:
-        tally = DamageTally()
-        tally.add(damage)
         self._reported = True
-        if self._wants_data() and not tally.loss(self.layout).blocks:
-            self._suspect = True
-        else:
-            self._close_frame(None)
+        if self._wants_data():
+            tally = DamageTally()
+            tally.add(damage)
+            if not tally.loss(self.layout).blocks:
+                self._suspect = True
+                return
+        self._close_frame(None)
 
     def _close_frame(self, next_time_ms: int | None) -> None:
         time_block, blocks, halves = self._time_block, self._blocks, self.layout.halves
@@ -89,7 +95,11 @@ class RealTime:
             # NULs inside a frame carry nothing, unless they took the place of whole frames.
             stretched = blocks[halves - 1].end - time_block.offset >= 2 * self.layout.frame_chars
             suspect = self._suspect or stretched
-            self._timeline.settle(Frame(time_block.offset, time_block.time_of_day_ms, count, values, suspect))
+            time_ms = time_block.time_of_day_ms
+            before_gap = (
+                len(blocks) == 2 and next_time_ms is not None and self.timeline.is_gap(time_ms, next_time_ms)
+            )
+            self.timeline.settle(Frame(time_block.offset, time_ms, count, values, suspect, before_gap))
             if len(blocks) > halves:
                 self._report(blocks[halves].offset, "data block has no time block before it")
 
@@ -102,7 +112,7 @@ class RealTime:
             return True
         advance = message.skip
         if next_time_ms is not None:
-            elapsed = elapsed_ms(time_block.time_of_day_ms, next_time_ms)
+            elapsed = self.timeline.elapsed_ms(time_block.time_of_day_ms, next_time_ms)
             advance = round(elapsed / message.frame_period_ms) - message.skip
         return (blocks[1].count - blocks[0].count - advance) % layout.modulus == 0
 

@@ -14,7 +14,13 @@ from decoder.events import Event, Fault, TapeEnd, TapeStart
 from decoder.formats.base import Reader
 from decoder.formats.tape.blocks import SEVEN_BITS, Block, Damage, Interruption, Leader, Splitter, Token
 from decoder.formats.tape.frames import OpenTape
-from decoder.formats.tape.message import BLOCK_WORDS, Message, read_message, resembles_message
+from decoder.formats.tape.message import (
+    BLOCK_WORDS,
+    FEWEST_MESSAGE_DIGITS,
+    Message,
+    read_message,
+    resembles_message,
+)
 from decoder.formats.tape.output import Output
 from decoder.profile import Profile
 from decoder.profile.telemetry import TAPE
@@ -47,7 +53,7 @@ class TapeReader(Reader):
     def feed(self, data: bytes) -> list[Event]:
         data, position = bytes(data), 0
         while position < len(data):
-            if self._tape and not (self._blocks.inside_block or self._held or self._after_etx):
+            if self._tape and self._blocks.idle and not (self._held or self._after_etx):
                 position = self._tape.add_run(data, position, self._offset)
             position, token = self._blocks.step(data, position, self._offset)
             if isinstance(token, Leader):
@@ -57,6 +63,8 @@ class TapeReader(Reader):
                     self._held.append(token)
             elif token:
                 self._add_block(token)
+        if self._tape:
+            self._tape.end_runs()
         self._offset += len(data)
         return self._output.drain()
 
@@ -67,6 +75,12 @@ class TapeReader(Reader):
         elif self._tape:
             self._add_to(self._tape, Interruption(max_lost_chars, self._blocks.inside_block))
         self._reported.clear()
+        return self._output.drain()
+
+    def pause(self, max_lost_chars: int) -> list[Event]:
+        """Like `interrupt`, for a silence of a few seconds."""
+        if self._tape and not self._after_etx and self._tape.may_lose_a_block(max_lost_chars):
+            self._add_to(self._tape, Interruption(max_lost_chars, self._blocks.inside_block, brief=True))
         return self._output.drain()
 
     def close(self) -> list[Event]:
@@ -97,6 +111,9 @@ class TapeReader(Reader):
 
     def _add_block(self, token: Block | Damage) -> None:
         tape = self._tape
+        if tape and self._dummy_offset is None and _is_plainly_no_head(token):
+            self._add_to(tape, token)
+            return
         if tape and _is_dummy(token) and token.line_end.translate(SEVEN_BITS) != tape.line_end:
             # Noise can make an STX, a line end and an ETB; seldom with the tape's own line end.
             token = token.damaged("block is empty")
@@ -191,6 +208,13 @@ class TapeReader(Reader):
 
 def _is_dummy(token: Token) -> TypeGuard[Block]:
     return isinstance(token, Block) and not token.text
+
+
+def _is_plainly_no_head(token: Block | Damage) -> bool:
+    """A quick test, which most blocks pass: this is neither a dummy block nor what is left of a message."""
+    if isinstance(token, Damage):
+        return len(token.raw) < FEWEST_MESSAGE_DIGITS
+    return 0 < len(token.text) < FEWEST_MESSAGE_DIGITS or len(token.text) == 3 * BLOCK_WORDS
 
 
 def _fits_a_frame(token: Block | Damage) -> bool:

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.decoder.tapes import KINDS, NO_COUNTER, PROFILES, hit, read, sample
+from tests.decoder.tapes import FAULTS, KINDS, NO_COUNTER, PROFILES, hit, read, sample
 
 MODES = [1, 2, 3, 4]
 
@@ -101,7 +101,11 @@ def test_nul_and_del_carry_nothing(mode):
 def test_lost_runs_shift_nothing(mode, skip, lost, first):
     tape = sample(mode, lost + 30, skip=skip)
     tape.blocks[first : first + lost] = []
-    assert read(tape.data()).frames == tape.without(*range(first, first + lost))
+    # The same blocks would have come if the loss had begun between the halves of the frame before.
+    in_doubt = mode in (1, 4)
+    result = read(tape.data())
+    assert result.frames == tape.without(*range(first - in_doubt, first + lost))
+    assert result.faults or not (in_doubt and first)
 
 
 def test_every_other_frame_lost():
@@ -228,6 +232,35 @@ def test_a_second_half_that_looks_like_the_next_first_half(lost):
     if lost:
         tape.blocks[lost[0]].pop(lost[1])
     assert read(tape.data()).frames == tape.without(*(lost or ())[:1])
+
+
+def test_two_odd_losses_join_no_halves():
+    result = read((FAULTS / "half-frames-mixed.tape").read_bytes())
+    frames = {(day_ms - 3 * 3_600_000) // 12_000: words for day_ms, words in result.frames}
+    # Frames 29 and 58, at 03:05:48 and 03:11:36, are those whose halves can be mixed.
+    assert set(range(80)) - set(frames) == {29, 30, 55, 56, 57, 58}
+    assert "half of another frame" in result.reasons
+
+
+@pytest.mark.parametrize("mode", [1, 4])
+def test_no_loss_of_blocks_makes_a_frame_that_was_never_punched(mode):
+    """The second half nearest the loss is made to hold the very count that would let it pass for a first."""
+    for seed in range(150):
+        rng, tape = random.Random(seed), sample(mode, 30, skip=6, seed=seed)
+        size, lost = len(tape.blocks[0]), rng.randrange(1, 10)
+        start = rng.randrange(10 * size, 22 * size)
+        frame = rng.choice([start // size - 1, start // size, (start + lost) // size])
+        time_ms, words = tape.frames[frame]
+        count = tape.frames[rng.choice([(start + 1) // size, start // size + 1, (start + lost) // size])][1][
+            2
+        ]
+        tape.rewrite(frame, -1, 6, f"{count:03d}")
+        tape.frames[frame] = time_ms, (*words[:18], count, *words[19:])
+        blocks = [block for blocks in tape.blocks for block in blocks]
+        result = read(b"".join(tape.head + blocks[:start] + blocks[start + lost :]))
+
+        assert set(result.frames) <= set(tape.frames), seed
+        assert len(result.frames) >= 30 - (start + lost - 1) // size + start // size - 3, seed
 
 
 @pytest.mark.parametrize("count", [1, 3, 12])

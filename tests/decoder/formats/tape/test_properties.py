@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -149,3 +150,14 @@ def test_sound_tapes_are_read_as_arrays(monkeypatch):
         tape = sample(mode, 1000, skip=3, parity=True)
         assert read(tape.data()).frames == tape.frames
     assert len(singly) < 60
+
+
+@pytest.mark.parametrize("mode", range(1, 5))
+def test_damage_is_read_alike_as_arrays_and_block_by_block(mode, monkeypatch):
+    singly, original = [], Layout.read
+    monkeypatch.setattr(Layout, "read", lambda layout, block: singly.append(block) or original(layout, block))
+    tape = sample(mode, 600, skip=3, parity=True)
+    hurt = damage(tape, random.Random(mode), 0.05)
+    whole = read(tape.data())
+    assert len(singly) < [6, 2, 1, 7][mode - 1] * len(hurt)
+    assert whole == read(tape.data(), 23)
