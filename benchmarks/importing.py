@@ -56,7 +56,7 @@ def measure() -> list[rig.Row]:
     return [
         (
             "importing tapes, against a bare `COPY` of the same rows",
-            "within 3 times",
+            "within 2 times",
             f"{import_s / copy_s:.1f} times "
             f"({1000 * import_s / _TAPES:.1f} ms a tape against {1000 * copy_s / _TAPES:.1f})",
         ),

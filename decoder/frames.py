@@ -1,4 +1,4 @@
-"""Timed frames as arrays, and the rules by which the tapes of one revolution are merged."""
+"""Timed frames as arrays, and which of them are of one revolution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -102,6 +102,18 @@ class FrameArrays:
     def in_order(self) -> "FrameArrays":
         return self.select(np.argsort(self.time_ms, kind="stable"))
 
+    def once_each(self) -> "FrameArrays":
+        """In time order, with the first frame of each time."""
+        if np.all(np.diff(self.time_ms) > 0):
+            return self
+        return self.select(np.unique(self.time_ms, return_index=True)[1])
+
+    def present(self) -> NDArray[np.bool_]:
+        """For each frame, whether its mask has each word."""
+        bits = np.array([word_bit(word) for word in range(self.words.shape[1])], dtype=np.int64)
+        present: NDArray[np.bool_] = self.word_mask[:, None] & bits != 0
+        return present
+
     def as_bytes(self) -> list[bytes]:
         joined, width = self.words.tobytes(), self.words.shape[1]
         return [joined[row * width : row * width + size] for row, size in enumerate(self.lengths.tolist())]
@@ -148,19 +160,13 @@ class FrameArrays:
         return Measurements.of(time_s, **columns)
 
     def beside(self, held: "FrameArrays") -> tuple["FrameArrays", Counts]:
-        """The frames that `held` lacks, in time order, and the times of those that disagree with it.
-
-        Of two frames with one time, the first to arrive is kept.
-        """
-        offered = self
-        if np.any(np.diff(self.time_ms) <= 0):
-            offered = self.select(np.unique(self.time_ms, return_index=True)[1])
+        """The frames that `held` lacks, in time order, and the times of those that disagree with it."""
+        offered = self.once_each()
         if not len(held):
             return offered, offered.time_ms[:0]
         _, ours, theirs = np.intersect1d(offered.time_ms, held.time_ms, return_indices=True)
         width = min(offered.words.shape[1], held.words.shape[1])
-        bits = np.array([word_bit(word) for word in range(width)], dtype=np.int64)
-        in_both = (offered.word_mask[ours] & held.word_mask[theirs])[:, None] & bits != 0
+        in_both = offered.present()[ours, :width] & held.present()[theirs, :width]
         differ = (offered.words[ours, :width] != held.words[theirs, :width]) & in_both
         new = offered.select(~np.isin(offered.time_ms, held.time_ms))
         return new, offered.time_ms[ours[differ.any(axis=1)]]

@@ -14,6 +14,7 @@ from decoder.formats import TABLE, check_format, format_of_file
 from decoder.formats.guessing import guess
 from decoder.frames import SAME_REVOLUTION_S, FrameArrays, Timing, same_pass
 from decoder.measurements import Measurements
+from decoder.merging import Copy, merge
 from decoder.profile import Profile
 from decoder.profile.telemetry import TAPE
 from decoder.tables.files import read_table
@@ -34,7 +35,7 @@ class _Revolution:
     rev: int | None
     first_s: float = math.inf
     last_s: float = -math.inf
-    frames: list[FrameArrays] = field(default_factory=list)
+    copies: list[tuple[str, Copy]] = field(default_factory=list)
     separate: list[FrameArrays] = field(default_factory=list)
     rows: list[Measurements] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -43,26 +44,30 @@ class _Revolution:
         self.rows.append(rows)
         self.first_s, self.last_s = min(self.first_s, rows.time_s[0]), max(self.last_s, rows.time_s[-1])
 
-    def add_frames(self, frames: FrameArrays, profile: Profile) -> int:
-        """Returns how many frames differ from the copies already held, which are kept."""
-        disputed = 0
-        for held in self.frames:
-            frames, times_ms = frames.beside(held)
-            disputed += len(times_ms)
-        if len(frames):
-            self.frames.append(frames)
-            self.add_rows(frames.measurements(profile))
-        return disputed
+    def add_tape(self, tape: Tape, name: str) -> None:
+        self.copies.append((name, Copy(tape.frames, len(tape.faults), tape.complete, tape.message.real_time)))
+        self._cover(tape.frames)
 
     def add_separate(self, frames: FrameArrays) -> None:
         """Such frames may share a time, so they are turned into rows all together."""
         self.separate.append(frames)
+        self._cover(frames)
+
+    def _cover(self, frames: FrameArrays) -> None:
         self.first_s = min(self.first_s, frames.time_ms.min() / 1000)
         self.last_s = max(self.last_s, frames.time_ms.max() / 1000)
 
-    def measurements(self, profile: Profile) -> Measurements:
-        separate = [FrameArrays.join(self.separate).measurements(profile)] if self.separate else []
-        return Measurements.merge([*self.rows, *separate])
+    def arc(self, profile: Profile) -> Arc:
+        """A tape's frame takes the place of a table's row, as in the station."""
+        parts, warnings = list(self.rows), list(self.warnings)
+        if self.copies:
+            merged = merge([copy for _, copy in self.copies])
+            parts.insert(0, merged.frames.measurements(profile))
+            for (name, _), reasons in zip(self.copies, merged.disputes, strict=True):
+                warnings += [f"{name}: {reason}" for reason in reasons]
+        if self.separate:
+            parts.append(FrameArrays.join(self.separate).measurements(profile))
+        return Arc(profile.code, self.rev, Measurements.merge(parts), list(dict.fromkeys(warnings)))
 
 
 def read_arcs(
@@ -74,7 +79,7 @@ def read_arcs(
 ) -> list[Arc]:
     """Arcs in time order. Each CSV file with no `rev` column is an arc of its own.
 
-    Files are merged in the order given, as the station merges them in the order received.
+    Copies of a tape are merged as the station merges them, and their order does not matter.
     """
     check_format(profile)
     profiles = {profile.code: profile}
@@ -89,10 +94,7 @@ def read_arcs(
                 _add_table(revolutions, data, profile, path.name)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    return [
-        Arc(profile.code, one.rev, one.measurements(profile), list(dict.fromkeys(one.warnings)))
-        for one in sorted(revolutions, key=lambda one: one.first_s)
-    ]
+    return [one.arc(profile) for one in sorted(revolutions, key=lambda one: one.first_s)]
 
 
 def require_tapes(capture: Capture, profile: Profile) -> None:
@@ -131,10 +133,8 @@ def _add_tapes(revolutions: list[_Revolution], capture: Capture, profile: Profil
             revolution.warnings.append(f"{name}: the tape ends without {tape.message.end_mark}")
         if isinstance(tape.message, PassHeader):
             revolution.add_separate(tape.frames.select(tape.frames.timing != Timing.UNDATED))
-        elif count := revolution.add_frames(tape.frames, profile):
-            revolution.warnings.append(
-                f"{name}: an earlier copy, which is kept, differs in {count} of its frames"
-            )
+        else:
+            revolution.add_tape(tape, name)
     if first is None:
         raise InputError(notes[-1])
     first.warnings += [f"{name}: {note}" for note in notes]

@@ -4,7 +4,9 @@ Filing a part twice changes nothing, so after a crash a tape is simply read agai
 The caller holds the archive lock.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from math import log1p
 
 import numpy as np
 from sqlalchemy import Connection
@@ -16,6 +18,7 @@ from decoder.frames import FrameArrays, Timing
 from decoder.gathering import TapePart
 from decoder.times import format_time, to_datetime
 from ingest import separate
+from ingest.merging import merge_tapes
 from ingest.separate import Placed
 from store import captures, faults, frames, jobs, orbits, revolutions, separate_frames, settings, tapes
 from store.revolutions import RevolutionRow
@@ -24,6 +27,8 @@ from store.tapes import MARGIN_BYTES, TapeRow, YearSource
 # An orbit sent within this many days of a tape's date was sent for that tape.
 _MEANT_FOR_TAPE_S = 30 * 86400
 _DISPUTES_LISTED = 20
+# Merging reads whole tapes, so a tape on a line is merged with its copies each time that it grows by a tenth.
+_MERGE_GROWTH = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,25 +44,37 @@ class Filed:
     frames: FrameArrays | None
     new_frames: FrameArrays | None
     added_faults: list[Fault]
+    changed_by_merge: bool = False
 
     @property
     def added_frames(self) -> int:
         return len(self.new_frames or ())
 
 
+class YearChooser:
+    """For many tapes in one transaction: it asks for each spacecraft's orbits only once."""
+
+    def __init__(self, db: Connection) -> None:
+        self._now_s = cache(lambda: settings.now_s(db))
+        self._orbits = cache(lambda code: (orbits.latest(db, code), orbits.last_added(db, code)))
+
+    def choose(self, header: Header) -> Year:
+        if header.year is not None:
+            return Year(header.year, "given")
+        latest, last_sent = self._orbits(header.spacecraft)
+        if latest is None or last_sent is None:
+            return Year(header.nearest_year(self._now_s()), "clock")
+
+        def distance_s(epoch_s: float) -> float:
+            return abs(header.start_ms(header.nearest_year(epoch_s)) / 1000 - epoch_s)
+
+        latest_s, last_sent_s = latest.epoch.timestamp(), last_sent.epoch.timestamp()
+        replay = distance_s(last_sent_s) < _MEANT_FOR_TAPE_S < distance_s(latest_s)
+        return Year(header.nearest_year(last_sent_s if replay else latest_s), "orbit")
+
+
 def choose_year(db: Connection, header: Header) -> Year:
-    if header.year is not None:
-        return Year(header.year, "given")
-    latest, last_sent = orbits.latest(db, header.spacecraft), orbits.last_added(db, header.spacecraft)
-    if latest is None or last_sent is None:
-        return Year(header.nearest_year(settings.now_s(db)), "clock")
-
-    def distance_s(epoch_s: float) -> float:
-        return abs(header.start_ms(header.nearest_year(epoch_s)) / 1000 - epoch_s)
-
-    latest_s, last_sent_s = latest.epoch.timestamp(), last_sent.epoch.timestamp()
-    replay = distance_s(last_sent_s) < _MEANT_FOR_TAPE_S < distance_s(latest_s)
-    return Year(header.nearest_year(last_sent_s if replay else latest_s), "orbit")
+    return YearChooser(db).choose(header)
 
 
 def leader_start(db: Connection, wire: WireFormat, capture_id: int, block_offset: int) -> int:
@@ -81,7 +98,8 @@ def file_part(
 ) -> Filed:
     """`tape` is the part's row if it has one yet, and `columns` are further values for that row.
 
-    In a `replay`, the same bytes of this capture may have been filed before.
+    In a `replay`, the same bytes of this capture may have been filed before. The frames of paper tape only
+    fill gaps, until the caller runs `merge_tapes`.
     """
     header, profile = part.start.message, part.start.profile
     revolution, offered, placed, reason = None, None, None, None
@@ -109,7 +127,9 @@ def file_part(
         if tape.withdrawn_at if tape else columns.get("withdrawn_at"):
             placed = None
     columns |= {"year": year.value, "year_source": year.source, "reason": reason}
-    columns |= _progress(part, tape, offered) | {"revolution_id": revolution.id if revolution else None}
+    columns |= progress_columns(part, tape, offered) | {
+        "revolution_id": revolution.id if revolution else None
+    }
     if tape is None:
         identity = {"spacecraft": header.spacecraft, "mode": header.mode, "rev": header.rev}
         tape_id = tapes.add(db, capture_id=capture_id, block_offset=part.start.offset, **identity, **columns)
@@ -125,22 +145,36 @@ def file_part(
             )
             for ms in placed.disputed_ms[:_DISPUTES_LISTED]
         ]
-    return Filed(
-        tape_id,
-        revolution,
-        offered,
-        placed.new if placed else None,
-        faults.add(db, capture_id, tape_id, found),
+    added = faults.add(db, capture_id, tape_id, found)
+    return Filed(tape_id, revolution, offered, placed.new if placed else None, added)
+
+
+def merge_when_due(db: Connection, part: TapePart, tape: TapeRow | None, filed: Filed, replay: bool) -> Filed:
+    """For a part from a line, just filed. `tape` is its row as it was before."""
+    if filed.revolution is None or isinstance(part.start.message, PassHeader):
+        return filed
+    counts = (tape.frame_count if tape else 0, part.frame_count)
+    before, after = (log1p(count) // log1p(_MERGE_GROWTH) for count in counts)
+    # A replay may have put back frames that a merge had left out.
+    if not (part.end or after > before or (replay and filed.added_frames)):
+        return filed
+    merged = merge_tapes(db, filed.revolution.id)
+    disputes = merged.disputes.get(filed.tape_id, []) if part.end else []
+    return replace(
+        filed,
+        new_frames=merged.kept_of(filed.new_frames),
+        added_faults=filed.added_faults + disputes,
+        changed_by_merge=merged.changed,
     )
 
 
 def _place_by_time(db: Connection, revolution: RevolutionRow, offered: FrameArrays) -> Placed:
     """A tape has one frame for each time. It takes the place of a table's row, which says less."""
     if not (len(offered) and revolution.frame_count):
-        return Placed(revolution, offered.beside(offered.select(slice(0)))[0])
+        return Placed(revolution, offered.once_each())
     first_ms, last_ms = int(offered.time_ms.min()), int(offered.time_ms.max())
     held = frames.of_revolution(db, revolution, to_datetime(first_ms / 1000), to_datetime(last_ms / 1000))
-    new, disputed_ms = offered.beside(held.select(held.timing != Timing.TABLE))
+    new, _ = offered.beside(held.select(held.timing != Timing.TABLE))
     rows = []
     if np.any(held.timing == Timing.TABLE):
         times_ms = set(new.time_ms.tolist())
@@ -149,21 +183,21 @@ def _place_by_time(db: Connection, revolution: RevolutionRow, offered: FrameArra
             for row in separate_frames.between(db, revolution.spacecraft, first_ms, last_ms)
             if (row.revolution_id, row.timing) == (revolution.id, Timing.TABLE) and row.time_ms in times_ms
         ]
-    return Placed(revolution, new, rows, disputed_ms.tolist())
+    return Placed(revolution, new, rows)
 
 
 def _add(db: Connection, tape_id: int, header: Header, placed: Placed) -> None:
     if len(new := placed.new):
         insert = separate_frames.insert if isinstance(header, PassHeader) else frames.insert
         insert(db, placed.revolution, tape_id, new)
-        revolutions.count_frames(db, placed.revolution.id, len(new), *separate.span(new))
+        revolutions.count_frames(db, placed.revolution.id, len(new), *frames.span(new.time_ms))
     separate.take_out(db, placed.revolution, placed.replaced)
 
 
-def _progress(part: TapePart, tape: TapeRow | None, offered: FrameArrays | None) -> dict[str, object]:
+def progress_columns(part: TapePart, tape: TapeRow | None, offered: FrameArrays | None) -> dict[str, object]:
     columns: dict[str, object] = {}
     if offered:
-        times = [to_datetime(int(ms) / 1000) for ms in (offered.time_ms.min(), offered.time_ms.max())]
+        times = list(frames.span(offered.time_ms))
         times += [tape.first_time, tape.last_time] if tape and tape.first_time and tape.last_time else []
         count = max(part.frame_count, tape.frame_count if tape else 0)
         columns |= {"first_time": min(times), "last_time": max(times), "frame_count": count}
@@ -176,5 +210,6 @@ def stop_waiting(db: Connection, tape: TapeRow) -> None:
     """No more is expected: the attitude becomes final. Should more come after all, the tape carries on."""
     tapes.update(db, tape.id, arriving=False)
     if tape.revolution_id is not None:
+        merge_tapes(db, tape.revolution_id)
         jobs.request(db, [tape.revolution_id])
     tapes.announce(db, tape.id)

@@ -202,14 +202,15 @@ class Recorder:
             columns["format"] = self._wire.name
             columns["start_offset"] = leader_start(db, self._wire, self._capture_id, part.start.offset)
         year = Year(tape.year, tape.year_source) if tape else choose_year(db, part.start.message)
-        return file_part(db, self._capture_id, part, tape, year, replay=replay, **columns)
+        filed = file_part(db, self._capture_id, part, tape, year, replay=replay, **columns)
+        return filing.merge_when_due(db, part, tape, filed, replay)
 
     def _solve_if_changed(self, db: Connection, part: TapePart, filed: Filed) -> None:
         if filed.revolution is None:
             return
         if part.end:
             jobs.request(db, [filed.revolution.id])
-        elif filed.added_frames:
+        elif filed.added_frames or filed.changed_by_merge:
             delay_s = _SOLVE_EVERY_S if filed.revolution.solved_version else _FIRST_SOLVE_DELAY_S
             jobs.request(db, [filed.revolution.id], delay_s=delay_s)
 

@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 
 from decoder.errors import InputError
 from decoder.formats import TABLE, WireFormat, format_named
-from decoder.gathering import Gathered, TapePart, gather
+from decoder.gathering import Gathered, gather
 from decoder.profile import Profile
 from ingest.filing import Year, choose_year, file_part
+from ingest.merging import merge_tapes, read_again
 from operations.solving import retire
 from store import captures, faults, frames, jobs, revolutions, spacecraft, tapes
 from store.tapes import TapeRow
@@ -21,7 +22,7 @@ _SEARCHED_BYTES = 2**20
 
 
 def rederive(db: Connection, tape: TapeRow, *, quiet: bool) -> None:
-    """Rebuild the tape's whole revolution, since any of its tapes may fill a gap that another leaves."""
+    """Rebuild the tape's whole revolution, since its frames are what all its tapes give together."""
     old = None if tape.revolution_id is None else revolutions.get(db, tape.revolution_id)
     together = tapes.of_revolution(db, old.id) if old else [tape]
     if old:
@@ -29,6 +30,8 @@ def rederive(db: Connection, tape: TapeRow, *, quiet: bool) -> None:
         revolutions.update(db, old.id, frame_count=0)
     profiles = spacecraft.profiles(db)
     changed = {revolution_id for one in together for revolution_id in _refile(db, one, profiles)}
+    for revolution_id in changed:
+        merge_tapes(db, revolution_id)
     if old and old.id not in changed:
         # Its tapes all moved to another year, so it never happened, nor did its attitudes.
         retire(db, old)
@@ -45,7 +48,7 @@ def _refile(db: Connection, tape: TapeRow, profiles: Mapping[int, Profile]) -> l
     try:
         if wire.framed:
             return _refile_separate(db, tape, wire, profiles)
-        part = _read_again(db, tape, wire, profiles)
+        part = read_again(db, tape, wire, profiles)
     except InputError as error:
         tapes.update(
             db, tape.id, reason=f"it came as {wire.description}, and the profile cannot read it: {error}"
@@ -64,23 +67,6 @@ def _refile(db: Connection, tape: TapeRow, profiles: Mapping[int, Profile]) -> l
     part.end = None
     filed = file_part(db, tape.capture_id, part, tapes.get(db, tape.id), year)
     return [filed.revolution.id] if filed.revolution else []
-
-
-def _read_again(
-    db: Connection, tape: TapeRow, wire: WireFormat, profiles: Mapping[int, Profile]
-) -> TapePart | None:
-    if profile := profiles.get(tape.spacecraft):
-        # The spacecraft may since have been given another format.
-        telemetry = profile.telemetry.model_copy(update={"format": tape.format})
-        profiles = {**profiles, profile.code: profile.model_copy(update={"telemetry": telemetry})}
-    if captures.get(db, tape.capture_id).kind == "file":
-        found = wire.read_file(tapes.raw(db, tape.id), profiles, tape.spacecraft, tape.start_offset)
-    else:
-        reader = wire.reader(profiles, tape.spacecraft)
-        chunks = captures.chunks(db, tape.capture_id, tape.block_offset, tape.end_offset)
-        events = [event for chunk in chunks for event in chunk.feed_to(reader)]
-        found = gather(events + ([] if tape.arriving else reader.close()), lambda at: tape.block_offset + at)
-    return found.parts[0] if found.parts else None
 
 
 def _refile_separate(

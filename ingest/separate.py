@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 from decoder.events import PassHeader
 from decoder.frames import FrameArrays, Timing, same_pass
 from decoder.profile import Profile
-from decoder.times import to_datetime
 from ingest import copies
 from store import captures, frames, jobs, revolutions, separate_frames, tapes
 from store.revolutions import RevolutionRow
@@ -58,12 +57,8 @@ def place(
     return Placed(revolution or _revolution_for(db, header, profile, new), new, sifted.replaced)
 
 
-def span(offered: FrameArrays) -> tuple[datetime, datetime]:
-    return to_datetime(offered.time_ms[0] / 1000), to_datetime(offered.time_ms[-1] / 1000)
-
-
 def _revolution_for(db: Connection, header: PassHeader, profile: Profile, new: FrameArrays) -> RevolutionRow:
-    first, last = span(new)
+    first, last = frames.span(new.time_ms)
     if header.numbered:
         return revolutions.find_or_add(db, profile.code, header.rev, first)
     # A table's arc is its own, as for `taiyo solve`, unless another covers the same time.
@@ -78,7 +73,7 @@ def _revolution_for(db: Connection, header: PassHeader, profile: Profile, new: F
 
 def _place_rows(db: Connection, revolution: RevolutionRow, profile: Profile, offered: FrameArrays) -> Placed:
     """Of two rows with one time, the first to arrive is kept."""
-    held = frames.of_revolution(db, revolution, *span(offered)).measurements(profile)
+    held = frames.of_revolution(db, revolution, *frames.span(offered.time_ms)).measurements(profile)
     held_ms, given = np.rint(held.time_s * 1000), offered.rows(profile)
     _, ours, theirs = np.intersect1d(offered.time_ms, held_ms, return_indices=True)
     pairs = [(values[ours], held.column(name)[theirs]) for name, values in given.columns().items()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from sqlalchemy import Connection
 
@@ -9,7 +10,8 @@ from decoder.errors import InputError
 from decoder.formats import TABLE, WireFormat, format_for, format_of_file, guessing, read_file
 from decoder.gathering import Gathered, years_of
 from decoder.profile import Profile
-from ingest.filing import Year, choose_year, file_part, leader_start
+from ingest.filing import Filed, Year, choose_year, file_part, leader_start
+from ingest.merging import Outcome, merge_tapes
 from operations import watching
 from store import captures, faults, tapes
 
@@ -22,9 +24,10 @@ class Upload:
     capture_id: int
     is_new: bool
     tape_ids: list[int] = field(default_factory=list)
-    revolution_ids: list[int] = field(default_factory=list)  # those that gained frames
+    revolution_ids: list[int] = field(default_factory=list)  # those whose frames changed
     added_frames: int = 0
     problem: str | None = None
+    disputes: list[str] = field(default_factory=list)  # between the copies of its revolutions
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Decoded:
     data: bytes
     wire: WireFormat
     gathered: Gathered
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return captures.fingerprint(self.data)
 
 
 def decode(source: str, data: bytes, profiles: Mapping[int, Profile], code: int | None) -> Decoded:
@@ -74,19 +81,30 @@ def store_file(db: Connection, file: Decoded, year: int | None, *, live: bool = 
     upload = Upload(known or captures.add_file(db, "file", file.source, data), is_new=True, problem=problem)
     codes = {header.spacecraft for header in headers} if live else set()
     news = {code: watching.news_span_ms(db, code) for code in codes}
+    all_filed: list[Filed] = []
     for part, chosen in zip(gathered.parts, years, strict=True):
-        first = wire.name == TABLE or not upload.tape_ids
+        first = wire.name == TABLE or not all_filed
         start = 0 if first else leader_start(db, wire, upload.capture_id, part.start.offset)
-        filed = file_part(db, upload.capture_id, part, None, chosen, start_offset=start, format=wire.name)
+        all_filed.append(
+            file_part(db, upload.capture_id, part, None, chosen, start_offset=start, format=wire.name)
+        )
+    touched = {filed.revolution.id for filed in all_filed if filed.revolution and not wire.framed}
+    merged = {revolution_id: merge_tapes(db, revolution_id) for revolution_id in sorted(touched)}
+    for part, filed in zip(gathered.parts, all_filed, strict=True):
         upload.tape_ids.append(filed.tape_id)
-        upload.added_frames += filed.added_frames
         if filed.revolution is None:
             upload.problem = tapes.get(db, filed.tape_id).reason
-        elif filed.added_frames or not filed.revolution.version:
+            continue
+        outcome = merged.get(filed.revolution.id, Outcome())
+        new = outcome.kept_of(filed.new_frames)
+        upload.added_frames += len(new or ())
+        if new or outcome.changed or not filed.revolution.version:
             upload.revolution_ids.append(filed.revolution.id)
-        if live and (new := filed.new_frames) and (profile := part.start.profile):
+        if live and new and (profile := part.start.profile):
             after_ms, until_ms = news[profile.code]
             watching.watch(db, profile, new.select((after_ms < new.time_ms) & (new.time_ms <= until_ms)))
+    disputes = (one for outcome in merged.values() for one in outcome.disputes.items())
+    upload.disputes = [f"tape {tape_id}: {fault.reason}" for tape_id, found in disputes for fault in found]
     faults.add(db, upload.capture_id, None, gathered.strays)
     return upload
 

@@ -2,7 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,19 +12,24 @@ from sqlalchemy import Connection
 from decoder.errors import InputError
 from decoder.profile import Profile, load_profile
 from decoder.profile.telemetry import TAPE
+from decoder.times import format_time
 from ingest import uploads
+from ingest.first_copies import store_files
 from ingest.rederive import rederive
-from operations import orbits, thinning
+from operations import clock, orbits, thinning
 from station.children import Child, stop_all
 from station.database import put_profile
 from station.settings import Settings
-from store import captures, jobs, joint, settings, spacecraft, tapes
+from store import captures, jobs, joint, log, revolutions, settings, spacecraft, tapes
 from store.database import Lock, Store, lock
 from store.tapes import Selection
 
 # How long one transaction may keep a live pass waiting for the archive.
 _BATCH_S = 0.2
 _DECODE_BATCH_S = _BATCH_S / 5  # storing takes some five times as long as decoding
+# One query tells which of so many files are stored already.
+_READ_AHEAD_FILES, _READ_AHEAD_BYTES = 24, 2**20
+_AHEAD_LISTED = 5
 TAPE_SUFFIXES = (".tape", ".cap", ".log", ".txt", ".bin", ".raw", ".dat", "")
 # A folder of tapes often has tables and notes beside them, so these count only for other spacecraft.
 FRAME_SUFFIXES = (".tlm", ".kiss", ".kss", ".hex", ".pkt", ".pkts", ".ccsds", ".csv", ".cdf", *TAPE_SUFFIXES)
@@ -35,6 +41,19 @@ class Imported:
     tapes: int = 0
     frames: int = 0
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    capture_ids: list[int] = field(default_factory=list)
+    revolution_ids: set[int] = field(default_factory=set)
+
+    def add(self, stored: Sequence[uploads.Upload], problems: Iterable[str]) -> None:
+        self.problems += problems
+        for upload in stored:
+            self.known += not upload.is_new
+            self.tapes += len(upload.tape_ids)
+            self.frames += upload.added_frames
+            self.warnings += upload.disputes
+            self.capture_ids += [upload.capture_id] * upload.is_new
+            self.revolution_ids.update(upload.revolution_ids)
 
 
 def tape_files(paths: Sequence[Path], suffixes: Sequence[str] = TAPE_SUFFIXES) -> list[Path]:
@@ -74,55 +93,91 @@ def import_files(
     advance: Callable[[int], None],
     code: int | None = None,
 ) -> Imported:
-    total, waiting = Imported(), list(reversed(files))
-    while waiting:
-        # Decoded first, with no lock held: a badly damaged file must not keep a live pass waiting.
-        batch, deadline_s = [], time.monotonic() + _DECODE_BATCH_S
-        with store.read() as db:
-            profiles = spacecraft.profiles(db)
-            while waiting and time.monotonic() < deadline_s:
-                batch.append(_read_new(db, waiting.pop(), profiles, code, year, total))
-        with store.begin() as db:
-            lock(db, Lock.ARCHIVE)
-            changed = [revolution for file in batch if file for revolution in _store(db, file, year, total)]
-            jobs.request(db, changed, quiet=True)
-        advance(len(batch))
-    with store.begin() as db:
-        # Statistics now, or the first queries are planned for empty tables.
-        db.exec_driver_sql("ANALYZE captures, chunks, revolutions, tapes, procrastinate_jobs")
+    total, waiting = Imported(), deque(files)
+    try:
+        while waiting:
+            # Decoded first, with no lock held: a badly damaged file must not keep a live pass waiting.
+            before = len(waiting)
+            with store.read() as db:
+                batch = _decode_some(db, waiting, code, year, total)
+            with store.begin() as db:
+                lock(db, Lock.ARCHIVE)
+                stored = list(store_files(db, batch, year))
+                jobs.request(db, [one for upload in stored for one in upload.revolution_ids], quiet=True)
+                problems = [_problem(db, *one) for one in zip(batch, stored, strict=True)]
+            total.add(stored, filter(None, problems))
+            advance(before - len(waiting))
+    except KeyboardInterrupt:
+        _finish_import(store, total, code, "interrupted after ")
+        raise
+    _finish_import(store, total, code, "")
     return total
 
 
-def _read_new(
-    db: Connection,
-    path: Path,
-    profiles: dict[int, Profile],
-    code: int | None,
-    year: int | None,
-    total: Imported,
-) -> uploads.Decoded | None:
-    name = os.fsencode(path).decode(errors="replace")
-    try:
-        with path.open("rb") as file:
-            data = file.read(min(os.fstat(file.fileno()).st_size, uploads.MAX_UPLOAD_BYTES) + 1)
-        known = captures.find_file(db, "file", data, year, code)
-        if known is None or not uploads.has_tapes(db, known):
-            return uploads.decode(name, data, profiles, code)
-        total.known += 1
-    except (InputError, OSError) as error:
-        total.problems.append(f"{name}: {getattr(error, 'strerror', error)}")
+def _decode_some(
+    db: Connection, waiting: deque[Path], code: int | None, year: int | None, total: Imported
+) -> list[uploads.Decoded]:
+    """Takes files from the front of `waiting`, for as long as one batch may take."""
+    profiles, batch = spacecraft.profiles(db), []
+    # The processor's time, so that a busy machine does not also get the overhead of small batches.
+    deadline_s = time.thread_time() + _DECODE_BATCH_S
+    while waiting and time.thread_time() < deadline_s:
+        read = _read_some(waiting, total)
+        known = captures.known_files(db, [fingerprint for _, fingerprint, _ in read])
+        for place, (path, fingerprint, data) in enumerate(read):
+            if place and time.thread_time() > deadline_s + _DECODE_BATCH_S:
+                waiting.extendleft(path for path, _, _ in reversed(read[place:]))
+                break
+            held = captures.find_file(db, "file", data, year, code) if fingerprint in known else None
+            if held is not None and uploads.has_tapes(db, held):
+                total.known += 1
+                continue
+            try:
+                batch.append(uploads.decode(_name(path), data, profiles, code))
+            except InputError as error:
+                total.problems.append(f"{_name(path)}: {error}")
+    return batch
+
+
+def _read_some(waiting: deque[Path], total: Imported) -> list[tuple[Path, str, bytes]]:
+    """Each with its fingerprint and its bytes."""
+    read, size = list[tuple[Path, str, bytes]](), 0
+    while waiting and size < _READ_AHEAD_BYTES and len(read) < _READ_AHEAD_FILES:
+        path = waiting.popleft()
+        try:
+            with path.open("rb") as file:
+                data = file.read(min(os.fstat(file.fileno()).st_size, uploads.MAX_UPLOAD_BYTES) + 1)
+        except OSError as error:
+            total.problems.append(f"{_name(path)}: {error.strerror}")
+        else:
+            read.append((path, captures.fingerprint(data), data))
+            size += len(data)
+    return read
+
+
+def _name(path: Path) -> str:
+    return os.fsencode(path).decode(errors="replace")
+
+
+def _problem(db: Connection, file: uploads.Decoded, upload: uploads.Upload) -> str | None:
+    # A file that has never been readable is reported once, so that a second run can end well.
+    if upload.problem and (upload.is_new or uploads.has_tapes(db, upload.capture_id)):
+        return f"{file.source}: {upload.problem} (kept as capture {upload.capture_id})"
     return None
 
 
-def _store(db: Connection, file: uploads.Decoded, year: int | None, total: Imported) -> list[int]:
-    upload = uploads.store_file(db, file, year)
-    total.known += not upload.is_new
-    total.tapes += len(upload.tape_ids)
-    total.frames += upload.added_frames
-    # A file that has never been readable is reported once, so that a second run can end well.
-    if upload.problem and (upload.is_new or uploads.has_tapes(db, upload.capture_id)):
-        total.problems.append(f"{file.source}: {upload.problem} (kept as capture {upload.capture_id})")
-    return upload.revolution_ids
+def _finish_import(store: Store, total: Imported, code: int | None, how: str) -> None:
+    with store.begin() as db:
+        # Statistics now, or the first queries are planned for empty tables.
+        db.exec_driver_sql("ANALYZE captures, chunks, revolutions, tapes, procrastinate_jobs")
+        ahead = [one for one in revolutions.ahead_of_clock(db) if one.id in total.revolution_ids]
+        total.warnings += [
+            clock.warning(one.rev, format_time(one.first_time)) for one in ahead[:_AHEAD_LISTED]
+        ]
+        if ids := total.capture_ids:
+            subject = f"capture {ids[0]}" if len(ids) == 1 else f"captures {min(ids)} to {max(ids)}"
+            what = f"{how}{len(ids)} files, {total.tapes} tapes, {total.frames} new frames"
+            log.add(db, None, "import", subject, what, code)
 
 
 def add_context(
@@ -157,8 +212,9 @@ def begin_reprocess(store: Store, chosen: Selection, year: int | None, inputs: l
         return tapes.stale_count(db), resumed
 
 
-def end_reprocess(store: Store) -> None:
+def end_reprocess(store: Store, count: int, code: int | None) -> None:
     with store.begin() as db:
+        log.add(db, None, "reprocess", f"{count} tape{'s' * (count != 1)}", None, code)
         settings.put(db, "reprocess", None)
 
 

@@ -1,7 +1,7 @@
 """The record: every byte received, once, in order. A capture is one line's stream or one file."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +13,7 @@ from decoder.events import Event
 from decoder.formats import Reader
 from decoder.records import Record, Time
 from store import rows, tables
+from store.database import driver
 from store.paging import Page, Window, page
 from store.tables import captures, tapes
 
@@ -78,6 +79,11 @@ _FIND_FILE: sa.Select[int] = select(func.min(captures.c.id)).where(
 )
 _FIND_SPOOL = select(captures).where(captures.c.fingerprint == bindparam("spool"), captures.c.kind == "line")
 _ADD, _ADD_CHUNK = captures.insert().returning(captures), tables.chunks.insert()
+_ADD_MANY = captures.insert().returning(captures.c.id, sort_by_parameter_order=True)
+_COPY_CHUNKS = "COPY chunks (capture_id, start_offset, data) FROM STDIN (FORMAT binary)"
+_KNOWN = select(captures.c.fingerprint).where(
+    captures.c.fingerprint == sa.any_(bindparam("fingerprints", type_=sa.ARRAY(sa.Text)))
+)
 _new_file = captures.insert().values(
     {key: bindparam(key) for key in ("kind", "source", "fingerprint", "size")}
 )
@@ -115,8 +121,31 @@ _READ_CHUNKS = (
 )
 
 
+def fingerprint(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def add_files(db: Connection, files: Sequence[tuple[str, str, bytes]]) -> list[int]:
+    """Each is its source, its fingerprint and its bytes."""
+    about = [
+        {"kind": "file", "source": source, "fingerprint": digest, "size": len(data)}
+        for source, digest, data in files
+    ]
+    ids = list(db.scalars(_ADD_MANY, about))
+    with driver(db).cursor() as cursor, cursor.copy(_COPY_CHUNKS) as copy:
+        copy.set_types(["int4", "int8", "bytea"])
+        for capture_id, (*_, data) in zip(ids, files, strict=True):
+            copy.write_row((capture_id, 0, data))
+    return ids
+
+
+def known_files(db: Connection, fingerprints: Sequence[str]) -> set[str]:
+    """Those of them that some capture has."""
+    return set(db.scalars(_KNOWN, {"fingerprints": list(fingerprints)}))
+
+
 def add_file(db: Connection, kind: Literal["file", "orbit"], source: str, data: bytes) -> int:
-    about = {"kind": kind, "source": source, "fingerprint": hashlib.sha256(data).hexdigest()}
+    about = {"kind": kind, "source": source, "fingerprint": fingerprint(data)}
     return int(db.scalars(_ADD_FILE, {**about, "size": len(data), "content": data}).one())
 
 
@@ -124,8 +153,7 @@ def find_file(
     db: Connection, kind: str, data: bytes, year: int | None = None, code: int | None = None
 ) -> int | None:
     """The capture that holds these very bytes. With `year` or `code`, not if its tapes have another."""
-    sha256 = hashlib.sha256(data).hexdigest()
-    return db.scalar(_FIND_FILE, {"fingerprint": sha256, "kind": kind, "year": year, "code": code})
+    return db.scalar(_FIND_FILE, {"fingerprint": fingerprint(data), "kind": kind, "year": year, "code": code})
 
 
 def of_spool(db: Connection, spool_id: str, source: str) -> LineCapture:

@@ -43,6 +43,13 @@ def add(
     ]
 
 
+def replace(db: Connection, capture_id: int, tape_id: int, like: str, found: Sequence[events.Fault]) -> None:
+    """Make these the tape's only faults whose reasons are `like` that pattern."""
+    outdated = _f.reason.like(like), _f.reason.not_in([fault.reason for fault in found])
+    db.execute(faults.delete().where(_f.tape_id == tape_id, *outdated))
+    add(db, capture_id, tape_id, found)
+
+
 def delete_of_tape(db: Connection, tape_id: int) -> None:
     """Those that reading the tape again will find, if they still hold."""
     db.execute(faults.delete().where(_f.tape_id == tape_id, ~_f.reason.startswith(events.DATE_IN_DOUBT)))

@@ -1,18 +1,21 @@
 """Frames, moved in and out of PostgreSQL as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, text
+from sqlalchemy import ARRAY, Connection, Delete, any_, literal, text
 
+from decoder.calibration import Counts
 from decoder.frames import FrameArrays, padded
+from decoder.times import to_datetime
 from store.database import driver
 from store.paging import Window, cursor_at
 from store.quick import QuickReader
 from store.revolutions import RevolutionRow
-from store.tables import frames
+from store.tables import Moment, frames
 
 _POSTGRES_EPOCH_MS = 946_684_800_000
 _COPY_HEAD, _COPY_TAIL = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
@@ -66,19 +69,41 @@ class FramePage:
         return cursor_at(self.cursor_ids[row], int(self.frames.time_ms[row]))
 
 
+class Filing(NamedTuple):
+    """Frames of one width, each with a time of its own, as a tape has them; and their tape, or each one's."""
+
+    revolution: RevolutionRow
+    tape_ids: int | Counts
+    frames: FrameArrays
+
+
+def span(time_ms: Counts) -> tuple[datetime, datetime]:
+    return to_datetime(int(time_ms.min()) / 1000), to_datetime(int(time_ms.max()) / 1000)
+
+
 def insert(db: Connection, revolution: RevolutionRow, tape_id: int, new: FrameArrays) -> None:
-    """Frames of one width, each with a time of its own, as a tape has them."""
+    insert_all(db, [Filing(revolution, tape_id, new)])
+
+
+def insert_all(db: Connection, filings: Iterable[Filing]) -> None:
+    with driver(db).cursor() as cursor, cursor.copy(_COPY) as copy:
+        copy.write(_COPY_HEAD)
+        for filing in filings:
+            copy.write(_copy_rows(*filing))
+        copy.write(_COPY_TAIL)
+
+
+def _copy_rows(revolution: RevolutionRow, tape_ids: int | Counts, new: FrameArrays) -> bytes:
     columns = [*_TAGS, ("spacecraft", ">i2"), ("words", f"({new.words.shape[1]},)u1")]
     # A row of binary COPY is a count of fields, then each field after its length.
     fields = [field for name, kind in columns for field in ((f"#{name}", ">i4"), (name, kind))]
     table = np.empty(len(new), [("count", ">i2"), *fields])
     table["count"] = len(columns)
     time_us = (new.time_ms - _POSTGRES_EPOCH_MS) * 1000
-    values = (time_us, new.word_mask, revolution.id, tape_id, revolution.spacecraft, new.words)
+    values = (time_us, new.word_mask, revolution.id, tape_ids, revolution.spacecraft, new.words)
     for (name, kind), value in zip(columns, values, strict=True):
         table[f"#{name}"], table[name] = np.dtype(kind).itemsize, value
-    with driver(db).cursor() as cursor, cursor.copy(_COPY) as copy:
-        copy.write(_COPY_HEAD + table.tobytes() + _COPY_TAIL)
+    return table.tobytes()
 
 
 def _unpack(tags: bytes | None, words: bytes | None) -> tuple[FrameArrays, np.typing.NDArray[np.void]]:
@@ -93,20 +118,38 @@ def _unpack(tags: bytes | None, words: bytes | None) -> tuple[FrameArrays, np.ty
 def of_revolution(
     db: Connection, revolution: RevolutionRow, start: datetime | None = None, end: datetime | None = None
 ) -> FrameArrays:
-    span = {"start": start or revolution.first_time, "end": end or revolution.last_time}
-    found = db.execute(_OF_REVOLUTION, span | {"code": revolution.spacecraft, "id": revolution.id}).one()
-    return _unpack(*found)[0]
+    return with_tape_ids(db, revolution, start, end)[0]
+
+
+def with_tape_ids(
+    db: Connection, revolution: RevolutionRow, start: datetime | None = None, end: datetime | None = None
+) -> tuple[FrameArrays, Counts]:
+    within = {"start": start or revolution.first_time, "end": end or revolution.last_time}
+    found = db.execute(_OF_REVOLUTION, within | {"code": revolution.spacecraft, "id": revolution.id}).one()
+    held, table = _unpack(*found)
+    return held, table["tape_id"].astype(np.int64)
 
 
 def of_tape(db: Connection, code: int, tape_id: int, start: datetime, end: datetime) -> FrameArrays:
-    """Those that this tape was the first to bring."""
+    """Those that are credited to this tape. A frame that several tapes have is credited to one."""
     return _unpack(*db.execute(_OF_TAPE, {"code": code, "id": tape_id, "start": start, "end": end}).one())[0]
 
 
 def delete(db: Connection, revolution: RevolutionRow) -> None:
-    span = frames.c.time.between(revolution.first_time, revolution.last_time)
+    db.execute(
+        _deletion(revolution).where(frames.c.time.between(revolution.first_time, revolution.last_time))
+    )
+
+
+def delete_at(db: Connection, revolution: RevolutionRow, time_ms: Counts) -> None:
+    """A tape's frames, and not the rows of tables that share their times."""
+    times = literal([to_datetime(ms / 1000) for ms in time_ms.tolist()], ARRAY(Moment))
+    db.execute(_deletion(revolution).where(frames.c.time == any_(times), frames.c.timing.is_(None)))
+
+
+def _deletion(revolution: RevolutionRow) -> Delete:
     ours = frames.c.spacecraft == revolution.spacecraft, frames.c.revolution_id == revolution.id
-    db.execute(frames.delete().where(span, *ours))
+    return frames.delete().where(*ours)
 
 
 async def fetch_page(reader: QuickReader, chosen: Selection, window: Window) -> FramePage:

@@ -1,17 +1,31 @@
 """A revolution gathers the frames of every tape that carries its number at about one time."""
 
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import Field
-from sqlalchemy import ColumnElement, Connection, Interval, bindparam, case, exists, func, select
+from sqlalchemy import (
+    ARRAY,
+    ColumnElement,
+    Connection,
+    Integer,
+    Interval,
+    any_,
+    bindparam,
+    case,
+    exists,
+    func,
+    select,
+)
 
 from decoder.frames import SAME_REVOLUTION_S
 from decoder.records import Record, Time
 from solver.records import Direction, Span
 from store import rows
 from store.paging import Page, Window, page
-from store.tables import STATION_NOW, Moment, attitudes, orbits, revolutions, tapes
+from store.tables import STATION_NOW, Moment, attitudes, orbits, revolutions, spacecraft, tapes
 
 SolveState = Literal["pending", "solved", "waiting", "unsolvable", "failed", "recorded"]
 
@@ -60,6 +74,14 @@ class RevolutionRow(_Shared):
     quiet: bool
 
 
+class New(NamedTuple):
+    spacecraft: int
+    rev: int
+    frame_count: int
+    first_time: datetime
+    last_time: datetime
+
+
 _r = revolutions.c
 _this, _first, _last = (
     _r.id == bindparam("this"),
@@ -80,6 +102,12 @@ _added = revolutions.insert().from_select(
     ["spacecraft", "rev", "first_time", "last_time", "ahead_of_clock"], _new.where(~exists(_near.select()))
 )
 _FIND_OR_ADD = _near.select().union_all(_added.returning(revolutions).cte().select())
+_ADD_MANY = revolutions.insert().returning(revolutions, sort_by_parameter_order=True)
+# Every spacecraft is named, so that the index on both columns serves.
+_SPANS = select(_r.spacecraft, _r.rev, _r.first_time, _r.last_time).where(
+    _r.spacecraft == any_(func.array(select(spacecraft.c.code).scalar_subquery())),
+    _r.rev == any_(bindparam("revs", type_=ARRAY(Integer))),
+)
 _SOLVED = _UPDATE.values(joint_due_at=func.clock_timestamp())
 _GROW = _UPDATE.values(
     frame_count=_r.frame_count + bindparam("count"),
@@ -100,6 +128,20 @@ def add(db: Connection, code: int, rev: int, time: datetime) -> RevolutionRow:
     new = revolutions.insert().values(spacecraft=code, rev=rev, first_time=time, last_time=time)
     new = new.values(ahead_of_clock=time > _TRUSTED_UNTIL)
     return rows.one(db, RevolutionRow, new.returning(revolutions))
+
+
+def add_all(db: Connection, new: Sequence[New]) -> list[RevolutionRow]:
+    until = db.scalars(select(_TRUSTED_UNTIL)).one()
+    columns = [{**one._asdict(), "ahead_of_clock": one.first_time > until} for one in new]
+    return [RevolutionRow.model_validate(row._asdict()) for row in db.execute(_ADD_MANY, columns)]
+
+
+def spans(db: Connection, revs: Collection[int]) -> dict[tuple[int, int], list[tuple[datetime, datetime]]]:
+    """The first and last times of those that have these numbers, by spacecraft and number."""
+    found = defaultdict(list)
+    for code, rev, first, last in db.execute(_SPANS, {"revs": list(revs)}):
+        found[code, rev].append((first, last))
+    return found
 
 
 def overlapping(db: Connection, code: int, rev: int, start: datetime, end: datetime) -> list[RevolutionRow]:

@@ -1,6 +1,6 @@
 """A tape is a run of one spacecraft's frames, in any format. Its row says where in a capture it lies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -67,6 +67,7 @@ _t = tapes.c
 _this, _offset = _t.id == bindparam("this"), bindparam("offset", type_=BigInteger)
 _in_capture = select(tapes).where(_t.capture_id == bindparam("capture"))
 _GET, _ADD = select(tapes).where(_this), tapes.insert().returning(_t.id)
+_ADD_MANY = tapes.insert().returning(_t.id, sort_by_parameter_order=True)
 _UPDATE = tapes.update().where(_this).values(touched_at=func.now())
 _AT = _in_capture.where(_t.block_offset == _offset)
 _BEFORE = _in_capture.where(_t.block_offset < _offset).order_by(_t.block_offset.desc()).limit(1)
@@ -103,6 +104,10 @@ def find_after(db: Connection, capture_id: int, block_offset: int) -> TapeRow | 
 
 def add(db: Connection, **columns: object) -> int:
     return int(db.scalars(_ADD, columns).one())
+
+
+def add_all(db: Connection, new: Sequence[Mapping[str, object]]) -> list[int]:
+    return list(db.scalars(_ADD_MANY, new))
 
 
 def update(db: Connection, tape_id: int, **columns: object) -> None:

@@ -39,7 +39,10 @@ def add_telemetry(
     if not (found and decoded.gathered.parts):
         raise InputError(f"the file is kept as capture {upload.capture_id}, but {upload.problem}")
     added = AddedTapes(
-        items=found, capture_id=upload.capture_id, added_frames=upload.added_frames, warnings=_warnings(found)
+        items=found,
+        capture_id=upload.capture_id,
+        added_frames=upload.added_frames,
+        warnings=_warnings(found) + upload.disputes,
     )
     return added, upload.is_new
 

@@ -88,7 +88,7 @@ def import_tapes(
             f"{total.known} were stored before."
         )
         _print_revolutions(store)
-    warn(*total.problems)
+    warn(*dict.fromkeys(total.warnings), *total.problems)
     if total.problems:
         raise Exit(1)
 
@@ -122,7 +122,7 @@ def reprocess(
             for left in bulk.reprocess(store):
                 progress.update(task, completed=total - left)
             _solve(store, settings, workers, progress)
-        bulk.end_reprocess(store)
+        bulk.end_reprocess(store, total, code)
         print(f"{'Resumed, and decoded the last' if resumed else 'Decoded'} {total} tapes again.")
         _print_revolutions(store)
 

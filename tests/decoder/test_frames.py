@@ -46,10 +46,15 @@ def test_a_tape_joins_its_revolution_within_a_day_of_its_data(tmp_path, start_ms
     assert [len(arc.measurements) for arc in arcs] == sizes
 
 
-def test_of_two_copies_that_differ_the_first_given_is_kept(tmp_path):
-    first, second = sample(), sample()
-    second.rewrite(4, 0, 6, "001001001001")
-    (alone,) = arcs_of(tmp_path, first)
-    (both,) = arcs_of(tmp_path, first, second)
-    np.testing.assert_equal(both.measurements.columns(), alone.measurements.columns())
-    assert both.warnings == ["1: an earlier copy, which is kept, differs in 1 of its frames"]
+def test_of_two_copies_that_differ_the_sounder_is_kept(tmp_path):
+    damaged, sound = sample(), sample()
+    damaged.rewrite(4, 0, 6, "001001001001")
+    del damaged.blocks[20]
+    (alone,) = arcs_of(tmp_path, sound)
+    for order in ((damaged, sound), (sound, damaged)):
+        (both,) = arcs_of(tmp_path, *order)
+        np.testing.assert_equal(both.measurements.columns(), alone.measurements.columns())
+        assert both.warnings[1:] == [
+            f"{order.index(damaged)}: 1 frame is left out for differing from a sounder copy "
+            "(at 1975-05-30T01:00:16.000Z)"
+        ]

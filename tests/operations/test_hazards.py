@@ -140,12 +140,31 @@ def test_a_tape_from_the_future_is_kept_flagged_and_not_trusted(craft):
     assert craft.attitude(263)["ahead_of_clock"] and craft.api.ok(f"/tapes/{stored['id']}/raw") == future
     assert craft.api.ok(f"{craft.path}/attitudes/latest")["rev"] == true["rev"] == 11 and craft.alarms("axis")
     assert craft.plan()["attitude"]["rev"] == 11
+    gauge = f'taiyo_attitude_age_seconds{{spacecraft="{true["spacecraft"]}"}} '
+    assert 0 < float(craft.api.get("/metrics").text.partition(gauge)[2].split()[0]) < 86400
     assert "stale" in refusal(craft.post_plan(goal="keep", at="1975-03-18T12:00:00Z"))
     assert "rev 263" in eventually(lambda: craft.alarms("clock"))[0]
 
     set_clock(craft.station, "1975-03-19T00:00:00Z")
     assert craft.api.ok(f"{craft.path}/attitudes/latest")["rev"] == 263
     eventually(lambda: not craft.alarms("clock"))
+
+
+def test_a_damaged_catalogue_a_decay_and_an_endless_pass_are_served_with_warnings(craft):
+    def passes(name, days):
+        data = (ROOT / "tests/data/faults" / name).read_bytes()
+        warnings = craft.api.ok(f"{craft.path}/orbits", data)["warnings"]
+        at = "1975-06-01T00:00:00Z" if "catalogue" in name else "2026-05-01T00:00:00Z"
+        found = craft.api.ok(f"{craft.path}/passes", at=at, days=days)
+        return len(found["items"]), " ".join(warnings + found["warnings"])
+
+    for name, days, counts, warning in (
+        ("catalogue-one-bad-set.tle", 1, [7], "line 6"),
+        ("geostationary-no-passes.tle", 1, [1], "in view throughout"),
+        ("decay-hides-passes.tle", 10, range(19, 24), "decays at about 2026-05-"),
+    ):
+        count, said = passes(name, days)
+        assert count in counts and warning in said
 
 
 def test_a_rehearsal_whose_tape_runs_hours_ahead_sends_every_load(craft):
