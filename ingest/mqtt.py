@@ -14,6 +14,7 @@ from sqlalchemy import Connection
 
 from decoder.records import Json
 from ingest.publishing import REFUSAL_KEPT_S, Broker, Publisher
+from ingest.retained import Retained, attitude_topic, parameter_topic
 from operations.parameters import latest_values
 from store import alarms, attitudes, events, identity, settings, spacecraft
 from store.database import UNAVAILABLE, Lock, Store, cause, try_session_lock
@@ -49,7 +50,7 @@ class Relay:
         self._store, self._broker, self._stop = store, broker, stop
         self._recent: deque[tuple[float, int]] = deque()  # when each batch went, and the id before it
         self._problem: str | None = None
-        self._publisher = Publisher(broker)
+        self._publisher, self._retained = Publisher(broker), Retained(store, 0)
         self._quiet_until_s: dict[str, float] = {}  # by topic
         self._review_at_s = time.monotonic() + REFUSAL_KEPT_S
 
@@ -77,7 +78,7 @@ class Relay:
         name = self._broker.client_id or client_id(db, self._broker.prefix)
         async with self._publisher.connected(name):
             log.info("connected to the MQTT broker as %s", name)
-            self._problem = None
+            self._problem, self._retained = None, Retained(self._store, events.last_id(db))
             for code in spacecraft.profiles(db):
                 await self._retain_latest(db, code)
                 latest: Json = {name: one.to_json() for name, one in latest_values(db, code).items()}
@@ -85,6 +86,8 @@ class Relay:
             while not self._stop.is_set():
                 self._publisher.require_connection()
                 last_id = await self._publish(db, events.after(db, last_id), last_id)
+                for subtopic, value in self._retained.changes(db).items():
+                    await (self._clear(subtopic) if value is None else self._retain(subtopic, value))
                 if time.monotonic() >= self._review_at_s:
                     self._set_alarm(None)
 
@@ -97,6 +100,7 @@ class Relay:
         self._recent.append((time.monotonic(), last_id))
         for event in batch:
             await self._announce(event)
+            self._retained.note(db, event)
             if event.kind == "parameters" and isinstance(values := event.data["values"], dict):
                 await self._retain_values(event.spacecraft, values)
         for code in {event.spacecraft for event in batch if event.kind == "attitude"}:
@@ -118,14 +122,19 @@ class Relay:
     async def _retain_values(self, code: int | None, values: Json) -> None:
         for name, latest in values.items():
             if isinstance(latest, dict):
-                await self._retain(f"spacecraft/{code}/parameters/{name}", latest)
+                await self._retain(parameter_topic(code, name), latest)
 
     async def _retain_latest(self, db: Connection, code: int | None) -> None:
         # The newest by epoch: an old revolution solved again must not replace it.
         if code is not None and (attitude := attitudes.latest(db, code)):
-            await self._retain(f"spacecraft/{code}/attitude", attitude.to_json())
+            await self._retain(attitude_topic(code), attitude.to_json())
+
+    async def _clear(self, subtopic: str) -> None:
+        await self._publisher.publish(f"{self._broker.prefix}/{subtopic}", b"", retain=True)
+        del self._retained.values[subtopic]
 
     async def _retain(self, subtopic: str, value: Json) -> None:
+        self._retained.values[subtopic] = value
         topic, payload = f"{self._broker.prefix}/{subtopic}", to_json(value)
         if refusal := await self._publisher.publish(topic, payload, retain=True):
             dropped = await self._publisher.publish(topic, to_json(_cut(value)), retain=True)

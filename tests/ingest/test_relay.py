@@ -10,8 +10,11 @@ import pytest
 
 from ingest import mqtt, publishing
 from ingest.publishing import Broker
+from ingest.withdrawal import set_withdrawn
+from station import bulk
 from store import alarms, events, schema, settings
 from store.database import Store
+from tests.decoder.tapes import sample
 from tests.harness import eventually, new_database
 from tests.mosquitto import Mosquitto, payloads
 
@@ -100,3 +103,31 @@ def test_each_station_keeps_a_client_id_of_its_own_even_as_a_copy(store, postgre
     log = (tmp_path / "mosquitto.log").read_text()
     assert [log.count(f" as {name} (") for name in (ours, theirs, "named")] == [2, 1, 1]
     assert "already connected" not in log and ours.isalnum() and len(ours) <= 23
+
+
+def test_retained_values_follow_an_import_and_withdrawals(store, tmp_path):
+    older, newer = sample(rev=1, day=100), sample(rev=2, day=101, seed=1, words=(2, 5, 11))
+    for name, one in {"older": older, "newer": newer}.items():
+        (tmp_path / name).write_bytes(one.data())
+
+    def withdraw(tape_id):
+        with store.begin() as db:
+            set_withdrawn(db, tape_id, True, "operator", None)
+
+    def await_values(w5, w11):
+        def last(name):
+            heard = payloads(listener, f"taiyo/spacecraft/3/parameters/{name}")
+            return heard and (json.loads(heard[-1])["value"] if heard[-1] else "cleared")
+
+        eventually(lambda: (last("w5"), last("w11")) == (w5, w11))
+
+    with serving(tmp_path) as (url, listener):
+        with relaying(store, url):
+            eventually(lambda: payloads(listener, "taiyo/status"))
+            bulk.import_files(store, [tmp_path / "older", tmp_path / "newer"], 1975, lambda _: None)
+            await_values(newer.frames[-1][1][5], newer.frames[-1][1][11])
+            withdraw(2)
+            await_values(older.frames[-1][1][5], "cleared")
+        withdraw(1)
+        with relaying(store, url):
+            await_values("cleared", "cleared")
