@@ -5,6 +5,7 @@ On any tape, a garbled time can still be well-formed. Either way the words are i
 looked for in the other copy.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ Rows = NDArray[np.intp]
 _FEWEST_WORDS = 4
 _LONG_MATCH = 8  # frames. So many do not match by chance, if two of their words are changing
 _MATCHING_SHARE = 0.8  # the rest may have garbled digits
+_CLOCK_STEP_MS = 100  # a tape's times are in tenths of a second
 _STREAK = 3  # frames in a row. Noise garbles one or two; so many that differ, or agree, show their timing
 
 
@@ -28,7 +30,8 @@ class Stretch:
     """Adjacent frames, of which the other copy has none at the same time with the same words.
 
     It has them `shift_ms` later, if that is not 0, and in between it has `passed_over` frames that this copy
-    has nowhere. The stretch `clashes` if several of its times hold other frames there.
+    has nowhere. The stretch `clashes` if several of its times hold other frames there, or if it has a
+    frame where the other copy has no room for one.
     """
 
     rows: Rows
@@ -51,7 +54,7 @@ class Comparison:
             np.bincount(some, minlength=len(kinds)) for some in (self._ours, self._theirs)
         )
         self._met, self._agree = self._against(np.arange(len(ours)), 0)
-        self.step_ms = float(np.median(np.diff(ours.time_ms))) if len(ours) > 1 else 1.0
+        self.step_ms = _step_ms(ours.time_ms)
 
     def stretches(self) -> list[Stretch]:
         """Those that are shifted, or clash."""
@@ -62,23 +65,36 @@ class Comparison:
         when_ms[self._theirs] = self._theirs_ms
         elsewhere = (self._times_theirs == 1) & (self._words.shape[1] >= _FEWEST_WORDS)
         elsewhere[self._ours[self._agree]] = False
-        found = []
+        proposed_ms = when_ms[self._ours] - self._ours_ms
+        known, misfits = elsewhere[self._ours] & ~self._agree, self._misfits()
+        support, found = Counter(proposed_ms[known].tolist()), []
         for run in np.split(rows, np.flatnonzero(apart) + 1):
-            known = run[elsewhere[self._ours[run]]]
-            shift_ms = self._shift_ms(run, when_ms[self._ours[known]] - self._ours_ms[known])
-            clashes = int(self._met[run].sum()) >= _STREAK
+            shift_ms = self._shift_ms(run, proposed_ms[run[known[run]]], support)
+            clashes = bool(self._met[run].sum() >= _STREAK or misfits[run].any())
             if shift_ms or clashes:
                 found.append(Stretch(run, shift_ms, self._passed_over(run, shift_ms), clashes))
         return found
 
     def carried_on(self, stretches: list[Stretch]) -> Flags:
-        """Each stretch and all after it, until the copies agree again: a stored tape keeps its error."""
+        """Each stretch and all after it, until the copies agree again: a stored tape keeps its error.
+
+        If they had not yet agreed, the error may be in the tape's starting time, and all before it goes too.
+        """
         agreeing = np.convolve(self._agree, np.ones(_STREAK, np.int64))[_STREAK - 1 :] == _STREAK
         ends = np.append(np.flatnonzero(agreeing), len(agreeing))
         wrong = np.zeros(len(agreeing), dtype=bool)
         for stretch in stretches:
-            wrong[stretch.rows[0] : ends[np.searchsorted(ends, stretch.rows[0])]] = True
+            first = int(stretch.rows[0])
+            from_start = stretch.shift_ms and not (stretch.passed_over or self._agree[:first].any())
+            wrong[0 if from_start else first : ends[np.searchsorted(ends, first)]] = True
         return wrong
+
+    def _misfits(self) -> Flags:
+        """The frames that fall between two adjacent ones of the other copy, if both are on one grid."""
+        if not self._agree.any() or abs(self.step_ms - _step_ms(self._theirs_ms)) > _CLOCK_STEP_MS:
+            return np.zeros_like(self._met)
+        gaps_ms = np.diff(self._theirs_ms, prepend=-np.inf, append=np.inf)
+        return ~self._met & (gaps_ms[np.searchsorted(self._theirs_ms, self._ours_ms)] <= 1.5 * self.step_ms)
 
     def _against(self, rows: Rows, shift_ms: int) -> tuple[Flags, Flags]:
         """Whether each frame, so shifted, meets one of the other copy; and whether it is the same."""
@@ -87,7 +103,8 @@ class Comparison:
         met = self._theirs_ms[places] == wanted_ms
         return met, met & (self._theirs[places] == self._ours[rows])
 
-    def _shift_ms(self, run: Rows, proposed_ms: Counts) -> int:
+    def _shift_ms(self, run: Rows, proposed_ms: Counts, support: Counter[int]) -> int:
+        """`support` counts the frames of the whole tape that propose each shift."""
         if not len(proposed_ms):
             return 0
         shifts_ms, votes = np.unique(proposed_ms, return_counts=True)
@@ -96,7 +113,8 @@ class Comparison:
         if len(matched) < _LONG_MATCH:
             # A few frames prove it only if each is like no other, and the tapes are known to be copies.
             unique = np.all(self._times_ours[self._ours[run]] == 1) and len(proposed_ms) == len(run)
-            return shift_ms if same.all() and unique and self._agree.any() else 0
+            copies = self._agree.any() or support[shift_ms] >= _LONG_MATCH
+            return shift_ms if same.all() and unique and copies else 0
         values = np.sort(self._words[run[matched]], axis=0)
         changing = np.count_nonzero(np.count_nonzero(np.diff(values, axis=0), axis=0) >= 2)
         # A second loss within the stretch shifts its frames further, so only the matched part is judged.
@@ -107,6 +125,10 @@ class Comparison:
         start_ms = self._ours_ms[run[0]]
         first, last = np.searchsorted(self._theirs_ms, [start_ms, start_ms + max(shift_ms, 0)])
         return int(np.count_nonzero(self._times_ours[self._theirs[first:last]] == 0))
+
+
+def _step_ms(time_ms: Counts) -> float:
+    return float(np.median(np.diff(time_ms))) if len(time_ms) > 1 else 1.0
 
 
 def _kinds(words: Words) -> Rows:

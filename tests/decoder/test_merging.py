@@ -74,6 +74,25 @@ def test_mistimed_frames_do_not_linger(mode, start, end, by_ms):
     assert not disputes[0] and "mistimed" in disputes[1]
 
 
+def test_scraps_of_a_copy_with_a_garbled_start_do_not_linger():
+    clean = copy(sample(3, 100))
+    scraps = shifted(sample(3, 100), 0, 600_100).frames.select(np.arange(100) % 4 > 0)
+    assert merged(clean, Copy(scraps, 25, True, False))[0] == rows(clean.frames)
+
+
+def test_a_garbled_time_with_garbled_words_finds_no_room_in_a_sound_copy():
+    clean, hurt = sample(2, 60, words=NO_COUNTER), shifted(sample(2, 60, words=NO_COUNTER), 30, 70, end=31)
+    hurt.frames.words[30, 6] ^= 85
+    assert merged(clean, hurt)[0] == rows(copy(clean).frames)
+
+
+def test_copies_at_different_skip_rates_or_phases_are_interleaved():
+    whole = copy(sample(3, 120)).frames
+    parts = [np.r_[0:120:4], np.r_[1:120:4], np.r_[0:120:3]]
+    frames, disputes = merged(*(Copy(whole.select(part), k, True, False) for k, part in enumerate(parts)))
+    assert frames == rows(whole.select(np.unique(np.concatenate(parts)))) and not any(disputes)
+
+
 def test_a_mistimed_run_goes_even_where_the_sound_copy_has_ended():
     whole = copy(sample(3, 100))
     short = Copy(whole.frames.select(slice(60)), 0, False, False)
