@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import psycopg
 from psycopg import sql
 from pydantic import Field
 from sqlalchemy import Connection, exists, func, select, text
@@ -14,7 +15,7 @@ from sqlalchemy import Connection, exists, func, select, text
 from decoder.errors import InputError
 from decoder.records import Record, Time
 from store import commands, events, schema, tables
-from store.database import Lock, Store, driver, lock
+from store.database import Lock, Store, cause, driver, lock
 from store.errors import Conflict
 
 FORMAT = 1
@@ -30,6 +31,12 @@ _REPLACEABLE = (
     "notifications",
 )  # fmt: skip
 _BLOCK_BYTES = 2**20
+_MOST_MANIFEST_BYTES = 2**20  # it takes about 120 for each table
+_MOST_EXPANSION = 300  # at the level that we write, deflate shrinks even a run of zeros only 229 times
+# PostgreSQL holds a row in memory several times over. An orbit's text may have 32 MiB and a profile's XTCE 8,
+# before escapes. The longest of the others is a file of 4 MiB, in hex.
+_MOST_ROW_BYTES, _MOST_OTHER_ROW_BYTES = {"orbits": 48 * 2**20, "spacecraft": 32 * 2**20}, 16 * 2**20
+_QUOTED_CHARS = 200  # PostgreSQL's complaint may hold the whole of a value
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeError, ValueError, RuntimeError)
 
@@ -96,27 +103,56 @@ def check(path: Path) -> Manifest:
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                written = archive.read("manifest.json")
+                _check_sizes(archive, os.fstat(file.fileno()).st_size)
+                with archive.open("manifest.json") as member:
+                    written = member.read(_MOST_MANIFEST_BYTES)  # whatever size the zip claims for it
                 version = Version.model_validate_json(written)
                 if version.format > FORMAT or version.revision > schema.HEAD:
                     raise InputError(f"{path} was written by a later version of taiyo; upgrade first")
                 manifest = Manifest.model_validate_json(written)
-                sums = {table: _sha256(archive, table) for table in manifest.tables}
+                if not {"tapes", "frames"} <= manifest.tables.keys() <= set(TABLES):
+                    raise ValueError("its manifest does not list a station's tables")
+                for table, dump in manifest.tables.items():
+                    _check_table(archive, table, dump)
         except InputError:
             raise
         except _DAMAGE as error:
             raise InputError(f"{path} is damaged, or is not a backup: {error}") from None
-    for table, sha256 in sums.items():
-        if table not in TABLES or sha256 != manifest.tables[table].sha256:
-            raise InputError(f"{path} is damaged: the checksum of its {table} is wrong")
     return manifest
 
 
-def _sha256(archive: zipfile.ZipFile, table: str) -> str:
-    digest = hashlib.sha256()
+def _check_sizes(archive: zipfile.ZipFile, file_bytes: int) -> None:
+    """By the zip's directory, before anything is expanded. No member yields more than that says."""
+    members = archive.infolist()
+    # zipfile expands the other methods with no limit on memory.
+    if any(one.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for one in members):
+        raise ValueError("it is compressed by another method than deflate")
+    if (size := archive.getinfo("manifest.json").file_size) > _MOST_MANIFEST_BYTES:
+        raise ValueError(
+            f"its manifest would expand to {size:,} bytes, and may have {_MOST_MANIFEST_BYTES:,}"
+        )
+    if (size := sum(one.file_size for one in members)) > _MOST_EXPANSION * file_bytes + _BLOCK_BYTES:
+        raise ValueError(f"it would expand to {size:,} bytes, over {_MOST_EXPANSION} times its size")
+
+
+def _check_table(archive: zipfile.ZipFile, table: str, dump: Dump) -> None:
+    digest, most_bytes = hashlib.sha256(), _MOST_ROW_BYTES.get(table, _MOST_OTHER_ROW_BYTES)
+    rows, row_bytes, last_byte = 0, 0, b""
     for block in _blocks(archive, table):
         digest.update(block)
-    return digest.hexdigest()
+        rows += block.count(b"\n")
+        # To COPY, a line end after a backslash is part of the row.
+        plain = (last_byte + block).replace(b"\\\n", b"  ")[len(last_byte) :]
+        first_end, last_byte = plain.find(b"\n"), block[-1:]
+        row_bytes += len(plain) if first_end < 0 else first_end
+        if row_bytes > most_bytes:
+            raise ValueError(f"a row of its {table} is longer than {most_bytes // 2**20} MiB")
+        if rows > dump.rows:
+            break
+        if first_end >= 0:
+            row_bytes = len(plain) - plain.rfind(b"\n") - 1
+    if rows != dump.rows or digest.hexdigest() != dump.sha256:
+        raise ValueError(f"the checksum of its {table}, or the count of rows, is wrong")
 
 
 def _blocks(archive: zipfile.ZipFile, table: str) -> Iterator[bytes]:
@@ -154,10 +190,7 @@ def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> 
             db.execute(table.delete())
     with zipfile.ZipFile(path) as archive:
         for table in held:
-            statement = sql.SQL("COPY {} FROM STDIN").format(sql.Identifier(table.name))
-            with driver(db).cursor() as cursor, cursor.copy(statement) as copy:
-                for block in _blocks(archive, table.name):
-                    copy.write(block)
+            _load_table(db, archive, table.name)
             db.exec_driver_sql(f"ALTER TABLE {table.name} ENABLE TRIGGER USER; ANALYZE {table.name}")
             if "id" in table.c:
                 next_id = func.coalesce(func.max(table.c.id), 0) + 1
@@ -167,3 +200,13 @@ def load(db: Connection, path: Path, manifest: Manifest, progress: Progress) -> 
     # Numbers given out between the backup and the loss must not be given again.
     commands.skip_serials(db)
     events.skip_ids(db)
+
+
+def _load_table(db: Connection, archive: zipfile.ZipFile, table: str) -> None:
+    statement = sql.SQL("COPY {} FROM STDIN").format(sql.Identifier(table))
+    try:
+        with driver(db).cursor() as cursor, cursor.copy(statement) as copy:
+            for block in _blocks(archive, table):
+                copy.write(block)
+    except (psycopg.DataError, psycopg.IntegrityError) as error:
+        raise InputError(f"the backup's {table} cannot be loaded: {cause(error)[:_QUOTED_CHARS]}") from None

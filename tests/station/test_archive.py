@@ -1,14 +1,20 @@
 """Backup, restore, import and reprocess."""
 
+import hashlib
+import json
 import shutil
+import tracemalloc
 import zipfile
+from contextlib import closing
 
 import pytest
 
+from decoder.errors import InputError
 from decoder.profile import profile_text
-from store import backup
-from store.database import Lock, lock
-from tests.harness import AFTER_WHEEL, Client, Process, error_deg, orbit, sound_frames, tape
+from ingest.uploads import MAX_UPLOAD_BYTES
+from store import backup, captures
+from store.database import Lock, Store, lock
+from tests.harness import AFTER_WHEEL, Client, Process, error_deg, new_database, orbit, sound_frames, tape
 from tests.operations.fleet import LONG_TURN, refusal, set_clock
 from tests.sql import rows, run, scalar
 from tests.support import ROOT, TAPES, taiyo
@@ -123,6 +129,55 @@ def test_a_backup_from_a_later_version_or_with_a_changed_table_is_refused(store,
                 bad.writestr(name, good.read(name).replace(old, new) if name == member else good.read(name))
         with pytest.raises(ValueError, match=cause):
             backup.check(tmp_path / "bad.zip")
+
+
+def altered(source, path, member, blocks, claimed_bytes=None, **options):
+    """The backup with other content in one member, and a manifest that agrees with it."""
+    with zipfile.ZipFile(source) as good, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as bad:
+        manifest, content = json.loads(good.read("manifest.json")), b"".join(blocks)
+        if member.endswith(".copy"):
+            dump = {"rows": content.count(b"\n"), "sha256": hashlib.sha256(content).hexdigest()}
+            manifest["tables"][member.removesuffix(".copy")] = dump
+        for name in set(good.namelist()) - {member}:
+            bad.writestr(name, json.dumps(manifest) if name == "manifest.json" else good.read(name))
+        bad.writestr(member, content, **options)
+        bad.getinfo(member).file_size = claimed_bytes or len(content)
+    return path
+
+
+def test_a_backup_that_expands_hugely_is_refused_in_little_memory(store, tmp_path):
+    good, much = tmp_path / "good.zip", [b"0" * 2**20] * 20
+    backup.write(store, good, lambda: None)
+    cases = [
+        ("manifest.json", much, {}, "its manifest would expand to 20,971,520 bytes"),
+        ("manifest.json", much, {"claimed_bytes": 100}, "CRC"),
+        ("manifest.json", [b"{}"], {"compress_type": zipfile.ZIP_BZIP2}, "another method"),
+        ("frames.copy", [b"0\n" * 2**19] * 20, {}, "over 300 times its size"),
+        ("frames.copy", much, {"claimed_bytes": 100}, "CRC"),
+        ("chunks.copy", [*much, b"\n"], {"compresslevel": 1}, "a row of its chunks is longer than 16 MiB"),
+        ("log.copy", [b"0" * 2**19 + b"\\\n"] * 40, {"compresslevel": 1}, "a row of its log"),
+    ]
+    for member, blocks, options, cause in cases:
+        bad = altered(good, tmp_path / "bad.zip", member, blocks, **options)
+        tracemalloc.start()
+        with pytest.raises(InputError, match=cause):
+            backup.check(bad)
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak_bytes < 10 * 2**20, cause
+
+
+def test_the_most_compressible_backup_is_sound_and_a_row_that_is_not_is_named(postgres, store, tmp_path):
+    good = tmp_path / "good.zip"
+    with store.begin() as db:
+        for _ in range(4):
+            captures.add_file(db, "file", "blank tape", bytes(MAX_UPLOAD_BYTES))
+    backup.write(store, good, lambda: None)
+    assert backup.check(good).tables["chunks"].rows == 4
+    bad = altered(good, tmp_path / "bad.zip", "chunks.copy", [b"nonsense\n"])
+    empty = Store(new_database(postgres))
+    with closing(empty), pytest.raises(InputError, match="chunks cannot be loaded"), empty.begin() as db:
+        backup.load(db, bad, backup.check(bad), lambda: None)
 
 
 @pytest.mark.parametrize(
