@@ -1,7 +1,8 @@
 # Set POSTGRES_PASSWORD, MQTT_PASSWORD and TAIYO_DEVICE in .env: see docs/deployment.md.
 x-role: &role
-  build: .
+  # Only `migrate` builds it: Compose builds in parallel, and two builds of one tag can collide.
   image: taiyo-station
+  pull_policy: never
   init: true
   restart: unless-stopped
   cap_drop: [ALL]
@@ -58,6 +59,7 @@ services:
 
   migrate:
     <<: *role
+    build: .
     command: [migrate]
     restart: "no"
     environment:
@@ -75,13 +77,19 @@ services:
     depends_on: {}
     environment:
       <<: *store
-      TAIYO_LINES: station=/dev/ttyTaiyo
+      TAIYO_LINES: station=/host${TAIYO_DEVICE:?name the serial device, such as /dev/ttyUSB0}
       TAIYO_BAUD: ${TAIYO_BAUD:-200}
       TAIYO_FRAMING: ${TAIYO_FRAMING:-8N1}
     hostname: ingest
-    devices: ["${TAIYO_DEVICE:?name the serial device, such as /dev/ttyUSB0}:/dev/ttyTaiyo"]
+    # Not `devices`, which looks for the adapter once, as the container starts, and fails if it is absent.
+    # The host's /dev shows adapters as they come and go, and these rules let only terminals be opened.
+    device_cgroup_rules:
+      - c 188:* rw  # ttyUSB
+      - c 166:* rw  # ttyACM
+      - c ${TAIYO_DEVICE_MAJOR:-4}:* rw  # ttyS, or another driver's
     group_add: ["${TAIYO_DEVICE_GID:-20}"]
-    volumes: ["spool:/data"]
+    volumes: ["spool:/data", "/dev:/host/dev:ro"]
+    tmpfs: [/host/dev/shm]  # hides the host's shared memory
 
   api:
     <<: *role

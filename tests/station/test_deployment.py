@@ -39,6 +39,16 @@ def test_the_compose_file_is_valid_and_has_no_default_password(tmp_path):
         assert refused.returncode and b"Missing mandatory value" in refused.stderr
 
 
+def test_compose_builds_its_image_once_and_needs_no_adapter_to_start():
+    ours = [one for one in SERVICES.values() if one["image"] == "taiyo-station"]
+    assert sum("build" in one for one in SERVICES.values()) == sum("build" in one for one in ours) == 1
+    assert {one["pull_policy"] for one in ours} == {"never"}
+    ingest = SERVICES["ingest"]
+    assert not {"devices", "privileged"} & ingest.keys() and "c 188:* rw" in ingest["device_cgroup_rules"]
+    assert "/dev:/host/dev:ro" in ingest["volumes"]
+    assert ingest["environment"]["TAIYO_LINES"].startswith("station=/host${TAIYO_DEVICE:")
+
+
 def test_the_compose_roles_work_as_separate_processes(stations, cable, tmp_path):
     station = stations()
     ours = {
@@ -62,13 +72,16 @@ def test_the_compose_roles_work_as_separate_processes(stations, cable, tmp_path)
             tmp_path / f"{name}.log", *SERVICES[role]["command"], TAIYO_PORT=str(station.port), **environment
         )
 
-    # As in the compose file, ingest does not wait for the migration.
+    # As in the compose file, ingest waits neither for the migration nor for its adapter.
+    cable.unplug()
     running = [start("ingest", "ingest")]
     try:
         assert start("migrate", "migrate").popen.wait() == 0
         running += [start("api", "api"), start("worker", "worker-1"), start("worker", "worker-2")]
         api = station.await_health().operator
         api.ok("/spacecraft/3/orbits", orbit("rough-wheel"))
+        eventually(lambda: api.alarms("lost_line"))
+        cable.plug()
         cable.write(tape("rough-wheel"))
         assert error_deg("rough-wheel", api.attitude(1176)) < 0.3
         eventually(lambda: api.ok("/status")["workers"] == 2)
