@@ -63,6 +63,7 @@ def main(folder, limits):
 
         ip(f"address add {HOST}/32 dev lo")
         station.await_health()
+        eventually(lambda: api.get("/tapes").status_code == 200)
         api.await_spooled(len(data))
         assert api.attitude(1057) and api.frames() == sound_frames(NAME)
         assert "bytes wait in the spool" in station.process.log and "Traceback" not in station.process.log
