@@ -34,6 +34,7 @@ _NUTATION_BIAS = 0.1
 _PARTLY_SLOW = 0.4  # assumed: about half the rms of the swing
 _ONE_SIDED = 2.0  # some four bins share such an error, and must not seem to average it out
 _UNSTEADY_SLEW = 0.3  # assumed: the share of a slew by which the axis may stray from a steady turn
+_MISTIMED_S = 600.0  # assumed: how far off a slew's times may be, if the sensors were blind to it at first
 
 
 class Series:
@@ -68,8 +69,9 @@ class Problem:
         channels = [channel for channel in present if len(channel.values) >= fewest_readings]
         seen_s = np.concatenate([channel.scene.time_s for channel in channels] or [time_s])
         from_middle_s = np.abs(seen_s - (seen_s.min() + seen_s.max()) / 2)
-        # The axis is least known during a slew, so the epoch keeps out of one.
-        epoch_s = float(seen_s[np.argmin(from_middle_s + np.ptp(seen_s) * self._slewing(seen_s))])
+        # The axis is least known during a slew, so the epoch keeps out of one, and if it can, well clear.
+        nearness = 2.0 * self._slewing(seen_s) + self._slewing(seen_s, _MISTIMED_S)
+        epoch_s = float(seen_s[np.argmin(from_middle_s + np.ptp(seen_s) * nearness)])
         grid = Grid(float(time_s[0]), epoch_s, float(time_s[-1]))
         self.series = [Series(channel, grid) for channel in channels]
         self.ahead_s, self.orbit_errors = (
@@ -217,11 +219,10 @@ class Problem:
             scatter = np.hypot(scatter, per_rad * stray_rad)
         return NormalPoints(residuals, bins, scatter)
 
-    def _slewing(self, time_s: Floats) -> Flags:
-        """With a step of the grid to spare at each end."""
+    def _slewing(self, time_s: Floats, spare_s: float = STEP_S) -> Flags:
         if not (slew := self.faults.slew):
             return np.zeros(len(time_s), dtype=bool)
-        return (time_s > slew.start_s - STEP_S) & (time_s < slew.end_s + STEP_S)
+        return (time_s > slew.start_s - spare_s) & (time_s < slew.end_s + spare_s)
 
 
 def per_wobble_rad(by_turn: Floats) -> Floats:

@@ -134,6 +134,14 @@ def test_sigma_covers_a_degree_of_tilt_only_where_the_data_are_blind_to_it():
     assert case.solve().sigma_deg < 0.05 and 1 / 3 <= case.without(*MAGNETOMETER).solve().sigma_deg < 0.4
 
 
+def test_the_epoch_keeps_well_clear_of_a_slew():
+    kind, case = draw(22149)  # a slew near the middle, whose start these sensors hardly see
+    attitude = case.without(*MAGNETOMETER).solve()
+    (slew,) = attitude.findings
+    assert not slew.start.timestamp() - 540 < attitude.epoch_s < slew.end.timestamp() + 540
+    assert kind == slew.kind == "slew" and case.error_deg(attitude) < 3 * attitude.sigma_deg
+
+
 def test_a_refusal_says_what_disagrees_and_what_was_tried():
     case = hard_case("plain").without(*HORIZON).first(300)
     with pytest.raises(NoSolution, match=r"What disagrees: .*b_axial_nt.*Tried: .*time zone"):
