@@ -64,11 +64,12 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     app.add_middleware(Gate, context=context)
     problems.install(app)
+    # Routes are tried in order, so those of the busiest reads come first.
     for module in (
+        frames,
         attitudes,
         spacecraft,
         tapes,
-        frames,
         parameters,
         commands,
         events,

@@ -4,7 +4,9 @@ A revolution has one current attitude, which is served, and one of its own, from
 same until a fit across revolutions gives it a better one.
 """
 
+import json
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 from pydantic import Field
@@ -116,10 +118,19 @@ def is_latest(db: Connection, attitude: Attitude) -> bool:
     return bool(db.scalar(_LATEST_ID, {"code": attitude.spacecraft}) == attitude.id)
 
 
-async def latest_quickly(reader: QuickReader, code: int) -> Attitude | None:
-    sql = """SELECT * FROM attitudes WHERE spacecraft = %(code)s AND current AND NOT ahead_of_clock
-             ORDER BY epoch DESC, id DESC LIMIT 1"""
-    return next(map(_read, await reader.rows(sql, code=code)), None)
+async def latest_quickly(reader: QuickReader, code: int) -> bytes | None:
+    """As the JSON that is served."""
+    sql = """SELECT row_to_json(latest)::text AS stored
+             FROM (SELECT * FROM attitudes WHERE spacecraft = %(code)s AND current AND NOT ahead_of_clock
+                   ORDER BY epoch DESC, id DESC LIMIT 1) latest"""
+    return next((_served(row.stored) for row in await reader.shared_rows(sql, code=code)), None)
+
+
+@lru_cache(maxsize=100)  # one for each spacecraft
+def _served(stored: str) -> bytes:
+    """Checking and writing out an attitude takes longer than fetching it."""
+    row = json.loads(stored)
+    return Attitude.model_validate(row | row["solution"]).model_dump_json().encode()
 
 
 def get(db: Connection, attitude_id: int) -> Attitude:

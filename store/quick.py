@@ -30,6 +30,7 @@ class QuickReader:
             # Give up early and start afresh with the next request, so that no long back-off builds up.
             reconnect_timeout=1,
         )
+        self._unsent: dict[tuple[object, ...], asyncio.Task[list[Any]]] = {}
 
     async def open(self) -> None:
         await self._pool.open()
@@ -41,6 +42,21 @@ class QuickReader:
         """Named tuples. `sql` is always our own text: what users typed travels only in `values`."""
         # Shielded: a client that leaves in mid-query must not take the connection with it.
         return await asyncio.shield(self._rows_with_retry(sql.encode(), values))
+
+    async def shared_rows(self, sql: str, /, **values: object) -> list[Any]:
+        """As `rows`, but callers who ask the same at once share one query, and must not change its rows.
+
+        None joins a query that has begun, so each answer is from after its question.
+        """
+        key = (sql, *values.items())
+
+        async def ask() -> list[Any]:
+            del self._unsent[key]
+            return await self._rows_with_retry(sql.encode(), values)
+
+        if key not in self._unsent:
+            self._unsent[key] = asyncio.create_task(ask())
+        return await asyncio.shield(self._unsent[key])
 
     async def _rows_with_retry(self, sql: bytes, values: Mapping[str, object]) -> list[Any]:
         try:

@@ -110,7 +110,7 @@ def expire(db: Connection, token_id: int, days: float | None, person: str) -> To
 async def holder(reader: QuickReader, token: str) -> Caller | None:
     sql = """SELECT name, role FROM tokens
              WHERE sha256 = %(digest)s AND revoked_at IS NULL AND coalesce(expires_at > now(), true)"""
-    found = await reader.rows(sql, digest=_digest(token))
+    found = await reader.shared_rows(sql, digest=_digest(token))
     return Caller.model_validate(found[0]) if found else None
 
 

@@ -4,7 +4,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from api.context import IN_TURN, Code, Id, KnownCode, Operator, Paging, RevFilter, Span, Station
+from api.context import (
+    IN_TURN,
+    Code,
+    Id,
+    KnownCode,
+    Operator,
+    Paging,
+    RevFilter,
+    Span,
+    Station,
+    json_response,
+)
 from api.requests import SolveRequest
 from operations import history, joint, solving
 from solver.records import Trend
@@ -17,11 +28,11 @@ from store.revolutions import Guidance, Revolution, SolveState
 router = APIRouter(tags=["attitude"])
 
 
-@router.get("/spacecraft/{code}/attitudes/latest")
-async def read_latest_attitude(station: Station, code: Code) -> Attitude:
+@router.get("/spacecraft/{code}/attitudes/latest", response_model=Attitude)
+async def read_latest_attitude(station: Station, code: Code) -> Response:
     """The attitude with the latest epoch, which may be provisional."""
     if found := await attitudes.latest_quickly(station.quick, code):
-        return found
+        return json_response(found)
     name = (await station.ask(spacecraft.profile_of, code)).name
     newest = await station.ask(revolutions.newest, code)
     why = f"; rev {newest.rev}: {newest.reason or 'it is being solved'}" if newest else ""

@@ -231,6 +231,17 @@ def test_exported_measurements_solve_to_the_stored_attitude(api, tmp_path):
     assert api.ok("/spacecraft/3/trend")["from_normal"]["points"][-1]["rev"] == 1176
 
 
+def test_the_latest_attitude_is_the_same_by_either_route_even_after_it_changes(api, station):
+    api.settle()
+    latest = api.ok("/spacecraft/3/attitudes/latest")
+    for points in (7, latest["points"]):
+        with station.store() as store, store.begin() as db:
+            change = f"solution = solution || jsonb_build_object('points', {points})"
+            db.exec_driver_sql(f"UPDATE attitudes SET {change} WHERE id = {latest['id']}")
+        served = api.ok("/spacecraft/3/attitudes/latest")
+        assert served == api.ok(f"/attitudes/{latest['id']}") == latest | {"points": points}
+
+
 def test_metrics_count_what_is_stored(api, station):
     text = api.get(f"{station.address}/metrics").text
     samples = {family.name: family.samples for family in text_string_to_metric_families(text)}
