@@ -1,6 +1,7 @@
 """The web application, and its server."""
 
 import asyncio
+import ctypes
 import gc
 import socket
 import sys
@@ -40,6 +41,7 @@ from operations.solving import software_version
 # A query gives up the interpreter lock dozens of times, and waits this long for it each time while another
 # thread computes. Python's default is 5 ms.
 _SWITCH_S = 0.0005
+_M_MMAP_THRESHOLD = -3  # from malloc.h: a block past this size goes back to the system when it is freed
 _ERRORS = {
     "400": "The body cannot be read.",
     "401": "No token, or one that is unknown, expired or revoked.",
@@ -103,8 +105,7 @@ def serving(context: Context, bound: socket.socket) -> Iterator[threading.Thread
         timeout_graceful_shutdown=2,  # within the time that a role is given to stop
     )
     server = uvicorn.Server(config)
-    sys.setswitchinterval(_SWITCH_S)
-    gc.freeze()  # searching the application itself for garbage would stop every request for 0.1 s
+    _tune_process()
 
     async def serve() -> None:
         await context.quick.open()
@@ -120,6 +121,14 @@ def serving(context: Context, bound: socket.socket) -> Iterator[threading.Thread
     finally:
         server.should_exit = True
         thread.join()
+
+
+def _tune_process() -> None:
+    sys.setswitchinterval(_SWITCH_S)
+    gc.freeze()  # searching the application itself for garbage would stop every request for 0.1 s
+    # Left to itself, glibc keeps freed blocks of up to 32 MB for each thread that has handled a large body.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 2**20)
 
 
 def _with_gate(document: Any) -> Any:

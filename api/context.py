@@ -8,6 +8,8 @@ from typing import Annotated, Literal
 
 from fastapi import Depends, Path, Query, Request, Response
 from pydantic import BaseModel
+from pydantic_core import to_json
+from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from api.lanes import Lanes, visit
@@ -18,11 +20,14 @@ from decoder.times import parse_time, to_datetime
 from store import spacecraft
 from store.database import Store
 from store.errors import Forbidden
-from store.paging import CURSOR_PATTERN, MAX_PAGE, Window
+from store.paging import CURSOR_PATTERN, MAX_PAGE, Page, Window
 from store.quick import QuickReader
+from store.rows import Model
 from store.tokens import Caller, Role
 
 LARGE_PAGE = 200  # one with more items takes long enough to hold up other requests
+MAX_PAGE_BYTES = 32 * 2**20  # 5,000 attitudes fit
+_RECORDS_AT_ONCE = 50
 _LARGE_UPLOAD_BYTES = 2**19  # a few tapes; a table of this size takes a good part of a second to read
 _BYTES = {"schema": {"type": "string", "format": "binary"}}
 TAKES_FILE = {"requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}}
@@ -57,6 +62,20 @@ class Context:
     async def ask(self, query: Task[Rest, Answer], /, *args: Rest.args, **named: Rest.kwargs) -> Answer:
         """`read`, from an async route."""
         return await run_in_threadpool(lambda: self.read(query, *args, **named))
+
+    def listed(self, listing: Callable[[Connection, Window], Page[Model]], window: Window) -> Response:
+        """A page of large records, read and written out a few at a time. It may end early, with a `next`."""
+        body, cursor, left = bytearray(b'{"items":['), window.cursor, window.limit
+        while True:
+            part = self.read(listing, Window(min(left, _RECORDS_AT_ONCE), cursor, window.newest_first))
+            for item in part.items:
+                body += item.model_dump_json().encode() + b","
+            cursor, left = part.next, left - len(part.items)
+            if cursor is None or left == 0 or len(body) > MAX_PAGE_BYTES:
+                if body.endswith(b","):
+                    body.pop()
+                body += b'],"next":%b}' % to_json(cursor)
+                return json_response(bytes(body))
 
     async def view(self, query: Callable[..., BaseModel], *args: object) -> Response:
         """The answer to a query that takes long to work out, made in its turn."""

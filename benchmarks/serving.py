@@ -6,7 +6,7 @@ import re
 import statistics
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from benchmarks import rig
@@ -14,10 +14,11 @@ from decoder.times import format_time, parse_time
 from operations import thinning
 from station import bulk
 from store.database import Store
-from tests.harness import Station
+from tests.api.wire import Wire
+from tests.harness import AFTER_WHEEL, Station, eventually, new_database
 from tests.sql import run, scalar
 
-_TAPES, _CLIENTS, _SECONDS = 4450, 20, 10
+_TAPES, _CLIENTS, _SECONDS, _PLOTS = 4450, 20, 10, 60
 # Five days is the longest range that is read from the frames, not from their summaries.
 _PLOTTED_DAYS = {"a year": 365, "five days": 5}
 
@@ -75,6 +76,37 @@ def _plot_s(station: Station, days: int) -> float:
     return max(times_s)
 
 
+def beside_plots(station: Station) -> rig.Row:
+    """The station has the reference tape's attitude, and its clock is just after that tape."""
+    api, approver = station.operator, station.approver
+    plot = f"/revolutions/{api.ok('/spacecraft/3/attitudes/latest')['revolution_id']}/plots/sensors"
+
+    def command_s() -> list[float]:
+        began_s = time.perf_counter()
+        plan = api.ok("/spacecraft/3/plans", {"goal": "acquire", "days": 1})
+        planned_s = time.perf_counter()
+        approver.ok(f"/commands/{plan['commands'][0]['id']}/approve", {})
+        approved_s = time.perf_counter()
+        api.ok(f"/plans/{plan['id']}/cancel", {})
+        return [planned_s - began_s, approved_s - planned_s]
+
+    api.settle()
+    command_s()
+    alone_s = command_s()
+    with ExitStack() as stack:
+        waiting = [stack.enter_context(Wire(station.port)).ask(plot, api.token) for _ in range(_PLOTS)]
+        eventually(lambda: any(one.has_answer() for one in waiting))
+        beside_s = command_s()
+        assert all(one.answer()[0] == 200 for one in waiting)
+    helper_mb = max(rig.peak_mb(helper.pid) for helper in station.process.child("api").children())
+    return (
+        f"a plan and its approval, while {_PLOTS} plots are being downloaded",
+        "no queueing; under 400 MB",
+        f"{beside_s[0]:.2f} s and {beside_s[1]:.2f} s (alone {alone_s[0]:.2f} s and {alone_s[1]:.2f} s); "
+        f"the plotting process {helper_mb:.0f} MB",
+    )
+
+
 def measure() -> list[rig.Row]:
     year_s, rng = parse_time("1975-01-01"), random.Random(0)
 
@@ -84,6 +116,9 @@ def measure() -> list[rig.Row]:
     with rig.server() as (postgres, folder), rig.empty_store(postgres) as store:
         with closing(Station(folder / "first", store.conninfo)) as station:
             station.start().operator.load(rig.NAME)
+        with closing(Station(folder / "commanding", new_database(postgres))) as station:
+            station.start("--clock", AFTER_WHEEL).operator.load(rig.NAME)
+            commanding = beside_plots(station)
         stored = _fill(store, rig.write_tapes(folder / "tapes", map(rig.redated, range(_TAPES))))
         began_s = time.process_time()
         thinning.catch_up(store, 3)
@@ -108,5 +143,6 @@ def measure() -> list[rig.Row]:
             "",
             f"{summarising_s:.0f} s of processor",
         ),
+        commanding,
         ("memory under that load", "under 400 MB", f"api {api_mb:.0f} MB, worker {worker_mb:.0f} MB"),
     ]

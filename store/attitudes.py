@@ -4,12 +4,12 @@ A revolution has one current attitude, which is served, and one of its own, from
 same until a fit across revolutions gives it a better one.
 """
 
-import json
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any
 
 from pydantic import Field
+from pydantic_core import from_json
 from sqlalchemy import ARRAY, Connection, Text, bindparam, literal, select, union_all
 
 from decoder.records import Record, Time
@@ -129,7 +129,7 @@ async def latest_quickly(reader: QuickReader, code: int) -> bytes | None:
 @lru_cache(maxsize=100)  # one for each spacecraft
 def _served(stored: str) -> bytes:
     """Checking and writing out an attitude takes longer than fetching it."""
-    row = json.loads(stored)
+    row = from_json(stored)
     return Attitude.model_validate(row | row["solution"]).model_dump_json().encode()
 
 
@@ -233,9 +233,11 @@ def series(
 ) -> list[Summary]:
     """The newest `most` trusted attitudes of a span, in time order."""
     bulky = literal(sorted(Solution.model_fields.keys() - Summary.model_fields.keys()), ARRAY(Text))
-    query = _trusted.with_only_columns(_a.solution.op("-")(bulky), _a.provisional)
+    # As text, parsed a row at a time: 30,000 rows parsed at once would take 100 MB.
+    query = _trusted.with_only_columns(_a.solution.op("-")(bulky).cast(Text), _a.provisional)
     query = query.where(*rows.within(_a.epoch, start, end)).order_by(_a.epoch.desc()).limit(most)
-    found = db.execute(query, {"code": code})
-    return [Summary.model_validate(summary | {"provisional": provisional}) for summary, provisional in found][
-        ::-1
+    found = [
+        Summary.model_validate(from_json(summary) | {"provisional": provisional})
+        for summary, provisional in db.execute(query, {"code": code})
     ]
+    return found[::-1]

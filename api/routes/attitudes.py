@@ -39,7 +39,7 @@ async def read_latest_attitude(station: Station, code: Code) -> Response:
     raise NotFound(f"{name} has no attitude yet{why}")
 
 
-@router.get("/spacecraft/{code}/attitudes")
+@router.get("/spacecraft/{code}/attitudes", response_model=Page[Attitude])
 def list_attitudes(
     station: Station,
     code: KnownCode,
@@ -50,9 +50,11 @@ def list_attitudes(
     own: Annotated[
         bool, Query(description="Each revolution's own solution, in place of the joint fit's.")
     ] = False,
-) -> Page[Attitude]:
+) -> Response:
     """One a revolution, by epoch. `/spacecraft/{code}/revolutions` says why one has none."""
-    return station.read(attitudes.listing, code, window, rev, span.start, span.end, superseded, own)
+    return station.listed(
+        lambda db, part: attitudes.listing(db, code, part, rev, span.start, span.end, superseded, own), window
+    )
 
 
 @router.get("/attitudes/{id}")

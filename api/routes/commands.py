@@ -59,9 +59,9 @@ def preview_plan(station: Station, _: Operator, code: Code, body: PlanRequest) -
     return made.plan.record(made.profile)
 
 
-@router.get("/spacecraft/{code}/plans")
-def list_plans(station: Station, code: KnownCode, window: Paging) -> Page[Plan]:
-    return station.read(plans.listing, code, window)
+@router.get("/spacecraft/{code}/plans", response_model=Page[Plan])
+def list_plans(station: Station, code: KnownCode, window: Paging) -> Response:
+    return station.listed(lambda db, part: plans.listing(db, code, part), window)
 
 
 @router.get("/plans/{id}")

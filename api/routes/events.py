@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import time
 from collections.abc import AsyncIterator, Sequence
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
 from sqlalchemy import Connection
+from starlette.concurrency import run_in_threadpool
 
 from api.context import Context, Paging, Station, gives
 from api.parking import PIECE_BYTES
@@ -101,6 +103,8 @@ def _piece(db: Connection, cursor: int, kinds: Sequence[str] | None) -> tuple[by
     return piece, last_id
 
 
-@router.get("/events/log")
-def list_events(station: Station, window: Paging, kinds: Kinds = None) -> Page[events.Event]:
-    return station.read(events.listing, window, kinds)
+@router.get("/events/log", response_model=Page[events.Event])
+async def list_events(station: Station, window: Paging, kinds: Kinds = None) -> Response:
+    # Even a page of the default length may hold megabytes.
+    await station.lanes.named("events").enter()
+    return await run_in_threadpool(station.listed, partial(events.listing, kinds=kinds), window)

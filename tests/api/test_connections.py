@@ -9,10 +9,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from api import connections, gate, lanes, parking
+from api import connections, context, gate, lanes, parking
 from api.app import serving
 from api.context import Context
-from store import captures, schema, tokens
+from store import captures, events, schema, tokens
 from store.database import Lock, Store, lock
 from tests.api.wire import Wire
 from tests.harness import Client, eventually, new_database, orbit, tape
@@ -27,12 +27,12 @@ def server(postgres):
     with contextlib.closing(Store(new_database(postgres))) as store, pytest.MonkeyPatch.context() as patch:
         schema.migrate(store)
         patch.setattr(connections, "_LOOK_EVERY_S", 0.05)
-        context, bound = Context(store, threading.Event()), socket.create_server(("127.0.0.1", 0))
-        context.prepared.set()
+        shared, bound = Context(store, threading.Event()), socket.create_server(("127.0.0.1", 0))
+        shared.prepared.set()
         port, token = bound.getsockname()[1], new_token(store, "staying")
-        with serving(context, bound), Client(f"http://127.0.0.1:{port}", token) as api:
-            yield SimpleNamespace(store=store, port=port, token=token, api=api, lanes=context.lanes)
-            context.stop.set()
+        with serving(shared, bound), Client(f"http://127.0.0.1:{port}", token) as api:
+            yield SimpleNamespace(store=store, port=port, token=token, api=api, lanes=shared.lanes)
+            shared.stop.set()
 
 
 @pytest.fixture
@@ -201,6 +201,23 @@ def test_with_no_room_to_park_a_query_is_answered_and_an_upload_told_to_wait(ser
     monkeypatch.setattr(parking, "MAX_PARKED_BYTES", 0)
     assert server.api.ok("/log", order="newest") == expected
     assert wires().ask("/tapes", server.token, bytes(100_000)).answer()[0] == 503
+
+
+def test_a_page_of_large_records_is_whole_or_says_where_it_stopped(server, monkeypatch):
+    with server.store.begin() as db:
+        for number in range(130):
+            events.emit(db, "fault", {"number": number})
+
+    def numbers(page):
+        return [event["data"].get("number") for event in page["items"]]
+
+    asked = {"kind": "fault", "order": "newest", "limit": 120}
+    assert numbers(server.api.ok("/events/log", **asked)) == list(range(129, 9, -1))
+    assert server.api.ok("/events/log", kind="line") == {"items": [], "next": None}
+    monkeypatch.setattr(context, "MAX_PAGE_BYTES", 1000)
+    first = server.api.ok("/events/log", **asked)
+    second = server.api.ok("/events/log", cursor=first["next"], **asked)
+    assert numbers(first) + numbers(second) == list(range(129, 29, -1))
 
 
 def test_a_large_upload_is_stored_by_a_helper(server):
