@@ -64,7 +64,8 @@ def _copy(db: Connection, tape: TapeRow, profiles: Mapping[int, Profile]) -> Cop
         found = part.arrays(header.origin_ms(tape.year))
     except InputError:
         return None
-    return Copy(found, len(part.faults), tape.complete, header.real_time)
+    # Only the whole file shows a doubtful date, so reading one tape again does not count that fault.
+    return Copy(found, len(part.faults) + faults.date_in_doubt(db, tape.id), tape.complete, header.real_time)
 
 
 def _write(db: Connection, revolution_id: int, tape_ids: Counts, merged: Merged) -> bool:

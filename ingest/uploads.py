@@ -27,7 +27,7 @@ class Upload:
     revolution_ids: list[int] = field(default_factory=list)  # those whose frames changed
     added_frames: int = 0
     problem: str | None = None
-    disputes: list[str] = field(default_factory=list)  # between the copies of its revolutions
+    warnings: list[str] = field(default_factory=list)  # of disputed frames and ignored rows
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,8 @@ def store_file(db: Connection, file: Decoded, year: int | None, *, live: bool = 
     merged = {revolution_id: merge_tapes(db, revolution_id) for revolution_id in sorted(touched)}
     for part, filed in zip(gathered.parts, all_filed, strict=True):
         upload.tape_ids.append(filed.tape_id)
+        if wire.name == TABLE:
+            upload.warnings += [f"tape {filed.tape_id}: {fault.reason}" for fault in part.faults]
         if filed.revolution is None:
             upload.problem = tapes.get(db, filed.tape_id).reason
             continue
@@ -104,7 +106,7 @@ def store_file(db: Connection, file: Decoded, year: int | None, *, live: bool = 
             after_ms, until_ms = news[profile.code]
             watching.watch(db, profile, new.select((after_ms < new.time_ms) & (new.time_ms <= until_ms)))
     disputes = (one for outcome in merged.values() for one in outcome.disputes.items())
-    upload.disputes = [f"tape {tape_id}: {fault.reason}" for tape_id, found in disputes for fault in found]
+    upload.warnings += [f"tape {tape_id}: {fault.reason}" for tape_id, found in disputes for fault in found]
     faults.add(db, upload.capture_id, None, gathered.strays)
     return upload
 

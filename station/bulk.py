@@ -27,6 +27,7 @@ from store.tapes import Selection
 # How long one transaction may keep a live pass waiting for the archive.
 _BATCH_S = 0.2
 _DECODE_BATCH_S = _BATCH_S / 5  # storing takes some five times as long as decoding
+_BATCH_FRAMES = 60_000  # about as many as PostgreSQL takes in that time
 # One query tells which of so many files are stored already.
 _READ_AHEAD_FILES, _READ_AHEAD_BYTES = 24, 2**20
 _AHEAD_LISTED = 5
@@ -51,7 +52,7 @@ class Imported:
             self.known += not upload.is_new
             self.tapes += len(upload.tape_ids)
             self.frames += upload.added_frames
-            self.warnings += upload.disputes
+            self.warnings += upload.warnings
             self.capture_ids += [upload.capture_id] * upload.is_new
             self.revolution_ids.update(upload.revolution_ids)
 
@@ -108,7 +109,7 @@ def import_files(
             total.add(stored, filter(None, problems))
             advance(before - len(waiting))
     except KeyboardInterrupt:
-        _finish_import(store, total, code, "interrupted after ")
+        _finish_import(store, total, code, "interrupted; ")
         raise
     _finish_import(store, total, code, "")
     return total
@@ -118,10 +119,10 @@ def _decode_some(
     db: Connection, waiting: deque[Path], code: int | None, year: int | None, total: Imported
 ) -> list[uploads.Decoded]:
     """Takes files from the front of `waiting`, for as long as one batch may take."""
-    profiles, batch = spacecraft.profiles(db), []
+    profiles, batch = spacecraft.profiles(db), list[uploads.Decoded]()
     # The processor's time, so that a busy machine does not also get the overhead of small batches.
     deadline_s = time.thread_time() + _DECODE_BATCH_S
-    while waiting and time.thread_time() < deadline_s:
+    while waiting and time.thread_time() < deadline_s and _frame_count(batch) < _BATCH_FRAMES:
         read = _read_some(waiting, total)
         known = captures.known_files(db, [fingerprint for _, fingerprint, _ in read])
         for place, (path, fingerprint, data) in enumerate(read):
@@ -137,6 +138,10 @@ def _decode_some(
             except InputError as error:
                 total.problems.append(f"{_name(path)}: {error}")
     return batch
+
+
+def _frame_count(batch: list[uploads.Decoded]) -> int:
+    return sum(part.frame_count for file in batch for part in file.gathered.parts)
 
 
 def _read_some(waiting: deque[Path], total: Imported) -> list[tuple[Path, str, bytes]]:
@@ -176,7 +181,7 @@ def _finish_import(store: Store, total: Imported, code: int | None, how: str) ->
         ]
         if ids := total.capture_ids:
             subject = f"capture {ids[0]}" if len(ids) == 1 else f"captures {min(ids)} to {max(ids)}"
-            what = f"{how}{len(ids)} files, {total.tapes} tapes, {total.frames} new frames"
+            what = f"{how}files: {len(ids)}, tapes: {total.tapes}, new frames: {total.frames}"
             log.add(db, None, "import", subject, what, code)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import ARRAY, BigInteger, Connection, Integer, Text, bindparam, func, select
+from sqlalchemy import ARRAY, BigInteger, Connection, Integer, Text, bindparam, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from decoder import events
@@ -48,6 +48,11 @@ def replace(db: Connection, capture_id: int, tape_id: int, like: str, found: Seq
     outdated = _f.reason.like(like), _f.reason.not_in([fault.reason for fault in found])
     db.execute(faults.delete().where(_f.tape_id == tape_id, *outdated))
     add(db, capture_id, tape_id, found)
+
+
+def date_in_doubt(db: Connection, tape_id: int) -> bool:
+    marked = exists().where(_f.tape_id == tape_id, _f.reason.startswith(events.DATE_IN_DOUBT))
+    return bool(db.scalar(select(marked)))
 
 
 def delete_of_tape(db: Connection, tape_id: int) -> None:

@@ -42,7 +42,7 @@ def add_telemetry(
         items=found,
         capture_id=upload.capture_id,
         added_frames=upload.added_frames,
-        warnings=_warnings(found) + upload.disputes,
+        warnings=_warnings(found) + upload.warnings,
     )
     return added, upload.is_new
 

@@ -91,7 +91,7 @@ def test_a_clean_copy_decides_and_withdrawing_either_leaves_the_other(store, cle
         ids[data] = done.tape_ids[0]
         assert held(store) == alone(data if len(ids) == 1 else clean)
     reported = disputes(store)
-    assert done.disputes == [f"tape {ids[hurt]}: {reason}" for reason in reported[::-1]]
+    assert done.warnings == [f"tape {ids[hurt]}: {reason}" for reason in reported[::-1]]
     assert "1 frame is left out for differing" in reported[0] and "mistimed" in reported[1]
     assert done.added_frames == (0 if clean_first else 1)
 
@@ -127,10 +127,18 @@ def test_sound_copies_that_differ_are_both_reported_until_one_is_withdrawn(store
     other.rewrite(4, 0, 3, f"{one.frames[4][1][5] ^ 64:03d}")
     upload(store, 3, one.data())
     done = upload(store, 3, other.data())
-    assert len(done.disputes) == len(disputes(store)) == 2 and done.revolution_ids
+    assert len(done.warnings) == len(disputes(store)) == 2 and done.revolution_ids
     assert not held(store)[4][1] & 1 << 5
     withdraw(store, done.tape_ids[0])
     assert (held(store), disputes(store)) == (alone(one.data()), [])
+
+
+def test_a_table_in_any_spelling_of_its_times_is_a_copy_and_its_ignored_rows_are_told(store):
+    assert upload(store, 3, (FAULTS / "csv-clean.csv").read_bytes()).added_frames == 120
+    for name in ("unix-time", "mjd", "timestamp-heading", "fill-value", "stray-1970"):
+        done = upload(store, 3, (FAULTS / f"csv-{name}.csv").read_bytes())
+        assert (done.problem, done.added_frames, len(done.warnings)) == (None, 0, "stray" in name)
+    assert "ignored line 2" in done.warnings[0] and not disputes(store)
 
 
 def contents(store):
@@ -178,4 +186,4 @@ def test_an_import_stores_what_uploads_would_and_is_logged_once(store, tmp_path)
     assert bulk.import_files(store, paths, 1975, lambda _: None).known == len(files)
     with store.read() as db:
         (entry,) = log.listing(db, EVERYTHING, action="import").items
-    assert entry.actor is None and entry.note == f"8 files, 9 tapes, {total.frames} new frames"
+    assert entry.actor is None and entry.note == f"files: 8, tapes: 9, new frames: {total.frames}"
