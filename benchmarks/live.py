@@ -3,12 +3,14 @@
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
+from statistics import median
 
 from benchmarks import rig
 from station.player import play
 from tests.harness import Cable, Station, error_deg, eventually, new_database, orbit
 
 _LINES, _CHARS_PER_S, _LINE_TIME_S, _ENDINGS = 50, 20, 120, 10
+_POLL_S = 0.02
 
 
 def _fifty_lines(station: Station, cables: list[Cable]) -> rig.Row:
@@ -58,9 +60,15 @@ def _after_etx(station: Station, cable: Cable) -> rig.Row:
         began_s = time.monotonic()
         # Every other tape has no trailer, so that only the silence after ETX confirms its end.
         cable.write(data[etx + 1 :] * (rev % 2))
-        api.attitude(rev)
+        while any(one["provisional"] for one in api.items("/spacecraft/3/attitudes", rev=rev)):
+            assert time.monotonic() < began_s + 60, "no final attitude came"
+            time.sleep(_POLL_S)
         waits_s.append(time.monotonic() - began_s)
-    return (f"final attitude over REST after ETX, worst of {_ENDINGS}", "within 1 s", f"{max(waits_s):.2f} s")
+    return (
+        f"final attitude over REST after ETX, worst of {_ENDINGS}",
+        "within 0.25 s",
+        f"{max(waits_s):.2f} s (median {median(waits_s):.2f})",
+    )
 
 
 def _started(stack: ExitStack, url: str, folder: Path, count: int) -> tuple[Station, list[Cable]]:

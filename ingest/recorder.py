@@ -23,6 +23,7 @@ from ingest import filing, progress
 from ingest.filing import Filed, Year, choose_year, file_part, leader_start
 from ingest.receipts import Note, Stored, check_stored
 from ingest.spool import Spool
+from operations import watching
 from store import alarms, captures, faults, jobs, settings, tapes
 from store.captures import Chunk
 from store.database import Lock, Store, lock
@@ -32,6 +33,8 @@ log = logging.getLogger(__name__)
 _SLICE_BYTES = 2**16
 # Noise can look like the end of a tape, so one has ended only if no block follows within this time.
 _END_PATIENCE_S = 0.2
+# The final solve need not wait so long, since that can be undone: at 200 baud a character is by then overdue.
+_LIKELY_END_S = 0.07
 _FIRST_SOLVE_DELAY_S, _SOLVE_EVERY_S = 1.0, 4.0
 
 
@@ -153,6 +156,8 @@ class Recorder:
         elif time.monotonic() - self._end_seen_s >= _END_PATIENCE_S:
             # To the reader, any interruption confirms the end.
             self._record(Chunk(self.stored_offset, b"", lost_chars=1))
+        elif not self._wire.framed and self._spool.silence_s >= _LIKELY_END_S:
+            self.stop_waiting()
         if chunk is None:
             self._mind_silence()
         return chunk is not None
@@ -196,7 +201,7 @@ class Recorder:
     def _file(self, db: Connection, part: TapePart, end_offset: int, *, replay: bool) -> Filed:
         tape = tapes.find_at(db, self._capture_id, part.start.offset)
         columns: dict[str, object] = {} if tape and replay else {"arriving": True, "end_offset": end_offset}
-        if self._wire.framed and columns:
+        if columns:
             columns["complete"] = False
         if tape is None:
             columns["format"] = self._wire.name
@@ -233,6 +238,8 @@ class Recorder:
         with self._transaction() as db:
             filed = self._file(db, part, self.stored_offset, replay=True)
             tape, line = tapes.get(db, filed.tape_id), self._spool.line_name
+            if filed.new_frames and part.start.profile:
+                watching.watch(db, part.start.profile, filed.new_frames)
             if tape.arriving:
                 silent = f"line {line} fell silent before the end of rev {tape.rev}"
                 alarms.update(db, "silent_line", line, silent, tape.spacecraft)

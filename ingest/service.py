@@ -24,7 +24,7 @@ from store.lines import Line as LineReport
 log = logging.getLogger(__name__)
 
 _RECORD_EVERY_S = 1.0
-_SHORTEST_PAUSE_S = 0.05
+_SHORTEST_PAUSE_S = 0.02
 _REPORT_EVERY_S = 3.0
 _RETRY_FAILED_S = 5.0
 _START_UP_S = 10.0

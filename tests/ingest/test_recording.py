@@ -16,7 +16,7 @@ from ingest.rederive import rederive
 from ingest.spool import Spool, SpoolBusy
 from store import captures, tapes
 from store.paging import Window
-from tests.harness import tape
+from tests.harness import eventually, tape
 from tests.sql import rows
 from tests.support import ROOT
 
@@ -83,6 +83,28 @@ def test_an_etb_that_the_line_turns_into_etx_costs_no_frame(store, tmp_path):
         spool.append(DATA[at + 1 :])
         drain(store, spool, recorder)
     assert [one[:3] for one in contents(store)["tapes"]] == [(1021, True, 1800)]
+
+
+def test_a_short_silence_after_an_etx_asks_for_the_final_solve_and_the_tape_can_still_carry_on(
+    store, tmp_path, monkeypatch
+):
+    def state():
+        with store.read() as db:
+            return tuple(rows(db, "SELECT arriving, complete FROM tapes")[0])
+
+    monkeypatch.setattr("ingest.recorder._END_PATIENCE_S", 3600)
+    at = DATA.index(b"\x17", 20000)
+    with closing(Spool(tmp_path, "line")) as spool:
+        spool.append(DATA[:at] + b"\x03")
+        recorder = drain(store, spool)
+        eventually(lambda: recorder.step() or state() == (False, True))
+        spool.append(DATA[at + 1 : at + 2000])
+        drain(store, spool, recorder)
+        assert state() == (True, False)
+        spool.append(DATA[at + 2000 :])
+        drain(store, spool, recorder)
+    assert [one[1:3] for one in contents(store)["tapes"]] == [(True, 1800)]
+    assert len(contents(store)["frames"]) == 1800
 
 
 def test_a_tape_with_no_trailer_ends_when_nothing_follows_its_etx(store, tmp_path):
