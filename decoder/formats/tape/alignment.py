@@ -20,14 +20,17 @@ from decoder.formats.tape.scanning import leading_alike
 
 _UNCOUNTED_COST = 8.0  # where the counter would be, such a block may hold any of 256 values
 _LOST_COST = 8.0  # about one block in 256 vanishes without trace
+_LOST_BY_DAMAGE_COST = 4.0  # what damaged one block may well have taken the next
 _REPEAT_COST = 11.0  # rarer than a loss
 _EXTRA_COST = 24.0  # noise that makes a sound block: the last resort
 _ONE_DIGIT_COST, _GARBLED_COST = 14.0, 20.0  # one wrong digit of the counter is far likelier than two
 _STEP_BACK_COST = 8.0  # a gap of most of a cycle is more often the return from a garbled counter
 _TOSS_UP = 2.0  # paths at odds of under 4 to 1 leave in doubt the blocks on which they differ
 _CLEAR_LEAD = 12.0  # 4,000 to 1
-# Any other reading of good counters takes one for garbled, so a gap this cheap wins with no search.
+# Any other reading of good counters takes one for garbled, so gaps this cheap win with no search. If they left
+# no trace, that reading must pay for a gap as well.
 _PLAIN_COST = _ONE_DIGIT_COST - _TOSS_UP
+_PLAIN_TRACELESS_COST = _PLAIN_COST + _LOST_BY_DAMAGE_COST
 _CONFIRMATIONS = 2  # two counters may be garbled alike, so a gap needs two more that agree with it
 _MAX_PATHS = _MAX_PENDING = 12  # these bound the work for each block, and the delay of a frame
 
@@ -107,9 +110,10 @@ class Alignment:
     @property
     def in_step(self) -> bool:
         """The last block settled had a counter, and those since follow it with nothing between."""
-        if self.pending and (len(self._plain) < len(self.pending) or self._plain[0].gap):
-            return False
-        return self.slots.is_counted(self.next_slot - 1) and all(one.loss is NO_LOSS for one in self.pending)
+        if self._layout.halves == 1:
+            return not self.pending
+        plain = len(self._plain) == len(self.pending) and all(one.loss is NO_LOSS for one in self.pending)
+        return plain and self.slots.is_counted(self.next_slot - 1)
 
     @property
     def likeliest_next_slot(self) -> int:
@@ -139,14 +143,20 @@ class Alignment:
         )
 
     def _plain_frame(self, received: Received) -> Place | None:
-        """Where the search would put a whole frame. Only the first one pending may follow a costly gap."""
+        """Where the search would put a whole frame, if that is sure without it."""
         slot, loss = self.likeliest_next_slot, received.loss
         if received.suspect or (gap := self.slots.gap_to(received.data.count, slot)) is None:
             return None
-        costly = _gap_cost(gap, loss, self.slots.cycle) > (0 if self.pending else _PLAIN_COST)
-        if (self.pending or gap or loss.damaged) and (costly or received.repeat):
-            return None
+        if self.pending or gap or loss.damaged:
+            costs = [*self._plain_costs(), _gap_cost(gap, loss, self.slots.cycle)]
+            by_damage = any(cost and one.loss.damaged for cost, one in zip(costs, [*self.pending, received], strict=True))
+            if received.repeat or sum(costs) > (_PLAIN_COST if by_damage else _PLAIN_TRACELESS_COST):
+                return None
         return Place(slot + gap, gap, Kind.COUNTED)
+
+    def _plain_costs(self) -> list[float]:
+        pending = zip(self._plain, self.pending, strict=True)
+        return [_gap_cost(place.gap, one.loss, self.slots.cycle) for place, one in pending]
 
     def _plain_half(self, received: Received) -> Place | None:
         """The place of a half that follows on, past any damaged blocks that can be counted."""
@@ -165,8 +175,7 @@ class Alignment:
         """Blocks are settled up to a counter. Of halves, the next block must show that it really is one."""
         places = self._plain
         if self._layout.halves == 1:
-            confirmed = len(places) == self.blocks_to_confirm(places[0].gap, self.pending[0].loss)
-            return len(places) * confirmed
+            return 0 if any(self._plain_costs()[-_CONFIRMATIONS:]) else len(places)
         if len(places) < 2 or places[-1].kind is Kind.COUNTED or places[-1].gap or places[-2].gap:
             return 0
         if len(places) == 2:
@@ -285,7 +294,7 @@ def _gap_cost(gap: int, loss: Loss, cycle: int) -> float:
     elif not surplus:
         return 0.0
     elif loss.damaged:
-        base = 4.0 if surplus > 0 else 6.0
+        base = _LOST_BY_DAMAGE_COST if surplus > 0 else 6.0
     else:
         base = _LOST_COST
     return base + 2 * math.log2(abs(surplus)) + _STEP_BACK_COST * (surplus > cycle / 2)

@@ -25,8 +25,11 @@ _STAMP = (
 )
 _FIRST_STAMP = re.compile(_STAMP)
 _LATER_STAMP = re.compile(rb"[\r\n\x8d](%b)" % _STAMP)
-# The end of each kind. These start with a fixed character, so a file with no stamps is searched quickly.
-_STAMP_ENDS = re.compile(rb"\][ \t:]{0,4}[\x17\x03\x02\x82]"), re.compile(rb":\d\d[\t -~]{0,40}+[\x17\x03]")
+# The end of each kind, by a character that no sound tape has.
+_STAMP_ENDS = {
+    b"]": re.compile(rb"\][ \t:]{0,4}[\x17\x03\x02\x82]"),
+    b":": re.compile(rb":\d\d[\t -~]{0,40}+[\x17\x03]"),
+}
 
 
 def line_bytes(data: bytes) -> Restored:
@@ -39,7 +42,7 @@ def _from_text(data: bytes) -> Restored:
     # In UTF-16, most ETBs have a NUL on each side.
     if (at := data.find(b"\0\x17\0")) >= 0 and 2 * data.count(b"\0\x17\0") > data.count(b"\x17"):
         encoding = "utf-16-le" if at % 2 else "utf-16-be"
-    elif any(mark in data for mark in _PARITY_STX_IN_UTF8):
+    elif any(mark[1:2] in data and mark in data for mark in _PARITY_STX_IN_UTF8):  # one byte is found sooner
         encoding = "utf-8"
     else:
         return data, lambda offset: offset
@@ -61,7 +64,8 @@ def _from_text(data: bytes) -> Restored:
 def _without_stamps(data: bytes) -> Restored:
     """A block's line end comes before its ETB, so a terminal's time stamp lands inside the block."""
     # Noise may look like one stamp, but hardly like two.
-    if not any((first := end.search(data)) and end.search(data, first.end()) for end in _STAMP_ENDS):
+    ends = [end for sign, end in _STAMP_ENDS.items() if sign in data]
+    if not any((first := end.search(data)) and end.search(data, first.end()) for end in ends):
         return data, lambda offset: offset
     spans = [stamp.span(1) for stamp in _LATER_STAMP.finditer(data)]
     if stamp := _FIRST_STAMP.match(data):
