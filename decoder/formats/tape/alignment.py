@@ -149,7 +149,9 @@ class Alignment:
             return None
         if self.pending or gap or loss.damaged:
             costs = [*self._plain_costs(), _gap_cost(gap, loss, self.slots.cycle)]
-            by_damage = any(cost and one.loss.damaged for cost, one in zip(costs, [*self.pending, received], strict=True))
+            by_damage = any(
+                cost and one.loss.damaged for cost, one in zip(costs, [*self.pending, received], strict=True)
+            )
             if received.repeat or sum(costs) > (_PLAIN_COST if by_damage else _PLAIN_TRACELESS_COST):
                 return None
         return Place(slot + gap, gap, Kind.COUNTED)

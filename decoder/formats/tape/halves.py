@@ -7,6 +7,7 @@ without trace leave their neighbours in doubt, in two ways:
 - One time in 256 that half holds just the value that a counter should, and passes for the other half.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,8 +23,8 @@ _FEWEST_FRAMES = 8  # fewer cannot show which words change slowly, so the profil
 _NEAR_COUNTS = 3  # a sensor's noise
 _SLOW_WORD = 0.12  # a word changes slowly if this share of its values are near each other: four times chance
 _SUDDEN_CHANGE = 0.05  # how often even a slow word is unlike that of the most similar frame
-# Odds of 4 to 1. With the reference tapes' sensor words, about 1 block in 300 passes for the wrong half.
-_RESEMBLES_BITS = 2.0
+# With the reference tapes' sensor words, about 1 block in 300 passes for the wrong half at these odds.
+_RESEMBLES = 4.0
 
 # How much likelier than by chance each difference is for a slow word: none, noise, or a drift of up to 16.
 _APART = np.arange(256)
@@ -49,8 +50,13 @@ class Likeness:
         if frames:
             self._frames, self._slow = (self._frames + frames)[-_FRAMES_REMEMBERED * WORDS :], None
 
-    def first_half_bits(self, values: bytes, nearby: Sequence[bytes] = (b"", b"")) -> float:
-        """log2 of the odds that this block is a first half. `nearby` are further first and second halves."""
+    def first_half_bits(self, values: bytes) -> float:
+        """log2 of the odds that this block is a first half and not a second."""
+        first, second = self.odds(values)
+        return math.log2(first / second)
+
+    def odds(self, values: bytes, nearby: Sequence[bytes] = (b"", b"")) -> list[float]:
+        """For each half, how much likelier this block is than by chance. `nearby` are more of each."""
         block, frames = _blocks(values), _blocks(self._frames)
         odds = [1.0, 1.0]
         for half, columns in enumerate(self._slow_columns()):
@@ -59,7 +65,7 @@ class Likeness:
             )
             if len(columns) and len(known):
                 odds[half] = _ODDS[np.abs(known - block)[:, columns]].prod(axis=1).sum() / len(known)
-        return float(np.log2(odds[0] / odds[1]))
+        return odds
 
     def _slow_columns(self) -> list[NDArray[np.intp]]:
         if self._slow is None:
@@ -79,13 +85,19 @@ def in_doubt(
 ) -> set[int]:
     """Which of these blocks may be joined to another frame's half, if the places are followed."""
 
-    def resembles_its_half(at: int) -> bool:
-        nearby = [b"", b""]
+    def odds(at: int) -> tuple[float, float]:
+        """For the half that the block is taken for, and for the other."""
+        nearby, half = [b"", b""], places[at].slot % 2
         for other, place in enumerate(places):
             if other != at and place.kind in (Kind.COUNTED, Kind.UNCOUNTED):
                 nearby[place.slot % 2] += blocks[other].data.values
-        bits = likeness.first_half_bits(blocks[at].data.values, nearby)
-        return (-bits if places[at].slot % 2 else bits) >= _RESEMBLES_BITS
+        both = likeness.odds(blocks[at].data.values, nearby)
+        return both[half], both[1 - half]
+
+    def resembles_its_half(at: int) -> bool:
+        """To be unlike the other half is not enough, since a sensor's first reading is like nothing."""
+        own, other = odds(at)
+        return own >= _RESEMBLES * max(other, 1)
 
     def joined(at: int) -> bool:
         second = at + 1 - places[at].slot % 2
@@ -103,19 +115,23 @@ def in_doubt(
         after = min((other for other in counted if other >= at), default=len(places))
         if place.gap > 1:
             doubted |= set(range(before + 1, after))
-        # After an odd gap, or at the tape's end, the blocks beside it could each be the other half.
-        if place.gap % 2 and after < len(places):
-            mistakable = [
-                other
-                for other in range(max(at - 3, 0), at)
-                if blocks[other].data.count == slots.count_at(places[other].slot + place.gap)
-                and places[other].kind is Kind.UNCOUNTED
-            ]
-            if after == at and not slots.is_counted(place.slot - place.gap):
-                mistakable.append(at)
-        else:
-            mistakable = list(range(before + 1, at)) if after == len(places) else []
-        doubted |= {other for other in mistakable if not resembles_its_half(other)}
+        if after == len(places):
+            # No counter shows how long this gap is, so the block before it may be any first half.
+            doubted |= {
+                other for other in range(before + 1, at) if odds(other)[0] < _RESEMBLES * odds(other)[1]
+            }
+        elif place.gap % 2:
+            # Were the gap a little later or earlier, the blocks that it passed would each be the other half.
+            if after == at and not slots.is_counted(place.slot - place.gap) and not resembles_its_half(at):
+                doubted.add(at)
+            for other in range(max(at - 3, 0), at):
+                fits = blocks[other].data.count == slots.count_at(places[other].slot + place.gap)
+                if (
+                    fits
+                    and places[other].kind is Kind.UNCOUNTED
+                    and not any(map(resembles_its_half, range(other, at)))
+                ):
+                    doubted.add(other)
     return {at for at in doubted if joined(at) and places[at].kind in (Kind.COUNTED, Kind.UNCOUNTED)}
 
 

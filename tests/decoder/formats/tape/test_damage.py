@@ -231,7 +231,9 @@ def test_a_second_half_that_looks_like_the_next_first_half(lost):
     tape.frames[20] = time_ms, (*words[:18], words[2] + 1, *words[19:])
     if lost:
         tape.blocks[lost[0]].pop(lost[1])
-    assert read(tape.data()).frames == tape.without(*(lost or ())[:1])
+    # Without the next first half, this block may be that one: a new reading resembles no earlier frame.
+    dropped = {None: [], (21, 0): [20, 21], (21, 1): [21]}[lost]
+    assert read(tape.data()).frames == tape.without(*dropped)
 
 
 def test_two_odd_losses_join_no_halves():
