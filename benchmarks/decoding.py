@@ -1,7 +1,8 @@
 """Decoding a tape, against two CCSDS packet parsers on the same frames: `python benchmarks/decoding.py`.
 
 They cannot read tapes, so they get each frame's words as a binary packet, with the header as a single field.
-They only unpack it; we also check the framing, read decimal digits and time each frame.
+They only unpack it; we also check the framing, read decimal digits and time each frame. Times are
+processor time, since a run takes milliseconds and another process can easily double that on the clock.
 """
 
 import io
@@ -9,7 +10,7 @@ import logging
 import struct
 from collections.abc import Callable
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 
@@ -92,9 +93,9 @@ def _ccsdspy(names, packets):
 
 
 def _seconds(run: Callable[[], object]) -> float:
-    began = perf_counter()
+    began = process_time()
     run()
-    return perf_counter() - began
+    return process_time() - began
 
 
 if __name__ == "__main__":

@@ -27,8 +27,8 @@ _ONE_DIGIT_COST, _GARBLED_COST = 14.0, 20.0  # one wrong digit of the counter is
 _STEP_BACK_COST = 8.0  # a gap of most of a cycle is more often the return from a garbled counter
 _TOSS_UP = 2.0  # paths at odds of under 4 to 1 leave in doubt the blocks on which they differ
 _CLEAR_LEAD = 12.0  # 4,000 to 1
-# Any other reading of good counters takes one for garbled, so gaps this cheap win with no search. If they left
-# no trace, that reading must pay for a gap as well.
+# Any other reading of good counters takes one for garbled, so gaps this cheap win with no search. If they
+# left no trace, that reading must pay for a gap as well.
 _PLAIN_COST = _ONE_DIGIT_COST - _TOSS_UP
 _PLAIN_TRACELESS_COST = _PLAIN_COST + _LOST_BY_DAMAGE_COST
 _CONFIRMATIONS = 2  # two counters may be garbled alike, so a gap needs two more that agree with it
