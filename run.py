@@ -4,6 +4,7 @@
 python3 run.py test [PYTEST OPTIONS]    the tests
 python3 run.py lint                     ruff, mypy, import-linter, and Biome and tsc for the console
 python3 run.py benchmark [NAME...]      the speed table
+python3 run.py campaign [--faults N]    kill, freeze and unplug a station, and check that nothing is lost
 python3 run.py demo                     or any other subcommand of taiyo
 """
 
@@ -22,7 +23,7 @@ LINTERS = (
     ["lint-imports"],
     ["python", ".ci/console.py"],
 )
-GROUPS = {"test": "dev", "lint": "javascript", "benchmark": "bench"}
+GROUPS = {"test": "dev", "lint": "javascript", "benchmark": "bench", "campaign": "dev"}
 
 
 def find_uv() -> str:
@@ -68,6 +69,8 @@ def main(arguments: list[str]) -> None:
         )
     if task == "benchmark":
         become("python", "-m", "benchmarks", *rest)
+    if task == "campaign":
+        become("python", "-m", "tests.campaign", *rest)
     for program, *options in LINTERS:
         subprocess.run([VENV / "bin" / program, *options], check=True)
 

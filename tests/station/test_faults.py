@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from subprocess import PIPE, Popen
 
-import psutil
 import pytest
 
 from decoder.profile import profile_text
@@ -31,40 +30,6 @@ def assert_stored_once(api):
     assert api.frames() == sound_frames(NAME)
     attitude = eventually(lambda: (found := api.attitude(REV))["inputs"]["frame_count"] == 1800 and found)
     assert error_deg(NAME, attitude) < 0.3
-
-
-def test_every_process_is_killed_in_turn_during_one_tape(stations, cable):
-    station = stations(embedded=True).start("--line", cable.url)
-    api, database = station.operator, EmbeddedPostgres(station.data_dir)
-    api.ok("/spacecraft/3/orbits", orbit(NAME))
-    victims = ["ingest", "worker", "api", "postgres", "serve", "everything"]
-    # Cuts that fall inside blocks.
-    cuts = [0, *range(5003, 36000, 6007), len(DATA)]
-    for victim, start, end in zip(victims, cuts, cuts[1:], strict=False):
-        cable.write(DATA[start:end])
-        eventually(lambda end=end: spooled(station.data_dir) == DATA[:end], "the spool")
-        server = database.server()
-        if victim == "postgres":
-            server.kill()
-            eventually(lambda old=server: database.server() not in (None, old))
-        elif victim == "serve":
-            station.process.kill()
-            station.start("--line", cable.url)
-            assert database.server() == server
-        elif victim == "everything":
-            family = [*psutil.Process(station.process.popen.pid).children(), server, *server.children()]
-            station.process.kill()
-            for process in family:
-                if process.is_running():
-                    process.kill()
-            station.start("--line", cable.url)
-        else:
-            child = station.process.child(victim)
-            child.kill()
-            eventually(lambda old=child, role=victim: station.process.child(role) != old)
-        station.await_health()
-    cable.write(DATA[cuts[-2] :])
-    assert_stored_once(api)
 
 
 def test_a_whole_pass_arrives_while_postgresql_is_down(stations, cable, tmp_path):
