@@ -10,7 +10,9 @@ import subprocess
 import sys
 import termios
 import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -21,6 +23,7 @@ from decoder.errors import InputError
 from ingest.line import Line, open_port
 from ingest.ports import LineSpec
 from ingest.rfc2217 import Client, escape
+from ingest.sender import Sender
 from ingest.spool import Spool
 from operations import lines
 from store import alarms
@@ -111,6 +114,20 @@ def test_a_port_at_another_speed_is_still_read_but_gets_no_command(cable, near_e
         assert (alarm.kind, alarm.severity) == ("line_settings", "critical") and "300 baud" in alarm.message
         speed(near_end, termios.B200)
         eventually(lambda: line.steady_port)
+
+
+def test_a_command_is_cut_short_when_the_speed_changes_under_it(cable, near_end, tmp_path, monkeypatch):
+    def renew_lease(sender, *_, **__):
+        sender._renewed_s = time.monotonic()
+        if sender._written == 3:
+            speed(near_end, termios.B300)
+
+    monkeypatch.setattr(Sender, "_drain", renew_lease)
+    with running(tmp_path, cable.url, 200) as line:
+        sender, port = Sender(None, line, threading.Event()), eventually(lambda: line.steady_port)
+        failure = sender._type(port, SimpleNamespace(text="MAC +1"))
+    assert "runs at 300 baud" in failure and "after 3 of 6 characters" in failure
+    assert eventually(lambda: len(cable.heard) >= 3) and cable.heard == b"MAC"
 
 
 def test_a_driver_that_gives_300_baud_for_200_is_found_out(cable, near_end):

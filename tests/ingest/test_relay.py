@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import json
+import select
+import socket
+import socketserver
 import threading
 
-import aiomqtt
 import pytest
 
-from ingest import mqtt, publishing
+from ingest import mqtt
 from ingest.publishing import Broker
 from ingest.withdrawal import set_withdrawn
 from station import bulk
@@ -45,6 +47,30 @@ def serving(folder, *options):
         yield f"mqtt://127.0.0.1:{broker.port}", listener
 
 
+@contextlib.contextmanager
+def without_mqtt_5(url):
+    """A door to the broker that turns MQTT 5 away, as an older broker does."""
+
+    class Door(socketserver.BaseRequestHandler):
+        def handle(self):
+            if b"MQTT\x05" in self.request.recv(16, socket.MSG_PEEK):
+                self.request.recv(4096)
+                self.request.sendall(b"\x20\x02\x00\x01")
+                return
+            behind = socket.create_connection(("127.0.0.1", Broker.parse(url).port))
+            other = {self.request: behind, behind: self.request}
+            with behind, contextlib.suppress(ConnectionError):
+                while data := (source := select.select(other, [], [])[0][0]).recv(65536):
+                    other[source].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Door) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,)).start()
+        try:
+            yield f"mqtt://127.0.0.1:{server.server_address[1]}"
+        finally:
+            server.shutdown()
+
+
 def emit(store, *kinds_and_data):
     with store.begin() as db:
         for kind, data in kinds_and_data:
@@ -64,11 +90,13 @@ def test_a_refused_event_blocks_no_other_and_is_reported(
     store, tmp_path, monkeypatch, caplog, setting, old_broker, fate
 ):
     monkeypatch.setattr(mqtt, "_RETRY_S", 0.05)
-    if old_broker:
-        monkeypatch.setattr(publishing, "_PROTOCOLS", [aiomqtt.ProtocolVersion.V311])
     (tmp_path / "acl").write_text("topic deny taiyo/events/measurements\ntopic readwrite taiyo/#\n")
     no_topic = {"values": {"a+b": {"value": 1}, "volts": {"value": 2}}}
-    with serving(tmp_path, setting.format(folder=tmp_path)) as (url, listener), relaying(store, url):
+    with (
+        serving(tmp_path, setting.format(folder=tmp_path)) as (url, listener),
+        without_mqtt_5(url) as old_url,
+        relaying(store, old_url if old_broker else url),
+    ):
         emit(store, *[("measurements", LARGE), ("fault", {"reason": "after"})] * 2, ("parameters", no_topic))
         eventually(lambda: payloads(listener, "taiyo/spacecraft/3/parameters/volts"), "the last one", 30)
         told = json.loads(eventually(lambda: payloads(listener, "taiyo/events/alarm"))[0])["data"]
