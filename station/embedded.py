@@ -59,7 +59,9 @@ def binaries(version: str = _NEW_VERSION) -> Path:
 
 
 class EmbeddedPostgres:
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, *, watched: bool = False) -> None:
+        """`watched` says that the caller will start the server again whenever it has stopped."""
+        self._watched = watched
         data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.data_dir = data_dir.resolve()
         self.cluster = self.data_dir / "postgres"
@@ -211,6 +213,10 @@ class EmbeddedPostgres:
         # By this name the station knows a copy of its folder, elsewhere or on another host.
         place = hashlib.sha256(socket.gethostname().encode() + bytes(self.data_dir)).hexdigest()[:16]
         options += ["-c", f"cluster_name={place}"]
+        if self._watched:
+            # On a full disk PostgreSQL 18 crashes again and again as it restarts itself. In time it overlooks
+            # one crash, and then waits for ever for a checkpoint. A fresh start has no such race.
+            options += ["-c", "restart_after_crash=off"]
         command = [*_launcher(), str(binaries(version) / "postgres"), "-D", str(self.cluster), *options]
         with (self.data_dir / "postgres.log").open("ab") as log:
             self._child = subprocess.Popen(

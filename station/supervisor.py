@@ -50,7 +50,7 @@ def supervise(
         patiently(lambda: folder.mkdir(mode=0o700, parents=True, exist_ok=True))
         patiently(lambda: stack.enter_context(_only_one(folder)))
         bound = stack.enter_context(listener(settings))
-        embedded = None if settings.database_url else EmbeddedPostgres(folder)
+        embedded = None if settings.database_url else EmbeddedPostgres(folder, watched=True)
         if embedded:
             patiently(lambda: stack.enter_context(embedded))
         url = embedded.url if embedded else str(settings.database_url)
