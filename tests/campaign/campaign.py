@@ -33,7 +33,7 @@ _LONG_S, _LONG_SHARE = (7.0, 12.0), 0.06
 _RARE, _RARE_EVERY = ("kill serve", "kill everything"), 3
 # After so many faults of each kind, every kind must have met every activity.
 _THOROUGH = 20
-_MAY_END_POSTGRES = {"kill postgres", "kill everything", "fill disk"}
+_MAY_END_POSTGRES = {"kill postgres", "kill backend", "kill everything", "fill disk"}
 # A pty stays locked if ingest dies before it has replaced its unlocker, as docs/operating.md says. The
 # others would leave no victim for a fault that came after them.
 _TURNS = {"kill unlocker": -1, "kill serve": 1, "kill postgres": 1, "kill everything": 2}
