@@ -1,6 +1,6 @@
 """The profile's body, coils and ground station: what control planning needs."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import (
     Field,
@@ -14,14 +14,17 @@ from pydantic import (
 from decoder.profile.base import OptionalSection, Section
 
 _INERTIA = "spin_inertia_kg_m2"
+_MOST = 1e9  # in SI units: far past any spacecraft, and far short of where the dynamics overflow
+_Moment = Annotated[float, Field(ge=0, le=_MOST)]
 
 
 class Body(OptionalSection):
     absence = "this needs a [body] in the spacecraft's profile, with spin_rpm and spin_inertia_kg_m2"
 
     spin_rpm: PositiveFloat
-    spin_inertia_kg_m2: PositiveFloat
-    residual_a_m2: float = 0.0  # the body's own moment along the axis, with every coil off
+    spin_inertia_kg_m2: float = Field(gt=0, le=_MOST)
+    # The body's own moment along the axis, with every coil off.
+    residual_a_m2: float = Field(default=0.0, ge=-_MOST, le=_MOST)
     spin_decay_days: PositiveFloat | None = None  # the time constant; None predicts no decay
 
     @model_validator(mode="wrap")
@@ -37,10 +40,10 @@ class Body(OptionalSection):
 class Coils(Section):
     """A moment of 0 means that the spacecraft has no such coil."""
 
-    mac_a_m2: NonNegativeFloat = 0.0
-    kp_a_m2_per_level: NonNegativeFloat = 0.0
+    mac_a_m2: _Moment = 0.0
+    kp_a_m2_per_level: _Moment = 0.0
     kp_max_level: int = Field(default=127, ge=0, le=999)
-    msc_a_m2: NonNegativeFloat = 0.0
+    msc_a_m2: _Moment = 0.0
     timer_steps: PositiveInt = 64
 
 

@@ -31,6 +31,7 @@ SECOND = re.search(r"```toml\n(name = .*?)```", MANUAL, re.DOTALL)[1]
         ("equals = 255", "equal = 255", "when[0].equal (did you mean equals?)"),
         ("code = 3", "", "code is missing"),
         ("code = 3", "code = ", "not valid TOML"),
+        ("mac_a_m2 = 4.0", "mac_a_m2 = 4e250", "should be less than or equal to 1000000000"),
         ("code = 3", "code = 100", "code = 100 should be less than or equal to 99"),
         ("spin_rpm = 10.0", "spin_rpm = nan", "body.spin_rpm = nan"),
         ("radix = 10", "radix = 16", "should be 8 or 10"),
