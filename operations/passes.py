@@ -15,14 +15,17 @@ from decoder.profile.telemetry import TAPE
 from decoder.times import to_datetime
 from operations import orbits
 from solver.environment.frames import DAY_S
+from solver.orbits.orbit import Orbit
 from solver.orbits.passes import Pass, find_passes
 from store import tapes
 
 # A signal is heard below the mask, and a station may relay its data a little after the pass.
 RECEPTION_MARGIN_S = 300.0
 
+Count = tuple[float, int]  # a time, and the revolution then under way
 
-def rev_count(db: Connection, profile: Profile, time_s: float) -> tuple[float, int] | None:
+
+def rev_count(db: Connection, profile: Profile, time_s: float) -> Count | None:
     """A time near this one, and the number of the revolution then under way."""
     found = tapes.rev_count_near(db, profile.code, to_datetime(time_s))
     return found and (_rise_s(db, profile, found[0]), found[1])
@@ -42,14 +45,30 @@ def _rise_s(db: Connection, profile: Profile, received_s: float) -> float:
 
 
 def renumbered(db: Connection, profile: Profile, found: list[Pass]) -> list[Pass]:
-    """Each counted from the tape and with the orbit nearest to it. With no tape near, it keeps its number."""
-    rise_s, numbered = cache(partial(_rise_s, db, profile)), []
-    for one in found:
-        if nearest := tapes.rev_count_near(db, profile.code, to_datetime(one.rise_s)):
-            with suppress(InputError):
-                own = orbits.require(db, profile.code, one.rise_s, 0)
-                one = replace(
-                    one, rev=nearest[1] + own.node_count(one.rise_s) - own.node_count(rise_s(nearest[0]))
-                )
+    """Each counted from its nearest tape, with its day's orbit. With no tape near, it keeps its number."""
+    rise_s = cache(partial(_rise_s, db, profile))
+
+    @cache
+    def counting(day: float, count: Count) -> tuple[Orbit, int]:
+        orbit = orbits.require(db, profile.code, (day + 0.5) * DAY_S, 0)
+        return orbit, count[1] - orbit.node_count(rise_s(count[0]))
+
+    numbered = []
+    for one, count in zip(found, _counts(db, profile.code, found), strict=True):
+        with suppress(InputError):
+            if count:
+                orbit, shift = counting(one.rise_s // DAY_S, count)
+                one = replace(one, rev=orbit.node_count(one.rise_s) + shift)
         numbered.append(one)
     return numbered
+
+
+def _counts(db: Connection, code: int, found: list[Pass]) -> list[Count | None]:
+    """From the tape nearest to each. One that is nearest to two passes is nearest to all between them."""
+    if not found:
+        return []
+    first, last = (tapes.rev_count_near(db, code, to_datetime(found[end].rise_s)) for end in (0, -1))
+    if first == last:
+        return [first] * len(found)
+    half = len(found) // 2
+    return _counts(db, code, found[:half]) + _counts(db, code, found[half:])
