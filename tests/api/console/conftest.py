@@ -34,7 +34,8 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="package")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
+    # The shell draws pages as the others do, and spends nothing on windows and toolbars.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     if not (path := next(filter(None, map(shutil.which, names)), None)):
         missing_tool("Chromium is not on PATH")
     expect.set_options(timeout=PATIENCE_MS)
