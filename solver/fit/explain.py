@@ -29,6 +29,8 @@ SEARCHES = (
 _MOST_FAULTS = 3  # with more, almost any data could be explained
 _CLEARLY_BETTER = 5.0  # odds of 12 to 1, asked of a fault that leaves the fit still poor
 _CALM_ALLOWANCE = 12.0  # a fault that shows only on a calm day may not repay its chance at the usual wander
+# A wobble's errors are set on the high side, so it may cost this much more than a channel that has failed.
+_WOBBLE_ALLOWANCE = 40.0
 _ROUGH_TIMES = 20.0  # the cost that a slew may carry for its rough times, before they are refined
 _BEYOND_A_STORM = 3.0  # a severity that no storm on record would give
 _LEAK_TIMES = 240  # half a minute apart over an orbit
@@ -91,7 +93,9 @@ def _with_another_fault(arc: Arc, estimates: Sequence[Estimate], weighing: Weigh
                 trial += _fitted(arc, best, guess, starts)
         if trial := sorted(trial, key=cost):
             sound = is_sound(trial[0])
-            if (score := cost(trial[0]) + (0 if sound else _CLEARLY_BETTER)) < least:
+            wobbles = trial[0].problem.faults.wobble != faults.wobble and symptoms(best)[0].severity >= 1
+            handicap = -_WOBBLE_ALLOWANCE * wobbles if sound else _CLEARLY_BETTER
+            if (score := cost(trial[0]) + handicap) < least:
                 found, least = trial, score
                 if sound and not weigh(trial[0]).favoured:
                     break

@@ -33,6 +33,7 @@ AXIS_UNIT_RAD = np.radians(30.0)
 _NUTATION_BIAS = 0.1
 _PARTLY_SLOW = 0.4  # assumed: about half the rms of the swing
 _ONE_SIDED = 2.0  # some four bins share such an error, and must not seem to average it out
+_IN_STEP = 6.0  # some forty bins share such an error
 _UNSTEADY_SLEW = 0.3  # assumed: the share of a slew by which the axis may stray from a steady turn
 _MISTIMED_S = 600.0  # assumed: how far off a slew's times may be, if the sensors were blind to it at first
 
@@ -211,6 +212,9 @@ class Problem:
             if residuals.margin_rad is not None:
                 # A grazing scan sees only the swings toward the Earth, so its errors all have one sign.
                 wander += _ONE_SIDED * per_rad * np.clip(angle_rad - residuals.margin_rad, 0, angle_rad)
+            if wobble.nutation and series.channel.sensor.any_phase and not shown_deg:
+                # Read in step with the coning, it is off by the whole angle throughout.
+                wander += _IN_STEP * per_rad * angle_rad
             bins = bins.widened(np.maximum(wander, scatter * (series.channel.name in wobble.slow)))
         if slew:
             stray_rad = (

@@ -23,9 +23,9 @@ _FAVOURED = 0.8  # the chance of some fault, beyond which the likeliest is fitte
 # By its chance alone, a fault that is unlikely but present would leave the axis over three sigmas out. So it
 # counts for up to this many times its chance, but no more than it takes for three sigmas to cover it.
 _MOST_STRESS, _COVERED = 5.0, 1 / 6
-# A fault that the data cannot show must be covered up to its largest size, taken as two sigmas. That lapses
-# as the data make the fault less likely than this share of its usual chance.
-_LARGEST_SIGMAS, _DISCOUNTED = 2.0, 0.25
+# A fault that the data cannot show is covered in full, until they make it less likely than this share of its
+# usual chance.
+_DISCOUNTED = 0.25
 _PER_AXIS_UNIT = SLEW_SIGMA_DEG / np.degrees(AXIS_UNIT_RAD)
 
 
@@ -37,7 +37,8 @@ class Suspect:
     columns: Mapping[str, Floats]  # by channel, shape (normal points, versions, terms)
     cost: float  # of each version's chance
     effects_deg: Floats  # of its terms on the axis at the epoch and at the end, shape (versions, 4, terms)
-    sigma_deg: float = 0.0  # of each term, if the fault can turn the axis and leave no trace in the data
+    # How far it could turn the axis and leave no trace, from the variance that the data leave it.
+    hidden_deg: Callable[[Floats], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -106,13 +107,22 @@ def weigh(estimate: Estimate) -> Weighing:
 
 def _blind_deg2(suspect: Suspect, fitted: Outcomes, own_deg2: Floats, chance: float) -> Floats:
     """The mean square error at which three sigmas cover a fault that the data are blind to."""
-    if not suspect.sigma_deg:
+    if suspect.hidden_deg is None:
         return np.zeros(2)
-    # Data that halve its variance would show a large one, and its chance would then rise.
-    blindness = np.clip(2 * (fitted.variance_deg2[0] - own_deg2) / suspect.sigma_deg**2 - 1, 0, 1)
     standing = min(chance / np.exp(-suspect.cost / 2) / _DISCOUNTED, 1.0)
-    covered_deg2: Floats = blindness * standing * (_LARGEST_SIGMAS * suspect.sigma_deg / 3) ** 2
+    free_deg2 = np.maximum(fitted.variance_deg2[0] - own_deg2, 0)
+    covered_deg2: Floats = standing * (suspect.hidden_deg(free_deg2) / 3) ** 2
     return covered_deg2
+
+
+def _hidden_tilt_deg(free_deg2: Floats) -> Floats:
+    """Up to two sigmas of its prior. Data that halve its variance would show a large one, by its chance."""
+    return 2 * PLANE_SIGMA_DEG * np.sqrt(np.clip(2 * free_deg2 / PLANE_SIGMA_DEG**2 - 1, 0, 1))
+
+
+def _hidden_clock_deg(free_deg2: Floats) -> Floats:
+    """With no magnetometer only the Sun angle checks it, whose rounding can hide four sigmas of the rest."""
+    return 4 * np.sqrt(free_deg2)
 
 
 def likeliest(evidence: Evidence, suspect: Suspect, calm: bool = False) -> tuple[float, Faults]:
@@ -222,7 +232,9 @@ def _timed(evidence: Evidence) -> Iterator[Suspect]:
 
 
 def _widenings(evidence: Evidence, targets: Floats) -> Iterator[Suspect]:
-    problem = evidence.problem
+    problem, hidden = evidence.problem, {"orbit_plane": _hidden_tilt_deg}
+    if all(points.residuals.by_field is None for points in evidence.points.values()):
+        hidden["clock"] = _hidden_clock_deg
     for fault in get_args(Widening):
         terms, sigmas = problem.widening(fault)
         further = np.sqrt(np.maximum(sigmas**2 - problem.prior_sigmas[terms] ** 2, 0))
@@ -230,8 +242,9 @@ def _widenings(evidence: Evidence, targets: Floats) -> Iterator[Suspect]:
         if any(each.any() for each in columns.values()):
             widened = problem.faults.widening(fault)
             effects_deg = targets[None, :, terms] * further
-            sigma_deg = PLANE_SIGMA_DEG * (fault == "orbit_plane")
-            yield Suspect(lambda *_, same=widened: same, columns, cost_of(fault), effects_deg, sigma_deg)
+            yield Suspect(
+                lambda *_, same=widened: same, columns, cost_of(fault), effects_deg, hidden.get(fault)
+            )
 
 
 def _targets_deg(estimate: Estimate) -> Floats:

@@ -134,6 +134,17 @@ def test_sigma_covers_a_degree_of_tilt_only_where_the_data_are_blind_to_it():
     assert case.solve().sigma_deg < 0.05 and 1 / 3 <= case.without(*MAGNETOMETER).solve().sigma_deg < 0.4
 
 
+@pytest.mark.parametrize(
+    ("seed", "missing"),
+    [(33054, MAGNETOMETER), (33062, HORIZON + SUN), (33084, ())],
+    ids=["a clock on a round orbit", "a slow swing of the field", "a magnetometer in step with nutation"],
+)
+def test_faults_that_hide_from_a_sensor_are_neither_refused_nor_beyond_three_sigmas(seed, missing):
+    case = draw(seed)[1].without(*missing)
+    attitude = case.solve()
+    assert case.nearer_error_deg(attitude) < 3 * attitude.sigma_deg
+
+
 def test_the_epoch_keeps_well_clear_of_a_slew():
     kind, case = draw(22149)  # a slew near the middle, whose start these sensors hardly see
     attitude = case.without(*MAGNETOMETER).solve()
