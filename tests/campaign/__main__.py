@@ -37,6 +37,8 @@ def _report(campaign, activities, seconds):
     paper, modem, tnc = campaign.lines.values()
     print(f"\nseed {campaign.seed}, {seconds:.0f} s")
     print(f"paper: {paper.sent} bytes read, in {len(campaign.tapes)} tapes")
+    longest_s = max((seconds for _, seconds in paper.silences), default=0)
+    print(f"  frames withheld as in doubt: {campaign.withheld_frames}; longest silence: {longest_s:.0f} s")
     print(f"modem: {modem.sent} bytes read")
     read, sent = sum(call.read for call in tnc.calls), sum(len(call.sent) for call in tnc.calls)
     print(f"tnc: at least {read} bytes read, of {sent} sent over {len(tnc.calls)} connections")

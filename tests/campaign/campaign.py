@@ -51,7 +51,7 @@ class Campaign:
             "modem": PtyEnd(folder / "modem", traffic.ao10_blocks(), 1000),
             "tnc": TcpEnd(traffic.skcube_frame, 300),
         }
-        self.controllers = None
+        self.controllers = self.withheld_frames = None
         self.event_ids = set()
         self._folder, self._random, self._stop = folder, random.Random(seed), threading.Event()
         self._family, self._station = Family(), Station((disk_folder or folder) / "station")
@@ -241,7 +241,9 @@ class Campaign:
         return verdict.solved(self._api, self.tapes)
 
     def _tapes(self):
-        return verdict.tapes(self._api, self.tapes)
+        kept = sum(one["frame_count"] for one in self._api.items("/spacecraft/3/revolutions"))
+        self.withheld_frames = sum(len(tape.frames) for tape in self.tapes) - kept
+        return verdict.tapes(self._api, self.tapes, self.lines["paper"].silences)
 
     def _events(self):
         if "kill relay" in self.kinds:

@@ -35,6 +35,7 @@ class PtyEnd:
     def __init__(self, link, messages, bytes_per_s):
         self.url, self.stream, self.sent, self.heard = str(link), bytearray(), 0, bytearray()
         self.heard_at_s = self._read_at_s = 0.0
+        self.silences = []  # each time that nothing was read for a while: at which byte, and how long
         self.ending = False
         self._link, self._messages, self._burst = link, messages, int(bytes_per_s * TICK_S)
         self._read = self._message_start = 0
@@ -80,6 +81,8 @@ class PtyEnd:
                 self._listen()
                 unread = _queued(self._near, termios.FIONREAD)
                 if self.sent - unread > self._read:
+                    if self._read and (silence_s := time.monotonic() - self._read_at_s) > LATELY_S:
+                        self.silences.append((self._read, silence_s))
                     self._read, self._read_at_s = self.sent - unread, time.monotonic()
                 room = max(_MOST_UNREAD_BYTES - unread, 0)
                 part = self.stream[self.sent : self.sent + (room if self.ending else min(room, self._burst))]

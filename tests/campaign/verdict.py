@@ -6,6 +6,10 @@ from tests.campaign.controllers import STX
 
 # The reference tapes' limit. A tape with frames missing or mistimed would also fail other checks.
 MOST_ERROR_DEG = 0.3
+# A tape's frame counter comes round in 47 s at the campaign's speed. After a silence of about that length,
+# the station cannot know that nothing went by. It must say so, and withhold the frame that the silence split.
+DOUBTFUL_SILENCE_S = 25.0
+_DOUBTS = ("the place of this block on the tape is in doubt", "the times of the frames from here on may be")
 
 
 def _agreeing(one, other):
@@ -62,22 +66,33 @@ def solved(api, sent):
         state, attitude = revolutions.get(tape.rev, {}).get("state", "missing"), attitudes.get(tape.rev)
         if state != "solved" or attitude is None:
             yield f"rev {tape.rev} is {state}"
-        elif attitude["provisional"] or attitude["inputs"]["frame_count"] != len(tape.frames):
+        elif (
+            attitude["provisional"]
+            or attitude["inputs"]["frame_count"] != revolutions[tape.rev]["frame_count"]
+        ):
             yield f"rev {tape.rev} has no final attitude from all its frames"
         elif (error_deg := tape.error_deg(attitude)) >= MOST_ERROR_DEG:
             yield f"rev {tape.rev} is {error_deg:.2f} degrees from the truth"
 
 
-def tapes(api, sent):
+def tapes(api, sent, silences):
+    """`silences` are those that the far end measured."""
     stored = [one for one in api.items("/tapes") if one["spacecraft"] == 3]
     if sorted(one["rev"] for one in stored) != [tape.rev for tape in sent]:
         yield f"{len(sent)} tapes were sent, but those stored are of revs {[one['rev'] for one in stored]}"
         return
+    end = 0
     for tape, one in zip(sent, sorted(stored, key=lambda one: one["rev"]), strict=True):
-        if (one["complete"], one["frame_count"], one["fault_count"]) != (True, len(tape.frames), 0):
-            yield f"the tape of rev {tape.rev} is not whole and sound: {one}"
+        start, end = end, end + len(tape.data)
+        doubts = sum(start <= at < end and seconds >= DOUBTFUL_SILENCE_S for at, seconds in silences)
+        faults = [fault["reason"] for fault in api.items(f"/tapes/{one['id']}/faults")]
+        excused = [reason for reason in faults if doubts and reason.startswith(_DOUBTS)]
+        withheld = min(excused.count(_DOUBTS[0]), doubts)
+        if not one["complete"] or faults != excused or one["frame_count"] != len(tape.frames) - withheld:
+            yield f"rev {tape.rev} has {one['frame_count']} frames of {len(tape.frames)}, and faults {faults}"
         # The blank tape between two of them may go to either.
         if api.ok(f"/tapes/{one['id']}/raw").strip(b"\0") != tape.data.strip(b"\0"):
             yield f"the tape of rev {tape.rev} has other bytes than were sent"
-    if api.frames() != [frame for tape in sent for frame in tape.frames]:
-        yield "the frames served are not those that were punched"
+    served, punched = api.frames(), (frame for tape in sent for frame in tape.frames)
+    if len(served) != sum(one["frame_count"] for one in stored) or not all(one in punched for one in served):
+        yield "the frames served are not those that were punched, in their order"
