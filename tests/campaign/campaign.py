@@ -22,7 +22,7 @@ from tests.support import find_program
 
 ACTIVITIES = ("tape", "other format", "uplink")
 _VOLLEY = (6, 10)  # how many faults; they overlap, since a restart takes far longer than a fault
-_LAST_VOLLEY = 12
+_FULL_VOLLEY = 12
 _BETWEEN_S = 0.15
 # Of volleys. A text that is whole but not yet recorded as sent is the likeliest to be doubled.
 _AT_END_SHARE = 0.25
@@ -154,10 +154,9 @@ class Campaign:
 
     def _volley(self, waiting, say):
         """It begins at some point in an uplink, so the whole station has recovered from the one before."""
-        # The last few are not left for a volley of their own.
-        volley = _take(
-            waiting, self._random.randint(*_VOLLEY) if len(waiting) > _LAST_VOLLEY else _LAST_VOLLEY
-        )
+        # A short run has few volleys, and the last few faults of any run are not left for one of their own.
+        full = self.count <= 2 * _FULL_VOLLEY or len(waiting) <= _FULL_VOLLEY
+        volley = _take(waiting, _FULL_VOLLEY if full else self._random.randint(*_VOLLEY))
         share = min(self._random.random() / (1 - _AT_END_SHARE), 1)
 
         def ready():
