@@ -65,3 +65,8 @@ def cables(tmp_path):
 @pytest.fixture
 def cable(cables):
     return cables()
+
+
+def pytest_collection_modifyitems(items):
+    """Whole stations first, so that the short tests are left to even out the workers at the end."""
+    items.sort(key=lambda item: "stations" not in item.fixturenames)

@@ -367,6 +367,7 @@ def test_schemathesis_finds_no_departure_from_the_document(disposable, tmp_path)
     # A body can fit the schema and still be no tape or no orbit.
     command += ["--checks", "all", "--exclude-checks", "positive_data_acceptance"]
     command += ["--phases", "examples,coverage,fuzzing", "--max-examples", "10", "--request-timeout", "60"]
+    command += ["--max-response-time", "60"]  # only a hang fails here: the benchmarks measure speed
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-12000:]
     assert "Traceback" not in disposable.process.log

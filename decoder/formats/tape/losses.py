@@ -7,6 +7,8 @@ from typing import NamedTuple
 from decoder.formats.tape.blocks import ETB, NOT_DIGITS, STX, Damage
 from decoder.formats.tape.layout import Layout
 
+_LONGEST_TIMED_BLOCKS = 600  # over two cycles of a full counter, and eleven minutes at 200 baud
+
 
 class Loss(NamedTuple):
     """`blocks` were seen damaged, a count that is `certain` unless noise may have overwritten others.
@@ -54,11 +56,9 @@ class Loss(NamedTuple):
         spare = self.unseen + max(self.blocks, self.room) - gap
         # A silence is timed to within a block or two, and the line's rate is known to about 2 in 100.
         slack = min(3 + cycle // 50, cycle // 4)
-        return (
-            bool(self.unseen)
-            and spare >= cycle - slack
-            and (short_cycle or (spare + slack) % cycle <= 2 * slack)
-        )
+        # In a long silence the rate's error blurs which lengths are whole cycles. A stopped tape is likelier.
+        whole_cycles = spare < _LONGEST_TIMED_BLOCKS and (spare + slack) % cycle <= 2 * slack
+        return bool(self.unseen) and spare >= cycle - slack and (short_cycle or whole_cycles)
 
     def accounts_for(self, gap: int) -> bool:
         """Whether the damaged blocks, or else the length of the noise or silence, show this gap's size."""

@@ -126,6 +126,19 @@ class StoredByCounter(Stored):
         self._recent = b""
         self._recent_bytes = max(min(self._slots.cycle // 8, _BLOCKS_REMEMBERED), 1) * layout.block_words
 
+    def add(self, item: Item | Interruption) -> None:
+        # A counter that came before a silence says nothing of it, so the next one must answer for it too.
+        slot, unseen_chars = self._alignment.likeliest_next_slot, self._damage.unseen_chars
+        unanswered = (
+            self._spliced
+            and isinstance(item, DataBlock)
+            and self._slots.is_counted(slot)
+            and item.count == self._slots.count_at(slot)
+        )
+        super().add(item)
+        if unanswered:
+            self._damage.unseen_chars = unseen_chars
+
     def _interrupt(self, silence: Interruption) -> None:
         self._damage.unseen_chars += silence.max_lost_chars
         # The start of one block and the end of a later one can make a block that looks sound.

@@ -101,7 +101,8 @@ def upload_an_orbit(operator, api):
 
 def watch_the_pass(operator, open_second_tab, api, cable):
     data = tape("rough-wheel")
-    cable.write(data[:10_000])
+    # Between blocks: one that a long silence has cut in two may be withheld.
+    cable.write(data[: (begun := data.index(b"\x02", 10_000))])
     expect(operator.panel("Tape")).to_contain_text("arriving")
     expect(operator.panel("Attitude")).to_contain_text("provisional")
     operator.expect_points("Sigma (deg)")
@@ -109,7 +110,7 @@ def watch_the_pass(operator, open_second_tab, api, cable):
     # One who comes in mid-tape sees the same as one who watched from the start.
     approver = open_second_tab()
     expect(approver.panel("Attitude")).to_contain_text("provisional")
-    for start, end in pairwise([10_000, *range(len(data) - 1500, len(data) + 1, 300)]):
+    for start, end in pairwise([begun, *range(len(data) - 1500, len(data) + 1, 300)]):
         cable.write(data[start:end])
         api.await_spooled(end)
     final = api.attitude(1176)

@@ -180,6 +180,21 @@ def test_a_silence_shows_a_loss_that_the_counter_hides(mode, skip, frames, into)
         assert {words for _, words in result.frames} <= {words for _, words in tape.frames}
 
 
+@pytest.mark.parametrize("frames", [259, 400])
+@pytest.mark.parametrize("into", range(22))
+def test_a_silence_that_splices_a_block_after_its_counter_mistimes_nothing(frames, into):
+    tape = sample(3, frames + 40)
+    result = paused(tape, 12 * 22 + into, frames * 22, frames * 22)
+    assert result.frames == tape.frames[:12] and "cannot be timed" in result.reasons
+
+
+@pytest.mark.parametrize("cycles", [3, 40])
+def test_a_tape_that_stops_for_long_in_mid_block_loses_nothing(cycles):
+    tape = sample(3)
+    result = paused(tape, 12 * 22 + 9, 0, cycles * 256 * 22)
+    assert (result.frames, result.faults) == (tape.frames, [])
+
+
 def test_a_pause_that_hides_nothing_is_not_marked():
     tape = sample(3, skip=16)
     result = paused(tape, 22 * 12, 0, 200)
