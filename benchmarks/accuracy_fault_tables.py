@@ -9,8 +9,8 @@ from benchmarks.accuracy_cases import DATA, Case, hard_case
 from benchmarks.accuracy_faults import KINDS, SENSOR_SETS, draw
 from solver.determine import NoSolution
 
-# 200 with a fault, and 20 with none. Tests use other seeds.
-SEEDS = range(11_000, 11_220)
+# 200 with a fault, and 20 with none. Nothing was tuned on these seeds: develop and test with others.
+SEEDS = range(44_000, 44_220)
 _OF_THE_FIELD = ("misalignment", "coil_leak", "storm", "reversed_sign")
 
 

@@ -20,6 +20,7 @@ from tests.servers import Server
 from tests.sql import run
 
 DATA, OTHER = tape("clean-stored"), tape("clean-realtime")
+CUT = DATA.index(b"\x02", 15_000)  # between blocks: one that a silence has cut in two may be withheld
 
 
 def losses(api):
@@ -42,14 +43,14 @@ def test_a_standby_that_lagged_takes_over_and_then_a_snapshot_is_put_back(statio
         first, second, *_ = api.ok("/spacecraft/3/plans", {"goal": "acquire", **LONG_TURN})["commands"]
         api.ok("/commanding/hold", {})
         station.approver.ok(f"/commands/{first['id']}/approve", {})
-        line.write(DATA[:15007])
-        api.await_spooled(9000 + 15007)
+        line.write(DATA[:CUT])
+        api.await_spooled(9000 + CUT)
 
         # The standby gets nothing after this: not the send, nor the tape's end, nor the old spool's.
         standby.follow(primary)
         station.approver.ok("/commanding/release", {})
         api.await_state(first, "sent")
-        line.write(DATA[15007:])
+        line.write(DATA[CUT:])
         with closing(Spool(station.data_dir / "spool/old")) as spool:
             spool.append(OTHER[9000:])
         station.process.child("ingest").kill()
@@ -67,7 +68,7 @@ def test_a_standby_that_lagged_takes_over_and_then_a_snapshot_is_put_back(statio
 
         assert_whole()
         told = eventually(lambda: len(found := losses(api)) == 4 and found)
-        assert f"lost {len(DATA) - 15007} bytes" in told["line down"] and "line old" in told
+        assert f"lost {len(DATA) - CUT} bytes" in told["line down"] and "line old" in told
         assert "failed over" in told["database"] and "went out" in told[f"command {first['id']}"]
         assert api.ok(f"/commands/{first['id']}")["state"] == "uncertain"
         since = api.items("/events/log", cursor=last_event, kind="alarm")
