@@ -28,7 +28,7 @@ def _fill(store: Store, files: list[Path]) -> int:
     with store.begin() as db:
         # Each revolution gets a copy of the one real solution: their tapes fit no orbit.
         run(db, "DELETE FROM procrastinate_jobs")
-        run(db, "UPDATE revolutions SET state = 'solved', solved_version = version")
+        run(db, "UPDATE revolutions SET state = 'solved', solved_version = version, joint_due_at = NULL")
         run(
             db,
             """INSERT INTO attitudes (revolution_id, spacecraft, rev, epoch, provisional, solution, inputs)

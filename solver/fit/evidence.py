@@ -68,6 +68,7 @@ class Step:
     covariance: Floats
     cost: float  # -2 log marginal likelihood
     levels: Levels
+    misfit: float = 0.0  # the least chi-square, for each normal point
 
     @property
     def faults(self) -> int:
@@ -93,6 +94,7 @@ class Evidence:
         self._last: tuple[Step, bool] | None = None  # the weighing of faults asks for it again
         self.points, rows = problem.linearise(axis, unknowns)
         self.channels = {name: ChannelErrors(self.points[name], rows[name], trusting) for name in rows}
+        self._point_count = sum(map(len, rows.values()))
         index = np.arange(len(unknowns))
         motion, orbit = index[problem.motion_terms], index[problem.orbit_terms]
         # The sources that are priors: their unknowns, and the cost of each level.
@@ -115,7 +117,8 @@ class Evidence:
             normal, cost = self._system(chosen, calm)
             covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
             change = covariance @ normal[:-1, -1]
-            self._last = Step(change, covariance, cost + float(_cost(normal)), chosen), calm
+            misfit = float(normal[-1, -1] - change @ normal[:-1, -1]) / max(self._point_count, 1)
+            self._last = Step(change, covariance, cost + float(_cost(normal)), chosen, misfit), calm
         return self._last[0]
 
     def likelihood(self, levels: Mapping[str, int], calm: bool = False) -> tuple[Floats, float, Floats]:

@@ -18,6 +18,7 @@ _LONGEST_STEP_DEG = 12.0  # the linearisation is 2 % out at this angle
 _CONVERGED_SIGMAS = 1.5  # a last step within its own uncertainty, or nearly
 _NEGLIGIBLE_SIGMAS = 0.2  # a step that would change the error by 2 %
 _NEAR_SIGMAS = 3.0  # a step so short that the linear model holds over it
+_ORDINARY_MISFIT = 1.0  # what errors of just the expected size leave
 _COINCIDENCE = 10.0  # the further cost of each separate fault that an explanation needs: odds of 1 in 150
 _DISTRUSTED_LEVEL, _BROKEN_LEVEL = 4, 6  # indices into LEVELS: 5 and 14 times the expected size
 _TRUSTING_STEPS = 3  # until a slew is roughly fitted, the readings on one side of it look like outliers
@@ -58,16 +59,18 @@ class Estimate:
         """How each unknown turns the axis at the last reading, shape (2, unknowns)."""
         problem = self.problem
         at_end = Sampler(problem.motion.grid, np.array(problem.span_s[1:]))
-        (turns,) = at_end(problem.path(self.axis, self.unknowns)[1])
+        (turns,) = at_end(self._path[1])
         across = np.zeros((2, len(self.unknowns)))
         # The epoch's own two turns, carried to the end, are square to the axis there.
         across[:, : turns.shape[1]] = np.degrees(normalised(turns[:, :2].T) @ turns)
         return across
 
     def axes(self, time_s: Floats) -> Floats:
-        motion = self.problem.motion
-        path = motion.rotations(self.unknowns[self.problem.motion_terms], self.axis) @ self.axis
-        return normalised(Sampler(motion.grid, time_s)(path))
+        return normalised(Sampler(self.problem.motion.grid, time_s)(self._path[0]))
+
+    @cached_property
+    def _path(self) -> tuple[Floats, Floats]:
+        return self.problem.path(self.axis, self.unknowns)
 
     def level(self, source: str) -> float:
         return float(LEVELS[self.step.levels[source]])
@@ -122,8 +125,9 @@ def _iterate(
     for count in range(-trusting_steps, _MOST_ITERATIONS):
         evidence = Evidence(problem, axis, unknowns, trusting=count < 0)
         step = evidence.step(levels)
-        # Choosing the levels is slow. While none is raised, it can wait for the last steps.
-        if tuned := count >= 0 and (retune or _sigmas(step) < _NEAR_SIGMAS):
+        # Choosing the levels is slow. While none is raised, or looks needed, it can wait for the last steps.
+        wanted = retune and (count > 0 or any(levels.values()) or step.misfit > _ORDINARY_MISFIT)
+        if tuned := count >= 0 and (wanted or _sigmas(step) < _NEAR_SIGMAS):
             step = evidence.tuned(levels)
         move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)
         sigmas = _sigmas(step)

@@ -70,7 +70,8 @@ def weigh(estimate: Estimate) -> Weighing:
     conditions = [(own.levels, False), *[(plain, False)] * (own.levels != plain)]
     if any(ATTITUDE_CHANNELS[name].calm_wander < 1 for name in evidence.channels):
         conditions.append((plain, True))
-    parts = [outcomes(evidence, suspects, targets, *condition) for condition in conditions]
+    modes = _in_modes(evidence, suspects)
+    parts = [outcomes(evidence, suspects, modes, targets, *condition) for condition in conditions]
     sound, *faulty = (_joined(each) for each in zip(*parts, strict=True))
 
     least = min(each.cost.min() for each in (sound, *faulty))
@@ -127,22 +128,34 @@ def _hidden_clock_deg(free_deg2: Floats) -> Floats:
 
 def likeliest(evidence: Evidence, suspect: Suspect, calm: bool = False) -> tuple[float, Faults]:
     """The cost of its best version with every level at its least, and that version."""
-    _, found = outcomes(evidence, [suspect], np.zeros((4, len(evidence.problem.start))), {}, calm)
+    targets = np.zeros((4, len(evidence.problem.start)))
+    _, found = outcomes(evidence, [suspect], _in_modes(evidence, [suspect]), targets, {}, calm)
     best = int(found.cost.argmin())
     return float(found.cost[best]), suspect.version(best, found.terms[best])
 
 
+def _in_modes(evidence: Evidence, suspects: Sequence[Suspect]) -> Floats:
+    """Every suspect's columns side by side, with a row for each mode of each channel's errors."""
+    rows = []
+    for name, channel in evidence.channels.items():
+        columns = [each.columns[name].reshape(len(channel.rows), -1) for each in suspects]
+        rows.append(channel.to_modes @ np.hstack([np.zeros((len(channel.rows), 0)), *columns]))
+    return np.vstack(rows)
+
+
 def outcomes(
-    evidence: Evidence, suspects: Sequence[Suspect], targets: Floats, levels: Levels, calm: bool = False
+    evidence: Evidence,
+    suspects: Sequence[Suspect],
+    modes: Floats,
+    targets: Floats,
+    levels: Levels,
+    calm: bool,
 ) -> list[Outcomes]:
     """With no fault, and then with each suspect. The other unknowns are eliminated by a Schur complement."""
-    step, rows, extra = evidence.step(levels, calm), [], []
-    for name, channel in evidence.channels.items():
-        sigma = np.sqrt(channel.variances(wander_factor(name, levels, calm)))[:, None]
-        columns = [each.columns[name].reshape(len(sigma), -1) for each in suspects]
-        rows.append(channel.rows / sigma)
-        extra.append(channel.to_modes @ np.hstack([np.zeros((len(sigma), 0)), *columns]) / sigma)
-    whole, columns_of_all = np.vstack(rows), np.vstack(extra)
+    step, channels = evidence.step(levels, calm), evidence.channels
+    variances = [channel.variances(wander_factor(name, levels, calm)) for name, channel in channels.items()]
+    weights = np.concatenate(variances)[:, None] ** -0.5
+    whole, columns_of_all = weights * np.vstack([each.rows for each in channels.values()]), weights * modes
     jacobian = whole[:, :-1]
     absorbed = step.covariance @ (jacobian.T @ columns_of_all)
     unexplained, dragged = columns_of_all - jacobian @ absorbed, targets @ absorbed
