@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests.support import ROOT
+
 COMMIT = "2ff85ca"
-ROOT = Path(__file__).resolve().parent.parent
 
 
 @contextmanager

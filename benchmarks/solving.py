@@ -20,6 +20,7 @@ from solver.dynamics import CoilState, SpinState
 from solver.environment.frames import direction_deg
 from solver.orbits.orbit import Orbit
 from solver.simulation import simulate_tape
+from tests.support import ROOT
 
 FRAMES, _ROUNDS = 1800, 9
 
@@ -37,11 +38,11 @@ def solve_ms(measurements: Measurements, orbit: Orbit, repeats: int = 5) -> floa
 def beside_the_release() -> tuple[str, str, str]:
     """The two sources take turns at each tape, so that both meet the same load."""
     names = [name for name in reference_names() if len(reference_case(name).measurements) == FRAMES]
-    timer = released.ROOT / "benchmarks/solve_timer.py"
+    timer = ROOT / "benchmarks/solve_timer.py"
     with (
         released.source() as root,
         released.answering(root, timer) as old,
-        released.answering(released.ROOT, timer) as new,
+        released.answering(ROOT, timer) as new,
     ):
         rounds_s = [[[float(old(name)), float(new(name))] for name in names] for _ in range(1 + _ROUNDS)]
     old_ms, new_ms = 1000 * np.median(rounds_s[1:], axis=0).T

@@ -11,7 +11,7 @@ from solver.fit.faults import Faults, Leak, Slew, Widening, Wobble
 from solver.fit.grid import STEP_S
 from solver.fit.refine import Estimate
 from solver.fit.storm import QUIET_NT
-from solver.records.attitudes import Finding, FindingKind
+from solver.records.attitudes import Finding, FindingKind, time_zone_s
 from solver.sensors.registry import ATTITUDE_CHANNELS, PHRASES
 
 # These are faults of the inputs, which someone should correct. The others are facts of the flight.
@@ -49,8 +49,8 @@ def zero_readings(measurements: Measurements) -> Iterator[Finding]:
 
 def corrections(found: Sequence[Finding]) -> Faults:
     """What was done to the measurements before they were fitted."""
-    clock_s = sum(each.size or 0.0 for each in found if each.kind == "time_zone")
-    return Faults(clock_s, tuple(each.channels[0] for each in found if each.kind == "reversed_sign"))
+    reversed_channels = tuple(each.channels[0] for each in found if each.kind == "reversed_sign")
+    return Faults(time_zone_s(found), reversed_channels)
 
 
 def _time_zone(clock_s: float) -> Finding:

@@ -121,12 +121,12 @@ def _square_error(truth: Step, adopted: Step) -> float:
 def _iterate(
     problem: Problem, axis: Floats, unknowns: Floats, levels: Levels, trusting_steps: int = 0
 ) -> Iterator[Estimate]:
-    damping, last_move, retune = 1.0, np.zeros(3), True
+    damping, last_move, retune = 1.0, np.zeros(3), any(levels.values())
     for count in range(-trusting_steps, _MOST_ITERATIONS):
         evidence = Evidence(problem, axis, unknowns, trusting=count < 0)
         step = evidence.step(levels)
         # Choosing the levels is slow. While none is raised, or looks needed, it can wait for the last steps.
-        wanted = retune and (count > 0 or any(levels.values()) or step.misfit > _ORDINARY_MISFIT)
+        wanted = retune or (count == 0 and step.misfit > _ORDINARY_MISFIT)
         if tuned := count >= 0 and (wanted or _sigmas(step) < _NEAR_SIGMAS):
             step = evidence.tuned(levels)
         move = cross(step.change[:2] @ tangent_basis(axis) * AXIS_UNIT_RAD, axis)

@@ -1,5 +1,6 @@
 """An attitude, at three levels of detail."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import Field
@@ -85,6 +86,11 @@ class Finding(Record):
     channels: list[str] = Field(default=[], description="Those at fault, if it is a sensor's fault.")
     start: Time | None = None
     end: Time | None = None
+
+
+def time_zone_s(findings: Iterable[Finding]) -> float:
+    """By how much the time stamps were found to be ahead of UTC, and were corrected."""
+    return sum(each.size or 0.0 for each in findings if each.kind == "time_zone")
 
 
 class Unsettled(Direction):
@@ -184,4 +190,4 @@ class Solution(Summary):
     @property
     def stamps_ahead_s(self) -> float:
         """How far its data's time stamps are ahead of its own times, which are UTC."""
-        return sum(each.size or 0.0 for each in self.findings if each.kind == "time_zone")
+        return time_zone_s(self.findings)

@@ -14,6 +14,22 @@ import { badge, empty, table } from "../lib/widgets.js";
 const MOST_ROWS = 300;
 
 /**
+ * Old data, a tape that is withdrawn and a gap in the stream send no values, so they must be fetched.
+ * @param {Craft} craft
+ * @param {() => void} fetchAgain
+ * @param {AbortSignal} signal
+ */
+export function onUnannouncedValues(craft, fetchAgain, signal) {
+  station.on(
+    "tape",
+    (/** @type {Heard<{arriving: boolean}>} */ { spacecraft, data }) =>
+      spacecraft === craft.code && !data.arriving && fetchAgain(),
+    signal,
+  );
+  station.on("resumed", fetchAgain, signal);
+}
+
+/**
  * @param {Craft} craft
  * @param {(parameters: Parameter[]) => void} onChange
  * @param {AbortSignal} signal
@@ -41,14 +57,7 @@ export function followParameters(craft, onChange, signal) {
     },
     signal,
   );
-  // Old data, and a tape that is withdrawn, send no values.
-  station.on(
-    "tape",
-    (/** @type {Heard<{arriving: boolean}>} */ { spacecraft, data }) =>
-      spacecraft === craft.code && !data.arriving && load(),
-    signal,
-  );
-  station.on("resumed", load, signal);
+  onUnannouncedValues(craft, load, signal);
   load();
 }
 

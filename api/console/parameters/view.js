@@ -7,7 +7,7 @@ import { refresher } from "../lib/refresh.js";
 import { station } from "../lib/station.js";
 import { badge, button, downloadButton, empty, notify, panel, scroller, select } from "../lib/widgets.js";
 import { currentRoute, remember } from "../shell/routes.js";
-import { followParameters, latestTable } from "./latest.js";
+import { followParameters, latestTable, onUnannouncedValues } from "./latest.js";
 import { parameterPlot, spanQuery } from "./plot.js";
 
 /** @import { Parameter } from "api" */
@@ -195,13 +195,7 @@ export function parametersView(craft, signal) {
     },
     signal,
   );
-  station.on(
-    "tape",
-    (/** @type {Heard<{arriving: boolean}>} */ { spacecraft, data }) =>
-      spacecraft === craft.code && !data.arriving && showPlotsSoon(),
-    signal,
-  );
-  station.on("resumed", showPlotsSoon, signal);
+  onUnannouncedValues(craft, showPlotsSoon, signal);
   timeline.addEventListener("change", showPlots);
 
   const times = h("form.buttons", { onsubmit }, from, to, h("button", "Show"));
