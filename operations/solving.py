@@ -59,12 +59,30 @@ class Outcome:
     only_recorded: bool = False
 
 
+@dataclass(frozen=True)
+class Task:
+    """All that a solve reads, but for the neighbours that few need."""
+
+    revolution: RevolutionRow
+    orbit: orbits.Orbit
+    inputs: Inputs
+    measurements: Measurements
+    profile: Profile
+    provisional: bool
+    time_s: float
+
+
 @cache
 def software_version() -> str:
     return version("taiyo-station")
 
 
 def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Outcome:
+    return solve(db, prepare(db, revolution, guidance))
+
+
+def prepare(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Task | Outcome:
+    """The outcome, if it is plain without solving."""
     profile, toml = spacecraft.source_of(db, revolution.spacecraft)
     # Tapes before frames: a tape seen to have ended has all its frames in the store.
     its_tapes = tapes.of_revolution(db, revolution.id)
@@ -76,28 +94,35 @@ def attempt(db: Connection, revolution: RevolutionRow, guidance: Guidance) -> Ou
     time_s = middle_s(measurements) if len(measurements) else revolution.first_time.timestamp()
     if (orbit := orbits.nearest(db, profile.code, time_s)) is None:
         return Outcome(revolution, None, missing(profile.code))
-    neighbours: list[Neighbour] = []
+    inputs = inputs_of(measurements, orbit, toml, guidance)
+    return Task(revolution, orbit, inputs, measurements, profile, provisional, time_s)
+
+
+def solve(db: Connection, task: Task | Outcome) -> Outcome:
+    if isinstance(task, Outcome):
+        return task
+    revolution, guidance, neighbours = task.revolution, task.inputs.guidance, list[Neighbour]()
 
     def when_needed() -> Iterator[Neighbour]:
-        neighbours.extend(neighbours_near(db, revolution, time_s))
+        neighbours.extend(neighbours_near(db, revolution, task.time_s))
         yield from neighbours
 
     attitude = solve_arc(
         revolution.rev,
-        measurements,
-        orbit.elements(),
-        profile,
+        task.measurements,
+        task.orbit.elements(),
+        task.profile,
         method=guidance.method,
         guidance=for_solver(guidance),
         neighbours=when_needed(),
-        provisional=provisional,
+        provisional=task.provisional,
     )
     if isinstance(attitude, InputError):
-        return Outcome(revolution, orbit, str(attitude))
-    inputs = inputs_of(measurements, orbit, toml, guidance)
-    return Outcome(
-        revolution, orbit, Solved(attitude.record(), inputs, measurements, profile, provisional, neighbours)
+        return Outcome(revolution, task.orbit, str(attitude))
+    solved = Solved(
+        attitude.record(), task.inputs, task.measurements, task.profile, task.provisional, neighbours
     )
+    return Outcome(revolution, task.orbit, solved)
 
 
 def inputs_of(measurements: Measurements, orbit: orbits.Orbit, toml: str, guidance: Guidance) -> Inputs:
@@ -236,7 +261,7 @@ def record_failure(db: Connection, revolution_id: int, reason: str) -> None:
     state = "pending" if failures < MAX_FAILURES else "failed"
     revolutions.update(db, revolution_id, failures=failures, reason=reason, state=state)
     if state == "pending":
-        jobs.retry(db, revolution_id, delay_s=failures - 1)
+        jobs.retry(db, [revolution_id], delay_s=failures - 1)
     else:
         message = f"solving rev {revolution.rev} failed {failures} times: {reason}"
         alarms.update(db, "job", f"revolution {revolution_id}", message, revolution.spacecraft)

@@ -4,8 +4,10 @@ import asyncio
 import logging
 import threading
 import time
+from collections.abc import Sequence
 
 import procrastinate
+from sqlalchemy import Connection
 
 from ingest.rederive import rederive
 from operations import solving
@@ -21,34 +23,53 @@ log = logging.getLogger(__name__)
 
 _POLL_S = 0.2  # the longest that a job waits if its notification is missed
 _COMPLAIN_EVERY_S = 60.0  # so that a long outage does not fill the log
+# Of a backlog: the revolutions that share a job and a commit, and the time after which the rest are put back.
+_BATCH, _BATCH_S = 10, 0.8
 
 
-def solve_revolution(store: Store, revolution_id: int) -> None:
+def solve_revolution(store: Store, revolution_id: int, job_id: int | None = None) -> None:
+    """If its job is part of a backlog, the next few revolutions of that are solved with it."""
+    ids = [revolution_id]
     try:
-        _solve(store, revolution_id)
+        with store.read() as source:
+            if job_id is not None:
+                ids += jobs.take_over(source, job_id, revolution_id, _BATCH - 1)
+            _solve(store, source, ids)
     except UNAVAILABLE as error:
-        # The revolution stays pending, so housekeeping gives it a new job.
-        log.warning("revolution %d waits for the store: %s", revolution_id, cause(error))
+        # They stay pending, so housekeeping gives them new jobs.
+        log.warning("revolution %s waits for the store: %s", _listed(ids), cause(error))
     except Exception as error:
-        log.exception("solving revolution %d failed", revolution_id)
+        log.exception("solving revolution %s failed", _listed(ids))
         with store.begin() as db:
-            solving.record_failure(db, revolution_id, f"{type(error).__name__}: {cause(error)}")
+            for each in ids:
+                solving.record_failure(db, each, f"{type(error).__name__}: {cause(error)}")
 
 
-def _solve(store: Store, revolution_id: int) -> None:
-    with store.read() as source:
-        revolution = revolutions.find(source, revolution_id)
-        if revolution is None or revolution.state != "pending":
-            return
-        stale = tapes.of_revolution(source, revolution_id, stale=True)
-        outcome = None if stale else solving.attempt(source, revolution, revolution.guidance)
-        with store.begin() as db:
-            # After a failover, the ids and versions that were read may mean something else.
-            ping(source)
-            lock(db, Lock.ARCHIVE)
-            if outcome:
-                solving.commit(db, outcome)
-            elif stale := tapes.of_revolution(db, revolution_id, stale=True):
+def _listed(ids: Sequence[int]) -> str:
+    return ", ".join(map(str, ids))
+
+
+def _solve(store: Store, source: Connection, ids: Sequence[int]) -> None:
+    """Read all, solve all, commit all: a stage is quicker while its code is in the processor's cache."""
+    pending = revolutions.pending(source, ids)
+    stale_ids = tapes.stale_revolutions(source, ids)
+    tasks = [solving.prepare(source, one, one.guidance) for one in pending if one.id not in stale_ids]
+    outcomes, deadline_s = list[solving.Outcome](), time.monotonic() + _BATCH_S
+    for task in tasks:
+        if outcomes and (time.monotonic() > deadline_s or jobs.live_waits(source)):
+            break
+        outcomes.append(solving.solve(source, task))
+    if not pending:
+        return
+    with store.begin() as db:
+        # After a failover, the ids and versions that were read may mean something else.
+        ping(source)
+        lock(db, Lock.ARCHIVE)
+        for outcome in outcomes:
+            solving.commit(db, outcome)
+        jobs.retry(db, [task.revolution.id for task in tasks[len(outcomes) :]])
+        for revolution in (one for one in pending if one.id in stale_ids):
+            if stale := tapes.of_revolution(db, revolution.id, stale=True):
                 rederive(db, stale[0], quiet=revolution.quiet)
 
 
@@ -90,11 +111,11 @@ async def _work(store: Store, stop: threading.Event, idle: threading.Event) -> N
     )
     app = procrastinate.App(connector=connector)
 
-    @app.task(name=jobs.TASK)
-    def solve(revolution_id: int) -> None:
+    @app.task(name=jobs.TASK, pass_context=True)
+    def solve(context: procrastinate.JobContext, revolution_id: int) -> None:
         idle.clear()
         try:
-            solve_revolution(store, revolution_id)
+            solve_revolution(store, revolution_id, context.job.id)
         finally:
             idle.set()
 

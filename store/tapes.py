@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from pydantic import Field
-from sqlalchemy import BigInteger, Connection, bindparam, case, exists, func, select
+from sqlalchemy import ARRAY, BigInteger, Connection, Integer, any_, bindparam, case, exists, func, select
 
 from decoder.records import Record, Time
 from store import captures, events, faults, rows, tables
@@ -74,6 +74,9 @@ _BEFORE = _in_capture.where(_t.block_offset < _offset).order_by(_t.block_offset.
 _AFTER = _in_capture.where(_t.block_offset > _offset).order_by(_t.block_offset).limit(1)
 _OF_REVOLUTION = select(tapes).where(_t.revolution_id == bindparam("revolution")).order_by(_t.id)
 _STALE_OF_REVOLUTION = _OF_REVOLUTION.where(_t.stale)
+_STALE_REVOLUTIONS = select(_t.revolution_id).where(
+    _t.stale, _t.revolution_id == any_(bindparam("ids", type_=ARRAY(Integer)))
+)
 _DESCRIBED = select(
     *(column for column in _t if column is not _t.reason),
     select(func.count()).where(faults.OF_TAPE).correlate(tapes).scalar_subquery().label("fault_count"),
@@ -135,6 +138,11 @@ def of_revolution(db: Connection, revolution_id: int, *, stale: bool = False) ->
     return rows.every(
         db, TapeRow, _STALE_OF_REVOLUTION if stale else _OF_REVOLUTION, revolution=revolution_id
     )
+
+
+def stale_revolutions(db: Connection, revolution_ids: Sequence[int]) -> set[int]:
+    """Those of them that have a tape to decode again."""
+    return set(db.scalars(_STALE_REVOLUTIONS, {"ids": list(revolution_ids)}))
 
 
 def describe(db: Connection, tape_id: int) -> Tape:

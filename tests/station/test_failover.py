@@ -138,16 +138,16 @@ def test_a_solve_is_not_written_to_another_database_than_it_was_read_from(store,
     with closing(Spool(tmp_path, "line")) as spool:
         spool.append(OTHER)
         drain(store, spool)
-    attempt = solving.attempt
+    solve = solving.solve
 
     def overtaken(db, *args):
-        outcome = attempt(db, *args)
+        outcome = solve(db, *args)
         with store.begin() as other:
             others = "pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
             run(other, f"SELECT pg_terminate_backend(pid, 60000) FROM {others}")
         return outcome
 
-    monkeypatch.setattr(solving, "attempt", overtaken)
+    monkeypatch.setattr(solving, "solve", overtaken)
     solve_revolution(store, 1)
     with store.read() as db:
         revolution = revolutions.get(db, 1)
