@@ -13,8 +13,10 @@ _MOST_ROWS = 60_000  # bounds the memory; an orbit of Taiyo's real-time frames i
 
 def usable_readings(measurements: Measurements, exclude: Sequence[tuple[float, float]] = ()) -> Measurements:
     """The rows in time order, with NaN for impossible and excluded readings. Coil monitors always stay."""
-    finite = np.flatnonzero(np.isfinite(measurements.time_s))
-    ordered = measurements.select(finite[np.argsort(measurements.time_s[finite], kind="stable")])
+    ordered, time_s = measurements, measurements.time_s
+    if not (np.isfinite(time_s).all() and (time_s[1:] >= time_s[:-1]).all()):
+        finite = np.flatnonzero(np.isfinite(time_s))
+        ordered = measurements.select(finite[np.argsort(time_s[finite], kind="stable")])
     if len(ordered) > _MOST_ROWS:
         # At random, since every nth row could fall in step with the frames' own pattern.
         kept = np.random.default_rng(0).choice(len(ordered), _MOST_ROWS, replace=False)

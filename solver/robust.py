@@ -1,6 +1,7 @@
 """Statistics that outliers do not move, and the one test for an outlier."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder.measurements import Flags, Floats
 
@@ -40,3 +41,12 @@ def running_median(values: Floats, half_width: int = 5) -> Floats:
 
 def rms(values: Floats) -> float:
     return float(np.sqrt(values @ values / len(values))) if len(values) else 0.0
+
+
+def spread_rows(last: int, most: int) -> NDArray[np.intp]:
+    """Up to so many rows, evenly from the first to `last`."""
+    if last < most:
+        return np.arange(last + 1)
+    rows = (np.arange(most) * (last / (most - 1))).astype(np.intp)
+    rows[-1] = last
+    return rows

@@ -67,10 +67,11 @@ def _smooth(time_s: Floats, period_s: Floats, noise_s: float) -> tuple[Floats, F
     """The simplest curve that the readings allow: a constant, a line, or the means of short bins."""
     _, bin_of, count = np.unique((time_s - time_s[0]) // _BIN_S, return_inverse=True, return_counts=True)
     middle_s, mean_s = np.bincount(bin_of, time_s) / count, np.bincount(bin_of, period_s) / count
-    ends_s = time_s[[0, -1]]
-    for degree in range(min(2, len(count))):
-        line = np.polyfit(middle_s - time_s[0], mean_s, degree, w=np.sqrt(count))
-        misfit = (mean_s - np.polyval(line, middle_s - time_s[0])) * np.sqrt(count) / noise_s
+    ends_s, centre_s, level_s = time_s[[0, -1]], count @ middle_s / len(time_s), count @ mean_s / len(time_s)
+    apart_s = middle_s - centre_s
+    slopes = [float((count * apart_s) @ (mean_s - level_s) / (count @ apart_s**2))] if len(count) > 1 else []
+    for slope in (0.0, *slopes):
+        misfit = (mean_s - level_s - slope * apart_s) * np.sqrt(count) / noise_s
         if rms(misfit) < 1.5:  # noise alone gives 1
-            return ends_s, np.polyval(line, ends_s - time_s[0])
+            return ends_s, level_s + slope * (ends_s - centre_s)
     return middle_s, mean_s

@@ -20,6 +20,8 @@ from solver.environment.frames import dot, earth_fixed_to_j2000, rotate, rotate_
 REFERENCE_RADIUS_KM = 6371.2
 _DEGREE = 13
 _CHUNK = 1024  # points at a time: the harmonics then stay in cache, and memory is flat
+_NUDGE_KM = 0.01
+_NUDGES_KM = _NUDGE_KM * np.eye(3, k=-1)[:, None]  # none, along x, and along y
 
 Complexes = NDArray[np.complex128]
 
@@ -31,6 +33,19 @@ def field_nt(time_s: ArrayLike, position_km: ArrayLike) -> Floats:
     turn = earth_fixed_to_j2000(times)
     fixed_km = rotate_back(turn, np.asarray(position_km, dtype=np.float64).reshape(-1, 3))
     return rotate(turn, earth_fixed_field_nt(times, fixed_km))
+
+
+def field_and_gradient(time_s: Floats, position_km: Floats) -> tuple[Floats, Floats]:
+    """The J2000 field in nT, and its change in nT/km, shape (n, 3 of the field, 3 of the position)."""
+    require_model_years(time_s)
+    turn = earth_fixed_to_j2000(time_s)
+    nudged_km = (rotate_back(turn, position_km) + _NUDGES_KM).reshape(-1, 3)
+    field, *moved = earth_fixed_field_nt(np.tile(time_s, 3), nudged_km).reshape(3, -1, 3)
+    gradient = np.empty((len(field), 3, 3))
+    gradient[:, :, 0], gradient[:, :, 1] = ((each - field) / _NUDGE_KM for each in moved)
+    # The field has no curl and no divergence, so the change along z follows from those along x and y.
+    gradient[:, :2, 2], gradient[:, 2, 2] = gradient[:, 2, :2], -gradient[:, 0, 0] - gradient[:, 1, 1]
+    return rotate(turn, field), turn @ gradient @ turn.swapaxes(1, 2)
 
 
 def earth_fixed_field_nt(time_s: Floats, position_km: Floats) -> Floats:

@@ -50,7 +50,7 @@ def _symptom(estimate: Estimate, name: str) -> Symptom:
     problem, points = estimate.problem, estimate.points[name]
     if (noisy := points.noise_ratio) >= _FAILED_NOISE_RATIO:
         return Symptom(name, noisy / _FAILED_NOISE_RATIO, f"it is {noisy:.0f} times too noisy", smooth=False)
-    level, rejected = estimate.level(name), 1 - float(points.used.mean())
+    level, rejected = estimate.level(name), 1 - int(np.count_nonzero(points.used)) / len(points.used)
     sigmas = {bias: float(estimate.unknowns[problem.bias_index[bias]]) for bias in points.residuals.by_bias}
     values = {bias: size * problem.bias_sigmas[bias] for bias, size in sigmas.items()}
     sigmas = {bias: size / problem.prior_sigmas[problem.bias_index[bias]] for bias, size in sigmas.items()}
@@ -87,7 +87,7 @@ def channel_doubts(estimate: Estimate) -> list[str]:
         label = f"{PHRASES[name]} ({name})"
         if max(estimate.level(name), estimate.level(bias_source(name))) >= _STRAINED_LEVEL:
             found.append(f"{label} fits poorly")
-        if (share := points.outlying.mean()) >= _OUTLYING_SHARE:
+        if (share := np.count_nonzero(points.outlying) / len(points.outlying)) >= _OUTLYING_SHARE:
             found.append(f"{share:.0%} of {label} does not fit, and was left out; check the times")
     return found
 

@@ -7,6 +7,9 @@ likelihood, so a poor fit widens the covariance through whichever source explain
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,34 +34,48 @@ _MOST_CHANGES = 60  # each source may move several times; this only stops a circ
 Levels = dict[str, int]  # indices into LEVELS
 
 
-class ChannelErrors:
-    """A channel's rows in the eigenvectors of its wander over its noise.
+class Modes(NamedTuple):
+    """The eigenvectors of a channel's wander over its noise, in which each level's covariance is diagonal."""
 
-    There its covariance is diagonal at every level.
-    """
+    of_points: Floats
+    rows: Floats
+    strengths: Floats
+
+
+class ChannelErrors:
+    """A channel's rows, and their errors at any level."""
 
     def __init__(self, points: NormalPoints, rows: Floats, trusting: bool) -> None:
         # An outlying point is given so large a variance that it pulls on nothing.
         outlying = points.outlying & (not trusting)
         variance = points.variance + outlying * (3 * points.mean) ** 2
-        sigma = np.sqrt(variance)
-        strengths, modes = np.linalg.eigh(points.bins.wander_covariance / np.outer(sigma, sigma))
-        self.to_modes: Floats = modes.T / sigma
-        self.raw_rows, self.rows, self._strengths = rows, self.to_modes @ rows, np.maximum(strengths, 0)
-        self._cost = float(np.log(variance).sum() + _OUTLIER_COST * outlying.sum())
+        self._rows, self._sigma = rows, np.sqrt(variance)
+        self._wander = points.bins.wander_covariance / (self._sigma[:, None] * self._sigma)
+        self._cost = float(np.log(variance).sum()) + _OUTLIER_COST * int(np.count_nonzero(outlying))
         self._known: dict[float, tuple[Floats, float]] = {}
+
+    @cached_property
+    def modes(self) -> Modes:
+        strengths, vectors = np.linalg.eigh(self._wander)
+        of_points = vectors.T / self._sigma
+        return Modes(of_points, of_points @ self._rows, np.maximum(strengths, 0))
 
     def variances(self, factor: float) -> Floats:
         """Of each mode, with the wander at `factor` times its expected size."""
-        variances: Floats = 1 + factor**2 * self._strengths
+        variances: Floats = 1 + factor**2 * self.modes.strengths
         return variances
+
+    def find_expected(self) -> None:
+        """Work out `at(1)` with no modes. It is three times as quick, if no other level will be asked for."""
+        root = np.linalg.cholesky(self._wander + np.eye(len(self._wander)))
+        rows = np.linalg.inv(root) / self._sigma @ self._rows
+        self._known[1.0] = rows.T @ rows, self._cost + 2 * float(np.log(root.diagonal()).sum())
 
     def at(self, factor: float) -> tuple[Floats, float]:
         """What it adds to the normal matrix, bordered by the residual, and to the cost."""
         if factor not in self._known:
-            variances = self.variances(factor)
-            normal = (self.rows.T / variances) @ self.rows
-            self._known[factor] = normal, self._cost + float(np.log(variances).sum())
+            variances, rows = self.variances(factor), self.modes.rows
+            self._known[factor] = (rows.T / variances) @ rows, self._cost + float(np.log(variances).sum())
         return self._known[factor]
 
 
@@ -94,7 +111,9 @@ class Evidence:
         self._last: tuple[Step, bool] | None = None  # the weighing of faults asks for it again
         self.points, rows = problem.linearise(axis, unknowns)
         self.channels = {name: ChannelErrors(self.points[name], rows[name], trusting) for name in rows}
-        self._point_count = sum(map(len, rows.values()))
+        self.raw_rows = np.concatenate([np.zeros((0, len(unknowns) + 1)), *rows.values()])
+        ends = pairwise(accumulate(map(len, rows.values()), initial=0))
+        self.rows_of = {name: slice(*own) for name, own in zip(rows, ends, strict=True)}
         index = np.arange(len(unknowns))
         motion, orbit = index[problem.motion_terms], index[problem.orbit_terms]
         # The sources that are priors: their unknowns, and the cost of each level.
@@ -117,7 +136,7 @@ class Evidence:
             normal, cost = self._system(chosen, calm)
             covariance = np.asarray(np.linalg.inv(normal[:-1, :-1]), dtype=np.float64)
             change = covariance @ normal[:-1, -1]
-            misfit = float(normal[-1, -1] - change @ normal[:-1, -1]) / max(self._point_count, 1)
+            misfit = float(normal[-1, -1] - change @ normal[:-1, -1]) / max(len(self.raw_rows), 1)
             self._last = Step(change, covariance, cost + float(_cost(normal)), chosen, misfit), calm
         return self._last[0]
 
@@ -204,8 +223,8 @@ class Evidence:
 
 def _wants_more_wander(channel: ChannelErrors, step: Step) -> bool:
     """Whether the likelihood rises as the wander grows from its expected size: the sign of its derivative."""
-    variances, jacobian = channel.variances(1), channel.rows[:, :-1]
-    residuals = channel.rows[:, -1] - jacobian @ step.change
+    variances, jacobian = channel.variances(1), channel.modes.rows[:, :-1]
+    residuals = channel.modes.rows[:, -1] - jacobian @ step.change
     fitted = dot(jacobian @ step.covariance, jacobian)
     return bool((variances - 1) / variances**2 @ (residuals**2 + fitted - variances) > 0)
 

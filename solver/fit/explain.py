@@ -47,7 +47,7 @@ def explained(arc: Arc) -> list[Estimate]:
         if not (better := _with_another_fault(arc, estimates, weighing)):
             break
         if weighing.likeliest and _kinds(better[0].problem.faults) == _kinds(weighing.likeliest):
-            rivals_deg2 += weighing.rivals_deg2
+            rivals_deg2 += weighing.rivals_deg2()
         estimates, weighing = better, weigh(better[0])
     if estimates is not plain and symptoms(estimates[0])[0].severity >= 1:
         # A wobble stays: without it, sound channels would be blamed for their scatter.

@@ -22,7 +22,7 @@ class Sampler:
 
     def __init__(self, grid: Grid, time_s: Floats) -> None:
         place = (time_s - grid.time_s[0]) / STEP_S
-        self.index = np.clip(place.astype(np.intp), 0, len(grid.time_s) - 2)
+        self.index = np.minimum(np.maximum(place.astype(np.intp), 0), len(grid.time_s) - 2)
         self._fraction: Floats = place - self.index
 
     def __call__(self, table: Floats) -> Floats:

@@ -27,20 +27,20 @@ class Bins:
 
     def __init__(self, channel: Channel) -> None:
         time_s = channel.scene.time_s
-        covered_s = float(np.minimum(np.diff(time_s), _LONGEST_STEP_S).sum())
+        covered_s = float(np.minimum(time_s[1:] - time_s[:-1], _LONGEST_STEP_S).sum())
         # Half a minute at least, unless that would leave a short arc under six points.
         width_s = min(max(covered_s / _USUAL_POINTS, min(30, covered_s / 6), 1), _WIDEST_S)
         while len(first := _firsts(time_s, width_s)) > _MOST_POINTS:
             width_s *= 1.3
         self.width_s = width_s
         self.first = first  # each bin's first reading
-        self.count = np.diff(first, append=len(time_s))
+        self.count = np.concatenate([first[1:], [len(time_s)]]) - first
         self.time_s = self.total(time_s) / self.count
         size, lifetime_s = channel.sensor.wander(channel)
         self.wander = self.total(size) / self.count
         # The wander is a first-order Gauss-Markov process.
         self._correlation = np.exp(-np.abs(self.time_s[:, None] - self.time_s) / lifetime_s)
-        self.wander_covariance = np.outer(self.wander, self.wander) * self._correlation
+        self.wander_covariance = self.wander[:, None] * self.wander * self._correlation
 
     def widened(self, wander: Floats) -> "Bins":
         """With a further wander at each reading, which swings to and fro and so is mostly new in each bin."""
@@ -55,7 +55,8 @@ class Bins:
 
 
 def _firsts(time_s: Floats, width_s: float) -> NDArray[np.intp]:
-    return np.flatnonzero(np.diff(np.floor((time_s - time_s[0]) / width_s), prepend=-1))
+    places = np.floor((time_s - time_s[0]) / width_s)
+    return np.concatenate([[True], places[1:] != places[:-1]]).nonzero()[0]
 
 
 class NormalPoints:

@@ -6,7 +6,7 @@ among its unknowns its sigma allows for them.
 
 import numpy as np
 
-from solver.environment.field import field_nt
+from solver.environment.field import field_and_gradient, field_nt
 from solver.environment.frames import cross, length, normalised
 from solver.fit.grid import Grid
 from solver.fit.storm import quiet_fields_nt
@@ -42,18 +42,16 @@ class OrbitErrors:
             height_km * (cosine * up - 2 * sine * along),
             height_km * (sine * up + 2 * cosine * along),
         ]
-        self.plane_sigma_deg = float(np.degrees(across_km / length(position_km).mean()))
-        radial = length(position_km)[:, None] / length(position_km).mean()  # a tilt moves the apogee most
+        radius_km = length(position_km)
+        self.plane_sigma_deg = float(np.degrees(across_km / (mean_km := radius_km.mean())))
+        radial = radius_km[:, None] / mean_km  # a tilt moves the apogee most
         tilts = [across_km * radial * cosine * across, across_km * radial * sine * across]
 
-        nudged_km = position_km + np.concatenate([np.zeros((1, 3)), np.eye(3)])[:, None]
-        field = field_nt(np.tile(grid.time_s, 4), nudged_km).reshape(4, -1, 3)
-        gradient_nt_km = np.moveaxis(field[1:] - field[0], 0, 2)
-        self.nominal_field_nt = field[0]
+        self.nominal_field_nt, gradient_nt_km = field_and_gradient(grid.time_s, position_km)
         fields_nt = outside_nt = quiet_fields_nt(grid.time_s, up, auroral)
         if ahead_s:
             # If it is the clock that is off, and not the elements, the Earth has turned further too.
-            turned_nt = field_nt(grid.time_s + ahead_s, position_km) - field[0]
+            turned_nt = field_nt(grid.time_s + ahead_s, position_km) - self.nominal_field_nt
             fields_nt = np.concatenate([outside_nt, turned_nt[:, :, None]], axis=2)
 
         self.shape = slice(1, len(terms))

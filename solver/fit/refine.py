@@ -37,6 +37,7 @@ class Estimate:
     # What faults that it neither shows nor rules out add to the mean square error, at its epoch and its end.
     unseen_deg2: tuple[float, float] = (0.0, 0.0)
     evidence: Evidence | None = field(default=None, repr=False)  # that gave `step`
+    _paths: list[tuple[Floats, Floats]] = field(default_factory=list, repr=False)  # shared with its copies
 
     @property
     def covariance_deg2(self) -> Floats:
@@ -68,9 +69,11 @@ class Estimate:
     def axes(self, time_s: Floats) -> Floats:
         return normalised(Sampler(self.problem.motion.grid, time_s)(self._path[0]))
 
-    @cached_property
+    @property
     def _path(self) -> tuple[Floats, Floats]:
-        return self.problem.path(self.axis, self.unknowns)
+        if not self._paths:
+            self._paths.append(self.problem.path(self.axis, self.unknowns))
+        return self._paths[0]
 
     def level(self, source: str) -> float:
         return float(LEVELS[self.step.levels[source]])
@@ -124,6 +127,9 @@ def _iterate(
     damping, last_move, retune = 1.0, np.zeros(3), any(levels.values())
     for count in range(-trusting_steps, _MOST_ITERATIONS):
         evidence = Evidence(problem, axis, unknowns, trusting=count < 0)
+        if count <= 0 and not retune:  # a first step is seldom the last, so its levels are seldom chosen
+            for channel in evidence.channels.values():
+                channel.find_expected()
         step = evidence.step(levels)
         # Choosing the levels is slow. While none is raised, or looks needed, it can wait for the last steps.
         wanted = retune or (count == 0 and step.misfit > _ORDINARY_MISFIT)

@@ -4,13 +4,14 @@ A fault is a few more columns in the fit's last linear step, so weighing one tak
 data favour is then fitted. The others widen sigma, each by its chance times the square of its effect.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
 
 from decoder.measurements import Floats
+from solver.environment.frames import dot
 from solver.fit.evidence import DRIFT, MOMENT, TIMING, Evidence, Levels, wander_factor
 from solver.fit.faults import PLANE_SIGMA_DEG, SLEW_SIGMA_DEG, Faults, Leak, Slew, Widening, cost_of
 from solver.fit.problem import AXIS_UNIT_RAD
@@ -34,7 +35,7 @@ class Suspect:
     """One fault, in one or more versions."""
 
     version: Callable[[int, Floats], Faults]  # from its index, and its terms in sigmas
-    columns: Mapping[str, Floats]  # by channel, shape (normal points, versions, terms)
+    columns: Floats  # shape (every channel's normal points, versions, terms)
     cost: float  # of each version's chance
     effects_deg: Floats  # of its terms on the axis at the epoch and at the end, shape (versions, 4, terms)
     # How far it could turn the axis and leave no trace, from the variance that the data leave it.
@@ -43,7 +44,7 @@ class Suspect:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Each version of a suspect, fitted. Pairs are for the epoch and the end."""
+    """Each version of a suspect, fitted under each condition in turn. Pairs are for the epoch and the end."""
 
     cost: Floats
     terms: Floats
@@ -56,7 +57,7 @@ class Weighing:
     likeliest: Faults | None
     favoured: bool  # whether the data call for a fault, and so for the likeliest
     unseen_deg2: Floats  # what the faults add to the mean square error, at the epoch and the end
-    rivals_deg2: Floats  # what the others add, if the likeliest is fitted
+    rivals_deg2: Callable[[], Floats]  # what the others add, if the likeliest is fitted
     calm: bool = False  # whether the likeliest shows best on a calm day
 
 
@@ -70,9 +71,7 @@ def weigh(estimate: Estimate) -> Weighing:
     conditions = [(own.levels, False), *[(plain, False)] * (own.levels != plain)]
     if any(ATTITUDE_CHANNELS[name].calm_wander < 1 for name in evidence.channels):
         conditions.append((plain, True))
-    modes = _in_modes(evidence, suspects)
-    parts = [outcomes(evidence, suspects, modes, targets, *condition) for condition in conditions]
-    sound, *faulty = (_joined(each) for each in zip(*parts, strict=True))
+    sound, *faulty = outcomes(evidence, suspects, targets, conditions)
 
     least = min(each.cost.min() for each in (sound, *faulty))
     weights = [np.exp((least - each.cost) / 2) for each in (sound, *faulty)]
@@ -84,15 +83,15 @@ def weigh(estimate: Estimate) -> Weighing:
         for k, (each, weight) in enumerate(zip(faulty, weights[1:], strict=True)):
             if k != but:
                 square = each.variance_deg2 + _pairs((each.shift_deg - about_deg) ** 2)
-                chance = weight.sum() / total
-                stress = np.clip(_COVERED / max(chance, 1e-12), 1, _MOST_STRESS)
+                chance = float(chances[k + 1] / total)
+                stress = min(max(_COVERED / max(chance, 1e-12), 1), _MOST_STRESS)
                 likely_deg2 = stress * weight @ np.maximum(square - own_deg2, 0) / total
                 added += np.maximum(likely_deg2, _blind_deg2(suspects[k], each, own_deg2, chance))
         return added
 
     unseen_deg2 = added_deg2(targets @ own.change)
     if not faulty:
-        return Weighing(None, False, unseen_deg2, np.zeros(2))
+        return Weighing(None, False, unseen_deg2, lambda: np.zeros(2))
     k = int(chances[1:].argmax())
     best = int(faulty[k].cost.argmin())
     versions = len(suspects[k].effects_deg)
@@ -101,7 +100,7 @@ def weigh(estimate: Estimate) -> Weighing:
         faults,
         bool(chances[0] / total < 1 - _FAVOURED),
         unseen_deg2,
-        added_deg2(faulty[k].shift_deg[best], but=k),
+        lambda: added_deg2(faulty[k].shift_deg[best], but=k),
         conditions[best // versions][1],
     )
 
@@ -129,74 +128,79 @@ def _hidden_clock_deg(free_deg2: Floats) -> Floats:
 def likeliest(evidence: Evidence, suspect: Suspect, calm: bool = False) -> tuple[float, Faults]:
     """The cost of its best version with every level at its least, and that version."""
     targets = np.zeros((4, len(evidence.problem.start)))
-    _, found = outcomes(evidence, [suspect], _in_modes(evidence, [suspect]), targets, {}, calm)
+    _, found = outcomes(evidence, [suspect], targets, [({}, calm)])
     best = int(found.cost.argmin())
     return float(found.cost[best]), suspect.version(best, found.terms[best])
 
 
 def _in_modes(evidence: Evidence, suspects: Sequence[Suspect]) -> Floats:
     """Every suspect's columns side by side, with a row for each mode of each channel's errors."""
-    rows = []
-    for name, channel in evidence.channels.items():
-        columns = [each.columns[name].reshape(len(channel.rows), -1) for each in suspects]
-        rows.append(channel.to_modes @ np.hstack([np.zeros((len(channel.rows), 0)), *columns]))
-    return np.vstack(rows)
+    count = len(evidence.raw_rows)
+    columns = np.hstack([np.zeros((count, 0)), *(each.columns.reshape(count, -1) for each in suspects)])
+    for name, rows in evidence.rows_of.items():
+        columns[rows] = evidence.channels[name].modes.of_points @ columns[rows]
+    return columns
 
 
 def outcomes(
     evidence: Evidence,
     suspects: Sequence[Suspect],
-    modes: Floats,
     targets: Floats,
-    levels: Levels,
-    calm: bool,
+    conditions: Sequence[tuple[Levels, bool]],
 ) -> list[Outcomes]:
-    """With no fault, and then with each suspect. The other unknowns are eliminated by a Schur complement."""
-    step, channels = evidence.step(levels, calm), evidence.channels
-    variances = [channel.variances(wander_factor(name, levels, calm)) for name, channel in channels.items()]
-    weights = np.concatenate(variances)[:, None] ** -0.5
-    whole, columns_of_all = weights * np.vstack([each.rows for each in channels.values()]), weights * modes
-    jacobian = whole[:, :-1]
-    absorbed = step.covariance @ (jacobian.T @ columns_of_all)
-    unexplained, dragged = columns_of_all - jacobian @ absorbed, targets @ absorbed
-    pulls = (whole[:, -1] - jacobian @ step.change) @ columns_of_all
+    """With no fault, and then with each suspect. The other unknowns are eliminated by a Schur complement.
 
-    shift_deg = targets @ step.change
-    variance_deg2 = _pairs(np.sum(targets @ step.covariance * targets, axis=1))
-    found, first = (
-        [Outcomes(np.array([step.cost]), np.zeros((1, 0)), shift_deg[None], variance_deg2[None])],
-        0,
-    )
+    A condition is the levels, and whether the day is calm. Each array here has a first axis for those.
+    """
+    steps, channels = [evidence.step(*condition) for condition in conditions], evidence.channels
+    variances = [
+        np.concatenate([each.variances(wander_factor(name, *condition)) for name, each in channels.items()])
+        for condition in conditions
+    ]
+    costs, changes = np.array([[each.cost] for each in steps]), np.array([each.change for each in steps])
+    covariances, weights = np.array([each.covariance for each in steps]), 1 / np.sqrt(variances)[:, :, None]
+    whole = weights * np.concatenate([each.modes.rows for each in channels.values()])
+    jacobian, columns_of_all = whole[..., :-1], weights * _in_modes(evidence, suspects)
+    overlaps = jacobian.mT @ columns_of_all
+    absorbed = covariances @ overlaps
+    pulls = columns_of_all.mT @ (whole[..., -1:] - jacobian @ changes[:, :, None])
+
+    shift_deg, variance_deg2 = changes @ targets.T, _pairs(dot(targets @ covariances, targets))
+    found, first = [Outcomes(costs[:, 0], np.zeros((len(steps), 0)), shift_deg, variance_deg2)], 0
     for suspect in suspects:
         versions, _, count = suspect.effects_deg.shape
         own, first = slice(first, first + versions * count), first + versions * count
-        left, right, drag = (
-            part[:, own].reshape(-1, versions, count).swapaxes(0, 1)
-            for part in (columns_of_all, unexplained, dragged)
+        columns, overlap, taken = (
+            part[..., own].reshape(len(steps), -1, versions, count).swapaxes(1, 2)
+            for part in (columns_of_all, overlaps, absorbed)
         )
-        normal, pull = np.eye(count) + left.swapaxes(1, 2) @ right, pulls[own].reshape(versions, count, 1)
-        covariance, effects = np.linalg.inv(normal), suspect.effects_deg - drag
+        normal = np.eye(count) + columns.mT @ columns - overlap.mT @ taken
+        pull = pulls[:, own].reshape(-1, versions, count, 1)
+        covariance, effects = np.linalg.inv(normal), suspect.effects_deg - targets @ taken
         terms = covariance @ pull
-        cost = step.cost + suspect.cost + np.linalg.slogdet(normal)[1] - (pull * terms).sum(axis=(1, 2))
-        spread_deg2 = _pairs(np.sum(effects @ covariance * effects, axis=2))
-        moved_deg = shift_deg + (effects @ terms)[..., 0]
-        found.append(Outcomes(cost, terms[..., 0], moved_deg, variance_deg2 + spread_deg2))
+        cost = costs + suspect.cost + np.linalg.slogdet(normal)[1] - (pull * terms).sum(axis=(2, 3))
+        spread_deg2 = variance_deg2[:, None] + _pairs(dot(effects @ covariance, effects))
+        moved_deg = shift_deg[:, None] + (effects @ terms)[..., 0]
+        found.append(
+            Outcomes(
+                cost.ravel(), terms.reshape(-1, count), moved_deg.reshape(-1, 4), spread_deg2.reshape(-1, 2)
+            )
+        )
     return found
 
 
 def slews(evidence: Evidence, start_s: Floats, end_s: Floats, cost: float = 0.0) -> Suspect:
-    problem, columns = evidence.problem, {}
+    problem, bins = evidence.problem, [each.bins for each in evidence.points.values()]
 
-    def progress(time_s: Floats, blur_s: float) -> Floats:
+    def progress(time_s: Floats, blur_s: Floats | float) -> Floats:
         """Shape (times, versions). Averaging over a bin makes a quick slew look slower."""
-        lasts_s = np.hypot(end_s - start_s, blur_s)
+        lasts_s = np.sqrt((end_s - start_s) ** 2 + blur_s**2)
         return np.clip((time_s[:, None] - (start_s + end_s) / 2) / lasts_s + 0.5, 0, 1)
 
     at_epoch, at_end = progress(np.array([problem.motion.grid.epoch_s, problem.span_s[1]]), 0)
-    for name, channel in evidence.channels.items():
-        bins = evidence.points[name].bins
-        share = progress(bins.time_s, bins.width_s) - at_epoch
-        columns[name] = share[:, :, None] * channel.raw_rows[:, None, :2] * _PER_AXIS_UNIT
+    widths_s = np.repeat([each.width_s for each in bins], [len(each.time_s) for each in bins])
+    share = progress(np.concatenate([each.time_s for each in bins]), widths_s[:, None]) - at_epoch
+    columns = share[:, :, None] * (evidence.raw_rows[:, None, :2] * _PER_AXIS_UNIT)
     effects_deg = (at_end - at_epoch)[:, None, None] * np.eye(4, 2, -2) * SLEW_SIGMA_DEG
 
     def version(k: int, terms: Floats) -> Faults:
@@ -217,15 +221,12 @@ def leaks(evidence: Evidence, start_s: Floats, cost: float = 0.0) -> Suspect | N
     }
     if not biases:
         return None
-    columns = {
-        name: np.zeros((len(each.mean), len(start_s) + 1, len(biases)))
-        for name, each in evidence.points.items()
-    }
+    columns = np.zeros((len(evidence.raw_rows), len(start_s) + 1, len(biases)))
     for k, (name, bias) in enumerate(biases.items()):
-        bins = evidence.points[name].bins
-        columns[name][:, :-1, k] = np.clip((bins.time_s[:, None] - start_s) / bins.width_s + 0.5, 0, 1)
-        columns[name][:, -1, k] = problem.monitored_share(bins.time_s)
-        columns[name] *= problem.bias_sigmas[bias]
+        bins, own = evidence.points[name].bins, columns[evidence.rows_of[name], :, k]
+        own[:, :-1] = np.clip((bins.time_s[:, None] - start_s) / bins.width_s + 0.5, 0, 1)
+        own[:, -1] = problem.monitored_share(bins.time_s)
+        own *= problem.bias_sigmas[bias]
 
     def version(k: int, _: Floats) -> Faults:
         return replace(problem.faults, leak=Leak(float(start_s[k]) if k < len(start_s) else None))
@@ -251,8 +252,8 @@ def _widenings(evidence: Evidence, targets: Floats) -> Iterator[Suspect]:
     for fault in get_args(Widening):
         terms, sigmas = problem.widening(fault)
         further = np.sqrt(np.maximum(sigmas**2 - problem.prior_sigmas[terms] ** 2, 0))
-        columns = {name: each.raw_rows[:, None, terms] * further for name, each in evidence.channels.items()}
-        if any(each.any() for each in columns.values()):
+        columns = evidence.raw_rows.take(terms, -1)[:, None] * further
+        if columns.any():
             widened = problem.faults.widening(fault)
             effects_deg = targets[None, :, terms] * further
             yield Suspect(
@@ -269,7 +270,3 @@ def _targets_deg(estimate: Estimate) -> Floats:
 def _pairs(squares: Floats) -> Floats:
     """Summed for the epoch and for the end."""
     return np.add.reduceat(squares, [0, 2], axis=-1)
-
-
-def _joined(parts: Sequence[Outcomes]) -> Outcomes:
-    return Outcomes(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

@@ -1,6 +1,7 @@
 """Nutation, or a tilted principal axis, from the way that a fit's residuals swing to and fro."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from solver.fit.noise import NormalPoints
 from solver.fit.problem import Series, per_wobble_rad
 from solver.fit.refine import Estimate
 from solver.robust import median
+from solver.sensors.base import Singles
 
 _ANGLES_DEG = np.append(0, np.geomspace(0.4, 20, 30))  # less is lost in the noise, and more is a tumble
 _NOISY = 1.5  # times the profile's noise. Rounding alone takes Taiyo's axial field to 1.35
@@ -30,18 +32,34 @@ class Swings:
         rows = slice(None, None, 1 + len(points.jumps) // _MOST_READINGS)
         axes = estimate.axes(series.channel.scene.time_s[rows])
         per_deg = np.radians(per_wobble_rad(cross(axes, points.residuals.by_axis[rows])))
-        noise, values = points.residuals.noise[rows], points.residuals.values[rows]
-        variances = (noise * np.array([1, _NOISY])[:, None, None]) ** 2 + (
-            _ANGLES_DEG[:, None] * per_deg
-        ) ** 2 / 2
-        self.fast_deg, least = _likeliest_deg(points.jumps[rows], variances)
-        # A wobble scatters most the readings that depend most on the axis. A noisy sensor scatters them all.
-        self.unlike_noise = least < _costs(points.jumps[rows], (_ANY_NOISE[:, None] * noise) ** 2).min()
-        swings = np.count_nonzero(np.diff(np.sign(points.mean - median(points.mean))))
-        whole_deg = _likeliest_deg(values - median(values), variances)[0] if swings >= _FEWEST_SWINGS else 0.0
-        self.slow_deg = whole_deg if self.fast_deg < _FAST_SHARE * whole_deg else 0.0
-        # A jump carries its neighbours' swings too, so the whole residual is the truer measure.
-        self.whole_deg = self.slow_deg or min(self.fast_deg, whole_deg or np.inf)
+        self._points, self._rows, noise = points, rows, points.residuals.noise[rows]
+        by_noise, by_angle = noise * np.array([1, _NOISY])[:, None, None], _ANGLES_DEG[:, None] * per_deg
+        self._variances = (by_noise**2).astype(np.float32) + (by_angle**2 / 2).astype(np.float32)
+        self.fast_deg, self._least = _likeliest_deg(points.jumps[rows], self._variances)
+
+    @cached_property
+    def unlike_noise(self) -> bool:
+        """A wobble scatters most the readings that depend most on the axis. Noise scatters them all."""
+        jumps, noise = self._points.jumps[self._rows], self._points.residuals.noise[self._rows]
+        return bool(
+            self._least < _costs(jumps, ((_ANY_NOISE[:, None] * noise) ** 2).astype(np.float32)).min()
+        )
+
+    @property
+    def slow_deg(self) -> float:
+        return self._swing_deg if self.fast_deg < _FAST_SHARE * self._swing_deg else 0.0
+
+    @property
+    def whole_deg(self) -> float:
+        """A jump carries its neighbours' swings too, so the whole residual is the truer measure."""
+        return self.slow_deg or min(self.fast_deg, self._swing_deg or np.inf)
+
+    @cached_property
+    def _swing_deg(self) -> float:
+        means, values = self._points.mean, self._points.residuals.values[self._rows]
+        if np.count_nonzero(np.diff(np.sign(means - median(means)))) < _FEWEST_SWINGS:
+            return 0.0
+        return _likeliest_deg(values - median(values), self._variances)[0]
 
 
 def clear_wobble(estimate: Estimate) -> Wobble | None:
@@ -95,15 +113,14 @@ def _may_wobble(points: NormalPoints, axis: Floats) -> bool:
     return bool(np.sqrt(points.noise_ratio**2 - 1) > per_rad * np.radians(_ANGLES_DEG[1]) / 2)
 
 
-def _likeliest_deg(deviations: Floats, variances: Floats) -> tuple[float, float]:
+def _likeliest_deg(deviations: Floats, variances: Singles) -> tuple[float, float]:
     """The angle, or 0 if none does clearly better than no wobble, and its cost."""
     costs = _costs(deviations, variances).min(axis=0)
     return float(_ANGLES_DEG[costs.argmin()]) * bool(costs[0] - costs.min() > _CLEAR), float(costs.min())
 
 
-def _costs(deviations: Floats, variances: Floats) -> Floats:
+def _costs(deviations: Floats, variances: Singles) -> Floats:
     """Of Student's t with 8 degrees of freedom, so that spikes do not pass for a wobble."""
-    singles = variances.astype(np.float32)  # whose logarithms are several times as quick
-    ratios = (deviations**2 / 8).astype(np.float32) / singles
-    costs: Floats = (np.log(singles) + 9 * np.log(1 + ratios)).sum(axis=-1, dtype=np.float64)
+    ratios = (deviations**2 / 8).astype(np.float32) / variances
+    costs: Floats = (np.log(variances) + 9 * np.log(1 + ratios)).sum(axis=-1, dtype=np.float64)
     return costs

@@ -65,38 +65,36 @@ def horizon_cones(measurements: Measurements, scene: Scene, profile: Profile, sp
     """
     rows = np.isfinite(measurements.chord1_s) | np.isfinite(measurements.chord2_s)
     horizon, scene = profile.sensors.horizon, scene.select(rows)
-    chords_s = np.nan_to_num([measurements.chord1_s[rows], measurements.chord2_s[rows]])
-    widths_deg = chords_s * (360 / spin.period_s(scene.time_s))
+    chords_s = np.array([measurements.chord1_s[rows], measurements.chord2_s[rows]])
+    widths_deg = np.where(np.isnan(chords_s), 0, chords_s) * (360 / spin.period_s(scene.time_s))
     radius_km = EQUATOR_KM * (1 - FLATTENING / 3) + horizon.height_km
     distance_km = np.maximum(scene.radius_km, radius_km + 50)
-    mounts_deg = np.array([horizon.mount1_deg, horizon.mount2_deg])
-
-    def pitch_deg(height_km: float, mount_deg: float, stretch: float) -> Floats:
-        earth_deg = np.degrees(np.arcsin(np.minimum((radius_km + height_km) / distance_km, 1)))
-        return _pitch_deg(stretch * widths_deg, mounts_deg + mount_deg, earth_deg)
-
-    angle_deg = pitch_deg(0, 0, 1)
-    nudged = (
-        pitch_deg(float(np.hypot(horizon.height_sigma_km, _OBLATENESS_KM)), 0, 1),
-        pitch_deg(0, horizon.mount_sigma_deg, 1),
-        pitch_deg(0, 0, 1 - spin.relative_sigma),
-    )
+    # As the profile has them, and then with one sigma more of the height, the mounts and the spin period.
+    heights_km, tilts_deg, stretches = np.eye(4)[1:, :, None] * np.array(
+        [np.hypot(horizon.height_sigma_km, _OBLATENESS_KM), horizon.mount_sigma_deg, -spin.relative_sigma]
+    ).reshape(3, 1, 1)
+    earth_deg = np.degrees(np.arcsin(np.minimum((radius_km + heights_km) / distance_km, 1)))
+    mounts_deg = np.array([horizon.mount1_deg + tilts_deg, horizon.mount2_deg + tilts_deg])
+    angles_deg = _pitch_deg((1 + stretches) * widths_deg[:, None], mounts_deg, earth_deg)
+    angle_deg, nudged_deg = angles_deg[0], angles_deg[1:]
     oblate_deg = np.degrees(_OBLATENESS_KM / np.sqrt(distance_km**2 - radius_km**2))
-    sigma_deg = np.sqrt(np.sum((np.array(nudged) - angle_deg) ** 2, axis=0) + oblate_deg**2)
+    sigma_deg = np.sqrt(((nudged_deg - angle_deg) ** 2).sum(axis=0) + oblate_deg**2)
     return Cones(scene.time_s, -scene.nadir, angle_deg, sigma_deg).select(np.isfinite(sigma_deg))
 
 
 def _pitch_deg(widths_deg: Floats, mounts_deg: Floats, earth_deg: Floats) -> Floats:
-    """NaN where the chords give no single answer."""
+    """NaN where the chords give no single answer. The arrays are by sensor, by version and by reading."""
     both = pitch_from_two_chords(widths_deg[0], widths_deg[1], *mounts_deg)
     pitch_deg = np.where(both.valid, both.value, np.nan)
     for own, other in ((0, 1), (1, 0)):
-        if not len(rows := np.flatnonzero(widths_deg[other] == 0)):
+        if not len(rows := np.flatnonzero(widths_deg[other, 0] == 0)):
             continue
-        roots = pitch_from_one_chord(widths_deg[own, rows], mounts_deg[own], earth_deg[rows])
-        unseen = [np.abs(180 - root.value - mounts_deg[other]) > earth_deg[rows] - 1 for root in roots]
+        radius_deg = earth_deg.take(rows, -1)
+        roots = pitch_from_one_chord(widths_deg[own].take(rows, -1), mounts_deg[own], radius_deg)
+        unseen = [np.abs(180 - root.value - mounts_deg[other]) > radius_deg - 1 for root in roots]
         first = roots.first.valid & (unseen[0] | ~roots.second.valid)
         second = roots.second.valid & (unseen[1] | ~roots.first.valid)
-        single = first != second
-        pitch_deg[rows[single]] = np.where(first, roots.first.value, roots.second.value)[single]
+        pitch_deg[:, rows] = np.where(
+            first != second, np.where(first, roots.first.value, roots.second.value), np.nan
+        )
     return pitch_deg

@@ -33,17 +33,17 @@ def two_cones(a: Floats, a_deg: Floats, b: Floats, b_deg: Floats) -> TwoRoots:
     cos_a, cos_b = np.cos(np.radians(a_deg)), np.cos(np.radians(b_deg))
     along_a, along_b = (cos_a - cosine * cos_b) / sine2, (cos_b - cosine * cos_a) / sine2
     in_plane = along_a[..., None] * a + along_b[..., None] * b
-    height2 = 1 - dot(in_plane, in_plane)
+    height2 = 1 - along_a * cos_a - along_b * cos_b
     valid = (sine2 > _PARALLEL**2) & (height2 >= -1e-12)
     out = np.sqrt(np.maximum(height2, 0) / sine2)[..., None] * normal
-    return TwoRoots(Solved(normalised(in_plane + out), valid), Solved(normalised(in_plane - out), valid))
+    return TwoRoots(Solved(in_plane + out, valid), Solved(in_plane - out, valid))
 
 
 def three_cones(a: Floats, a_deg: Floats, b: Floats, b_deg: Floats, c: Floats, c_deg: Floats) -> Solved:
     """The one axis at the given angles from three references that do not lie in a plane."""
-    volume = dot(a, cross(b, c))
     parts = ((a_deg, cross(b, c)), (b_deg, cross(c, a)), (c_deg, cross(a, b)))
-    axis = np.sum([np.cos(np.radians(angle))[..., None] * normal for angle, normal in parts], axis=0)
+    first, second, third = (np.cos(np.radians(angle))[..., None] * normal for angle, normal in parts)
+    volume, axis = dot(a, parts[0][1]), first + second + third
     valid = (np.abs(volume) > _PARALLEL) & (length(axis) > _PARALLEL)
     return Solved(normalised(axis * np.sign(volume)[..., None]), valid)
 
@@ -62,7 +62,7 @@ def cones_and_dihedral(a: Floats, a_deg: Floats, b: Floats, b_deg: Floats, dihed
 
 
 def pitch_from_two_chords(
-    width1_deg: Floats, width2_deg: Floats, mount1_deg: float, mount2_deg: float
+    width1_deg: Floats, width2_deg: Floats, mount1_deg: Floats | float, mount2_deg: Floats | float
 ) -> Solved:
     """The angle from the axis to the zenith, from the spin angles that two sensors spend on a round Earth.
 
@@ -76,7 +76,7 @@ def pitch_from_two_chords(
     return Solved(pitch_deg, _is_chord(width1_deg) & _is_chord(width2_deg) & (abs(along) > _PARALLEL))
 
 
-def pitch_from_one_chord(width_deg: Floats, mount_deg: float, earth_radius_deg: Floats) -> TwoRoots:
+def pitch_from_one_chord(width_deg: Floats, mount_deg: Floats | float, earth_radius_deg: Floats) -> TwoRoots:
     """The smaller and the larger angle from the axis to the zenith. Either or both may not exist."""
     mount = np.radians(mount_deg)
     along, across = np.cos(mount), np.sin(mount) * np.cos(np.radians(width_deg) / 2)

@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from math import atan2, degrees, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
 from decoder.measurements import Floats
 from decoder.times import format_time
 from solver.attitude import Candidate, NoSolution
 from solver.branches import DECISIVE
-from solver.environment.frames import angle_deg, direction_deg, normalised, ra_dec_deg
+from solver.environment.frames import angle_deg, length, normalised, ra_dec_deg
 from solver.paper import points as combinations
 from solver.paper.points import PointSolutions
 from solver.records.attitudes import Direction, Pair, Scatter
-from solver.robust import median, outliers, rms
+from solver.robust import outliers, rms, spread_rows
 
 _PAIRS = (combinations.SUN_HORIZON, combinations.SUN_FIELD, combinations.FIELD_HORIZON)
 PAPER_METHODS = {
@@ -43,8 +44,16 @@ class Arc:
     sensors: str
     points: PointSolutions
     rejected: int
-    axis: Floats
-    sigma_deg: float
+
+    @cached_property
+    def axis(self) -> Floats:
+        return normalised(self.points.first.sum(axis=0))
+
+    @cached_property
+    def sigma_deg(self) -> float:
+        scatter_deg, count = rms(angle_deg(self.points.first, self.axis)), len(self.points.time_s)
+        # Half the scatter is taken as a trend that averaging leaves.
+        return float(np.sqrt(np.mean(self.points.sigma_deg) ** 2 + scatter_deg**2 * (0.25 + 1 / count)))
 
 
 def paper_candidates(method: str, solutions: Mapping[str, PointSolutions]) -> list[Candidate]:
@@ -72,8 +81,8 @@ def table_rows(solutions: Mapping[str, PointSolutions], axis: Floats) -> list[Pa
     return [
         {
             "sensors": arc.sensors,
-            "start": format_time(float(arc.points.time_s.min())),
-            "end": format_time(float(arc.points.time_s.max())),
+            "start": format_time(float(arc.points.time_s[0])),
+            "end": format_time(float(arc.points.time_s[-1])),
             **summarise_axes(arc.points.first),
         }
         for arc in arcs
@@ -82,47 +91,51 @@ def table_rows(solutions: Mapping[str, PointSolutions], axis: Floats) -> list[Pa
 
 def summarise_axes(axes: Floats) -> Scatter:
     """Count, mean and deviation of RA and Dec. RA is taken about its mean, so 359 and 1 give 0."""
-    (ra_deg, dec_deg), (middle_deg, _) = ra_dec_deg(axes), direction_deg(axes.sum(axis=0))
-    offset_deg = (ra_deg - middle_deg + 180) % 360 - 180
-    mean = Direction.at(middle_deg + float(offset_deg.mean()), float(dec_deg.mean()))
+    (ra_deg, dec_deg), (x, y, _), count = ra_dec_deg(axes), axes.sum(axis=0).tolist(), len(axes)
+    middle_deg = degrees(atan2(y, x))
+    angles_deg = np.array([(ra_deg + (180 - middle_deg)) % 360 - 180, dec_deg])
+    means_deg = angles_deg.sum(axis=1) / count
+    ra_sd_deg, dec_sd_deg = (length(angles_deg - means_deg[:, None]) / sqrt(max(count - 1, 1))).tolist()
+    mean = Direction.at((middle_deg + float(means_deg[0])) % 360, float(means_deg[1]))
     return {
-        "count": len(axes),
+        "count": count,
         "ra_deg": mean.ra_deg,
         "dec_deg": mean.dec_deg,
-        "ra_sd_deg": round(float(offset_deg.std(ddof=len(axes) > 1)), 4),
-        "dec_sd_deg": round(float(dec_deg.std(ddof=len(axes) > 1)), 4),
+        "ra_sd_deg": round(ra_sd_deg, 4),
+        "dec_sd_deg": round(dec_sd_deg, 4),
     }
 
 
 def sensible_arc(sensors: str, points: PointSolutions, axis: Floats) -> Arc:
     """The arc with the least expected error: well-crossed cones, little scatter, and enough points."""
-    points = points.select(np.argsort(points.time_s, kind="stable")).toward(axis)
-    time_s = points.time_s
-    last = int(np.searchsorted(time_s, time_s[-1] - ARC_S))
-    firsts = np.unique(np.linspace(0, last, _MOST_WINDOWS).astype(np.intp))
-    ends = np.searchsorted(time_s, time_s[firsts] + ARC_S, side="right")
-    enough = max(_FEWEST_POINTS, int((ends - firsts).max()) // 3)
-    full = ends - firsts >= enough
-    within = points.select(_best_window(points, firsts[full], ends[full], axis)) if full.any() else points
+    if (points.time_s[1:] < points.time_s[:-1]).any():
+        points = points.select(np.argsort(points.time_s, kind="stable"))
+    within = points.select(_best_window(points, axis)).toward(axis)
     ordered, count = np.sort(within.first, axis=0), len(within.time_s)
     miss_deg = angle_deg(within.first, ordered[count // 2] + ordered[(count - 1) // 2])
-    kept = within.select(~outliers(miss_deg, _OUTLIER_SIGMAS, floor=_NOISE_DEG))
-    mean = normalised(kept.first.sum(axis=0))
-    scatter_deg = rms(angle_deg(kept.first, mean))
-    # Half the scatter is taken as a trend that averaging leaves.
-    sigma_deg = float(np.sqrt(np.mean(kept.sigma_deg) ** 2 + scatter_deg**2 * (0.25 + 1 / len(kept.time_s))))
-    return Arc(sensors, kept, len(within.time_s) - len(kept.time_s), mean, sigma_deg)
+    wild = outliers(miss_deg, _OUTLIER_SIGMAS, floor=_NOISE_DEG)
+    rejected = int(np.count_nonzero(wild))
+    return Arc(sensors, within.select(~wild) if rejected else within, rejected)
 
 
-def _best_window(
-    points: PointSolutions, firsts: NDArray[np.intp], ends: NDArray[np.intp], axis: Floats
-) -> slice:
-    cosines, sums_deg = points.first @ axis, np.append(0, points.sigma_deg.cumsum())
-    windows = zip(firsts.tolist(), ends.tolist(), strict=True)
-    medians = np.array([median(cosines[first:end]) for first, end in windows])
-    miss_deg = np.degrees(np.sqrt(np.maximum(2 - 2 * medians, 0)))
-    best = np.hypot((sums_deg[ends] - sums_deg[firsts]) / (ends - firsts), miss_deg / 3).argmin()
-    return slice(firsts[best], ends[best])
+def _best_window(points: PointSolutions, axis: Floats) -> slice:
+    """All the points, if no window has enough."""
+    time_s = points.time_s
+    firsts = spread_rows(int(time_s.searchsorted(time_s[-1] - ARC_S)), _MOST_WINDOWS)
+    counts = time_s.searchsorted(time_s[firsts] + ARC_S, side="right") - firsts
+    if (most := int(counts.max())) < _FEWEST_POINTS:
+        return slice(None)
+    full = counts >= max(_FEWEST_POINTS, most // 3)
+    firsts, counts, places = firsts[full], counts[full], np.arange(most)
+    cosines = np.maximum(points.first @ axis, points.second @ axis).take(
+        firsts[:, None] + places, mode="clip"
+    )
+    cosines[places >= counts[:, None]] = np.inf
+    cosines.sort()
+    miss_deg = np.degrees(np.sqrt(np.maximum(2 - 2 * cosines[np.arange(len(counts)), counts // 2], 0)))
+    sums_deg = np.concatenate([[0], points.sigma_deg.cumsum()])
+    best = np.hypot((sums_deg[firsts + counts] - sums_deg[firsts]) / counts, miss_deg / 3).argmin()
+    return slice(firsts[best], firsts[best] + counts[best])
 
 
 def _pool(solutions: Sequence[PointSolutions]) -> PointSolutions:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from decoder.measurements import Floats, Measurements
+from decoder.measurements import Flags, Floats, Measurements
 from decoder.profile import Profile
 from solver.environment.frames import cross, dot, length, normalised, rows_of
 from solver.paper.cones import Cones, dihedral_cones, field_cones, horizon_cones, sun_cones
@@ -60,8 +60,7 @@ def point_solutions(
         THREE_CONES: (_triples, _together(horizon, sun, field)),
         DIHEDRAL: (_with_dihedral, _together(dihedral, horizon, sun)),
     }
-    found = {name: solve(*cones) for name, (solve, cones) in ways.items() if cones}
-    usable = {name: points.select(points.sigma_deg < _WORST_SIGMA_DEG) for name, points in found.items()}
+    usable = {name: solve(*cones) for name, (solve, cones) in ways.items() if cones}
     return {name: points for name, points in usable.items() if len(points.time_s)}
 
 
@@ -74,7 +73,7 @@ def _together(lead: Cones, *others: Cones) -> list[Cones]:
         edges_s = np.concatenate([[-np.inf], other.time_s, [np.inf]])
         after = np.searchsorted(edges_s, lead.time_s)
         covered &= (edges_s[after] == lead.time_s) | (edges_s[after] - edges_s[after - 1] <= _LONGEST_GAP_S)
-    lead = lead.select(covered)
+    lead = lead if covered.all() else lead.select(covered)
     return [lead, *(_interpolated(other, lead.time_s) for other in others)] if covered.any() else []
 
 
@@ -88,7 +87,7 @@ def _lagged(cones: Cones) -> list[Cones]:
     """Each reading with a later one of the same sensor, by when the reference has moved."""
     if not len(cones.time_s):
         return []
-    gaps_s = np.diff(cones.time_s, prepend=cones.time_s[0])
+    gaps_s = cones.time_s - np.concatenate([cones.time_s[:1], cones.time_s[:-1]])
     runs = np.cumsum(gaps_s > _LONGEST_LAG_S)
     run_s = np.bincount(runs, np.where(gaps_s > _LONGEST_LAG_S, 0, gaps_s))
     later = np.searchsorted(cones.time_s, cones.time_s + np.minimum(run_s[runs] / 2, _LONGEST_LAG_S))
@@ -101,23 +100,26 @@ def _lagged(cones: Cones) -> list[Cones]:
 
 def _crossings(a: Cones, b: Cones) -> PointSolutions:
     roots = two_cones(a.reference, a.angle_deg, b.reference, b.angle_deg)
-    axis = roots.first.value
-    # Errors grow as one over the sine of the angle at which the cones cross.
-    crossing = length(cross(normalised(cross(axis, a.reference)), normalised(cross(axis, b.reference))))
-    sigma_deg = np.hypot(a.sigma_deg, b.sigma_deg) / np.maximum(crossing, 1e-6)
+    axis, valid = roots.first
+    # Errors grow as one over the sine of the angle at which the cones cross: the spherical law of cosines.
+    cos_a, cos_b = dot(axis, a.reference), dot(axis, b.reference)
+    sines2 = np.maximum((1 - cos_a**2) * (1 - cos_b**2), 1e-30)
+    crossing2 = 1 - (dot(a.reference, b.reference) - cos_a * cos_b) ** 2 / sines2
+    sigma_deg = np.sqrt((a.sigma_deg**2 + b.sigma_deg**2) / np.maximum(crossing2, 1e-12))
     # Where most cones miss each other, the few that cross are those with the largest errors.
-    sigma_deg *= max(1, 0.8 * len(axis) / max(roots.first.valid.sum(), 1))
-    return PointSolutions(a.time_s, axis, roots.second.value, sigma_deg).select(roots.first.valid)
+    sigma_deg *= max(1.0, 0.8 * len(axis) / max(int(np.count_nonzero(valid)), 1))
+    return _usable(PointSolutions(a.time_s, axis, roots.second.value, sigma_deg), valid)
 
 
 def _triples(a: Cones, b: Cones, c: Cones) -> PointSolutions:
     solved = three_cones(a.reference, a.angle_deg, b.reference, b.angle_deg, c.reference, c.angle_deg)
     volume = np.maximum(np.abs(dot(a.reference, cross(b.reference, c.reference))), 1e-9)
-    parts = [
-        own.sigma_deg * np.sin(np.radians(own.angle_deg)) * length(cross(p.reference, q.reference))
+    variance = sum(
+        (own.sigma_deg * np.sin(np.radians(own.angle_deg))) ** 2
+        * np.abs(1 - dot(p.reference, q.reference) ** 2)
         for own, p, q in ((a, b, c), (b, c, a), (c, a, b))
-    ]
-    return _unique(a.time_s, solved, np.sqrt(np.sum(np.square(parts), axis=0)) / volume)
+    )
+    return _unique(a.time_s, solved, np.sqrt(variance) / volume)
 
 
 def _with_dihedral(dihedral: Cones, horizon: Cones, sun: Cones) -> PointSolutions:
@@ -129,4 +131,9 @@ def _with_dihedral(dihedral: Cones, horizon: Cones, sun: Cones) -> PointSolution
 
 
 def _unique(time_s: Floats, solved: Solved, sigma_deg: Floats) -> PointSolutions:
-    return PointSolutions(time_s, solved.value, solved.value, sigma_deg).select(solved.valid)
+    return _usable(PointSolutions(time_s, solved.value, solved.value, sigma_deg), solved.valid)
+
+
+def _usable(points: PointSolutions, valid: Flags) -> PointSolutions:
+    rows = valid & (points.sigma_deg < _WORST_SIGMA_DEG)
+    return points if rows.all() else points.select(rows)

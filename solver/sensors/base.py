@@ -16,13 +16,21 @@ from solver.sensors.scene import Scene
 Biases = Mapping[str, float]  # how far the sensors are from the profile, by the name of each `Bias`
 Singles = NDArray[np.float32]  # in which NumPy's trigonometry is several times as fast
 ToEpoch = Callable[[Floats], Floats]  # takes the axis's motion out of one direction a reading
+SHORT_OF_ONE = 0.999999  # scales a direction, so that rounding to singles takes no cosine beyond 1
 
 
 def rough_arccos(cosine: Singles) -> Singles:
-    """Good to 0.005 degree, and several times as fast (Abramowitz and Stegun, 4.4.45)."""
-    size = np.minimum(np.abs(cosine), 1)
-    acute = np.sqrt(1 - size) * (1.5707288 + size * (-0.2121144 + size * (0.074261 - 0.0187293 * size)))
-    angle_rad: Singles = pi / 2 - np.sign(cosine) * (pi / 2 - acute)
+    """Good to 0.003 degree, and several times as fast. It works in place, on as few arrays as it can."""
+    chord = np.sqrt(1 + cosine)
+    chord -= np.sqrt(1 - cosine)  # of the arc from a right angle, in which the angle is nearly linear
+    square = chord * chord
+    angle_rad: Singles = (
+        np.float32(-0.0018466924) * square
+    )  # a minimax fit of that arc, by odd powers of its chord
+    for factor, coefficient in ((square, 0.0025137479), (square, 0.043047636), (chord, 0.99977011)):
+        angle_rad -= coefficient
+        angle_rad *= factor
+    angle_rad += pi / 2
     return angle_rad
 
 

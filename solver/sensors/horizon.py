@@ -1,11 +1,14 @@
 """Two horizon scanners: the time that each spends on the Earth in a spin (its chord), and the spin period."""
 
+from math import cos, sin
+
 import numpy as np
 
 from decoder.measurements import COLUMNS, Floats, Measurements
 from decoder.profile.sensors import HorizonSensors
 from solver.environment.frames import dot
 from solver.sensors.base import (
+    SHORT_OF_ONE,
     Bias,
     Biases,
     Channel,
@@ -65,12 +68,12 @@ class Horizon(Sensor):
         sine = np.sqrt(np.maximum(1 - cosine**2, 1e-12))
         cos_half = np.cos(half)
         # The angle from the nadir to either end of the chord, by the spherical law of cosines.
-        end = np.arccos(np.clip(np.cos(mount) * cosine + np.sin(mount) * sine * cos_half, -1, 1))
+        end = np.arccos(np.clip(cos(mount) * cosine + sin(mount) * sine * cos_half, -1, 1))
         limb = _mean_limb_rad(channel.scene, axis, mount, height_km, half)
         per_end = -np.degrees(1 / np.maximum(np.sin(end), 1e-3))
-        by_tilt = per_end * (np.cos(mount) - np.sin(mount) * cos_half * cosine / sine)
-        by_half = per_end * np.sin(mount) * sine * np.sin(half)
-        by_mount = per_end * (np.sin(mount) * cosine - np.cos(mount) * sine * cos_half)
+        by_tilt = per_end * (cos(mount) - sin(mount) * cos_half * cosine / sine)
+        by_half = per_end * sin(mount) * sine * np.sin(half)
+        by_mount = per_end * (sin(mount) * cosine - cos(mount) * sine * cos_half)
         by_position = (
             by_tilt[:, None] * (axis - cosine[:, None] * nadir) + np.degrees(np.tan(limb))[:, None] * nadir
         )
@@ -94,11 +97,14 @@ class Horizon(Sensor):
         """On a round Earth."""
         mount, height_km = self._scanner(channel.name, {})
         half = np.minimum(np.pi * channel.values / channel.period_s, np.pi)
-        limb = np.arcsin(np.minimum((EQUATOR_KM + height_km) / channel.scene.radius_km, 1))
-        along, across = np.float32(np.cos(mount)), (np.sin(mount) * np.cos(half)).astype(np.float32)
+        limb = np.arcsin(np.minimum((EQUATOR_KM + height_km) / channel.scene.radius_km, 1)).astype(np.float32)
+        along, across = (
+            SHORT_OF_ONE * cos(mount),
+            (SHORT_OF_ONE * sin(mount) * np.cos(half)).astype(np.float32),
+        )
 
         def miss_rad(axes: Singles, cosine: Singles) -> Singles:
-            return rough_arccos(along * cosine + across * np.sqrt(1 - cosine**2)) - limb.astype(np.float32)
+            return rough_arccos(along * cosine + across * np.sqrt(1 - cosine**2)) - limb
 
         return Locus(to_epoch(channel.scene.nadir), miss_rad, channel.period_sigma * half / 2)
 
@@ -145,9 +151,9 @@ def _mean_limb_rad(
     # The polar components of the scan circle's directions toward the nadir and across it.
     toward = (nadir[:, 2] - cosine * axis[:, 2]) / sine
     across = (axis[:, 0] * nadir[:, 1] - axis[:, 1] * nadir[:, 0]) / sine
-    middle = np.cos(mount_rad) * axis[:, 2] + np.sin(mount_rad) * np.cos(half_rad) * toward
+    middle = cos(mount_rad) * axis[:, 2] + sin(mount_rad) * np.cos(half_rad) * toward
     middle_km = scene.position_km[:, 2] + reach_km * middle
-    spread_km = reach_km * np.sin(mount_rad) * np.sin(half_rad) * across
+    spread_km = reach_km * sin(mount_rad) * np.sin(half_rad) * across
     return limb_rad(radius_km, (middle_km**2 + spread_km**2) / mean_km**2, height_km)
 
 
@@ -157,7 +163,7 @@ def _half_chord_rad(scene: Scene, axis: Floats, mount_rad: float, height_km: flo
     half_rad = np.full(len(axis), np.pi / 4)
     for _ in range(5):  # the limb depends on the chord only through the flattening, so this settles fast
         limb = _mean_limb_rad(scene, axis, mount_rad, height_km, half_rad)
-        cos_half = (np.cos(limb) - np.cos(mount_rad) * cosine) / (np.sin(mount_rad) * sine)
+        cos_half = (np.cos(limb) - cos(mount_rad) * cosine) / (sin(mount_rad) * sine)
         half_rad = np.arccos(np.clip(cos_half, -1, 1))
     # A scan that stays off the Earth, or on it, crosses no horizon.
     return np.where(np.abs(cos_half) < 1, half_rad, np.nan)
