@@ -1,6 +1,6 @@
 """Words to physical units and back, as the profile's channels lay them out."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from decoder.profile.telemetry import WORDS, BitField, Channel, Counter
 Words = NDArray[np.uint8]
 Counts = NDArray[np.int64]
 Rows = NDArray[np.bool_]
+_MOST_TABLED = 2**12  # a channel of no more counts has their values worked out once
 
 
 def word_bit(word: int) -> int:
@@ -119,7 +120,27 @@ class _Frames:
 
 
 def _reading(channel: Channel, counter: Counter | None, words: Words) -> Floats:
-    counts = raw = _field(channel, words)
+    raw = _field(channel, words)
+    values = _value_table(channel).take(raw) if channel.size <= _MOST_TABLED else _values(channel, raw)
+    for condition in channel.when:
+        values[_field(condition, words) != condition.equals] = np.nan
+    for condition in channel.unless:
+        values[_field(condition, words) == condition.equals] = np.nan
+    if counter and channel.frames:
+        carries = np.zeros(counter.frames, dtype=bool)
+        carries[list(channel.frames)] = True
+        values[~carries[counter_table(counter) % counter.frames].take(words[:, counter.word])] = np.nan
+    return values
+
+
+@lru_cache(maxsize=256)
+def _value_table(channel: Channel) -> Floats:
+    return _values(channel, np.arange(channel.size))
+
+
+def _values(channel: Channel, raw: Counts) -> Floats:
+    """NaN for a count that is no reading."""
+    counts = raw
     if channel.coding == "signed":
         counts = np.where(raw >= channel.size // 2, raw - channel.size, raw)
     elif channel.coding == "gray":
@@ -130,19 +151,11 @@ def _reading(channel: Channel, counter: Counter | None, words: Words) -> Floats:
     else:
         # Rounding makes 35 * 0.008 the 0.28 that a person would write.
         values = np.round((counts - channel.zero) * channel.scale, 12)
-    present = np.ones(len(words), dtype=bool)
+    present = np.ones(len(raw), dtype=bool)
     for none in channel.none:
         present &= raw != none
-    for condition in channel.when:
-        present &= _field(condition, words) == condition.equals
-    for condition in channel.unless:
-        present &= _field(condition, words) != condition.equals
     if channel.valid:
         present &= (channel.valid[0] <= values) & (values <= channel.valid[1])
-    if counter and channel.frames:
-        carries = np.zeros(counter.frames, dtype=bool)
-        carries[list(channel.frames)] = True
-        present &= carries[counter_table(counter) % counter.frames][words[:, counter.word]]
     return np.where(present, values, np.nan)
 
 

@@ -13,7 +13,7 @@ from decoder.gathering import Gathered, gather
 from decoder.profile import Profile
 from ingest.filing import Year, choose_year, file_part
 from ingest.merging import merge_tapes, read_again
-from operations.solving import retire
+from operations.outcomes import retire
 from store import captures, faults, frames, jobs, revolutions, spacecraft, tapes
 from store.tapes import TapeRow
 

@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from decoder.times import to_datetime
 from ingest.rederive import rederive
-from operations import solving
+from operations import outcomes
 from store import log, revolutions, settings, tapes
 from store.database import Lock, lock
 
@@ -16,7 +16,7 @@ def set_withdrawn(db: Connection, tape_id: int, withdrawn: bool, person: str, no
         tapes.update(db, tape_id, withdrawn_at=to_datetime(settings.now_s(db)) if withdrawn else None)
         if withdrawn and tape.revolution_id is not None:
             # At once, so that nothing is planned or released on it while the rest is solved again.
-            solving.retire(db, revolutions.get(db, tape.revolution_id))
+            outcomes.retire(db, revolutions.get(db, tape.revolution_id))
         rederive(db, tapes.get(db, tape_id), quiet=False)
         log.add(
             db, person, "withdraw" if withdrawn else "reinstate", f"tape {tape_id}", note, tape.spacecraft

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from decoder.errors import InputError
 from decoder.measurements import Measurements
 from decoder.profile import Profile
-from operations import limits, solving
+from operations import limits, outcomes, solving
 from operations.joint_window import MOST_DUE, FitWindow, window_about
 from operations.state import steps_of
 from solver.attitude import Attitude as SolvedAttitude
@@ -59,7 +59,7 @@ def claim(db: Connection, code: int, take: Callable[[Entry], bool]) -> FitWindow
     window = window_about(db, newest, take)
     if any(entry.state == "pending" for entry in window.entries):
         return None
-    if newest.joint_failures >= solving.MAX_FAILURES:
+    if newest.joint_failures >= outcomes.MAX_FAILURES:
         joint.mark_done(db, window.claimed)
         message = (
             f"the fit across revolutions up to rev {newest.rev} failed {newest.joint_failures} times; "
@@ -221,7 +221,7 @@ def commit_guided(
     db: Connection, own: solving.Outcome, guidance: Guidance, person: str, result: Result
 ) -> Attitude:
     """The revolution is left due, so that the guidance reaches the others too."""
-    solving.commit_guided(db, own, guidance, person)
+    outcomes.commit_guided(db, own, guidance, person)
     entry = joint.get(db, result.entry.id)
     assert result.solution
     assert result.inputs

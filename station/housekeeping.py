@@ -8,7 +8,17 @@ from sqlalchemy import Connection
 
 from ingest.filing import stop_waiting
 from ingest.rederive import rederive
-from operations import clock, commanding, lines, notifying, orbit_refresh, overdue, sending, solving, thinning
+from operations import (
+    clock,
+    commanding,
+    lines,
+    notifying,
+    orbit_refresh,
+    outcomes,
+    overdue,
+    sending,
+    thinning,
+)
 from store import events, jobs, shelf, spacecraft, tapes
 from store.database import UNAVAILABLE, Lock, Store, lock, ping, try_session_lock
 
@@ -44,7 +54,7 @@ _CHORES = {
     sending.watch_approved: 3,
     commanding.notice_copy: 5,
     clock.review: 2,
-    solving.rescue: 2,
+    outcomes.rescue: 2,
     lines.mark_unattended: 2,
     _close_abandoned_tapes: 5,
     _finish_reprocessing: 1,

@@ -10,7 +10,7 @@ import procrastinate
 from sqlalchemy import Connection
 
 from ingest.rederive import rederive
-from operations import solving
+from operations import outcomes, solving
 from station import errands
 from station.housekeeping import keep_house
 from station.joint import keep_fitting
@@ -42,7 +42,7 @@ def solve_revolution(store: Store, revolution_id: int, job_id: int | None = None
         log.exception("solving revolution %s failed", _listed(ids))
         with store.begin() as db:
             for each in ids:
-                solving.record_failure(db, each, f"{type(error).__name__}: {cause(error)}")
+                outcomes.record_failure(db, each, f"{type(error).__name__}: {cause(error)}")
 
 
 def _listed(ids: Sequence[int]) -> str:
@@ -51,23 +51,22 @@ def _listed(ids: Sequence[int]) -> str:
 
 def _solve(store: Store, source: Connection, ids: Sequence[int]) -> None:
     """Read all, solve all, commit all: a stage is quicker while its code is in the processor's cache."""
-    pending = revolutions.pending(source, ids)
-    stale_ids = tapes.stale_revolutions(source, ids)
-    tasks = [solving.prepare(source, one, one.guidance) for one in pending if one.id not in stale_ids]
-    outcomes, deadline_s = list[solving.Outcome](), time.monotonic() + _BATCH_S
-    for task in tasks:
-        if outcomes and (time.monotonic() > deadline_s or jobs.live_waits(source)):
-            break
-        outcomes.append(solving.solve(source, task))
+    pending = [one for one in revolutions.find_all(source, ids) if one.state == "pending"]
     if not pending:
         return
+    stale_ids = tapes.stale_revolutions(source, ids)
+    tasks = solving.prepare(source, [one for one in pending if one.id not in stale_ids])
+    done, deadline_s = list[solving.Outcome](), time.monotonic() + _BATCH_S
+    for task in tasks:
+        if done and (time.monotonic() > deadline_s or jobs.live_waits(source)):
+            break
+        done.append(solving.solve(source, task))
     with store.begin() as db:
         # After a failover, the ids and versions that were read may mean something else.
         ping(source)
         lock(db, Lock.ARCHIVE)
-        for outcome in outcomes:
-            solving.commit(db, outcome)
-        jobs.retry(db, [task.revolution.id for task in tasks[len(outcomes) :]])
+        outcomes.commit(db, done)
+        jobs.retry(db, [task.revolution.id for task in tasks[len(done) :]])
         for revolution in (one for one in pending if one.id in stale_ids):
             if stale := tapes.of_revolution(db, revolution.id, stale=True):
                 rederive(db, stale[0], quiet=revolution.quiet)

@@ -24,6 +24,7 @@ _ACTIVE = alarms.c.cleared_at.is_(None)
 _FIND_ACTIVE = select(alarms.c.id, alarms.c.severity).where(
     _ACTIVE, alarms.c.kind == bindparam("kind"), alarms.c.subject == bindparam("subject")
 )
+_ACTIVE_SUBJECTS = select(alarms.c.subject).where(_ACTIVE, alarms.c.kind == bindparam("kind"))
 _FIND_SHELF = select(*(column for column in alarms.c if column.name.startswith("shelved_"))).where(
     alarms.c.shelved_until > STATION_NOW,
     alarms.c.kind == bindparam("kind"),
@@ -93,6 +94,10 @@ def get(db: Connection, alarm_id: int) -> Alarm:
 
 def active(db: Connection) -> list[Alarm]:
     return rows.every(db, Alarm, select(alarms).where(_ACTIVE))
+
+
+def active_subjects(db: Connection, kind: Kind) -> set[str]:
+    return set(db.scalars(_ACTIVE_SUBJECTS, {"kind": kind}))
 
 
 def listing(db: Connection, window: Window, is_open: bool | None = None) -> Page[Alarm]:

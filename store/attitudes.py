@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import Field
 from pydantic_core import from_json
-from sqlalchemy import ARRAY, Connection, Text, bindparam, literal, select, union_all
+from sqlalchemy import ARRAY, Connection, Integer, Text, any_, bindparam, literal, select, union_all
 
 from decoder.records import Record, Time
 from solver.records import Direction, Solution, Summary
@@ -56,6 +56,8 @@ class Attitude(Solution):
     solved_at: Time
 
 
+OwnAndCurrent = tuple[Attitude | None, Attitude | None]
+
 _a = attitudes.c
 _of_revolution = _a.revolution_id == bindparam("revolution")
 _current = select(attitudes).where(_a.spacecraft == bindparam("code"), _a.current)
@@ -66,17 +68,17 @@ _DROP_PROVISIONAL = attitudes.delete().where(_of_revolution, _a.provisional)
 _SUPERSEDE = attitudes.update().where(_of_revolution, _a.current | _a.own).values(current=False, own=False)
 _STOP_SERVING = attitudes.update().where(_of_revolution, _a.current).values(current=False)
 _DISOWN = attitudes.update().where(_of_revolution, _a.own).values(own=False)
-_OF_REVOLUTION = select(attitudes).where(_of_revolution, _a.current | _a.own)
+_among = _a.revolution_id == any_(bindparam("ids", type_=ARRAY(Integer)))
+_OF_REVOLUTIONS = select(attitudes).where(_among, _a.current | _a.own)
 _own = select(attitudes).where(_a.spacecraft == bindparam("code"), _a.own)
-_ADD = attitudes.insert().returning(attitudes)
+_ADD = attitudes.insert().returning(*(column for column in _a if column.name not in ("solution", "inputs")))
 _others = _own.where(~_a.ahead_of_clock, ~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))
 _time = bindparam("time", type_=Moment)
 _AROUND = union_all(
     _others.where(_a.epoch <= _time, _a.epoch > bindparam("start")).order_by(_a.epoch.desc()),
     _others.where(_a.epoch > _time, _a.epoch < bindparam("end")).order_by(_a.epoch),
 ).order_by("epoch")
-_UNDECIDED = _own.with_only_columns(_a.revolution_id).where(
-    ~_of_revolution,
+_UNDECIDED = _own.with_only_columns(_a.revolution_id, _a.epoch).where(
     _a.epoch.between(bindparam("start"), bindparam("end")),
     _a.solution.contains({"quality": "ambiguous"}) | _a.solution.contains({"settled_by": "neighbours"}),
 )
@@ -96,9 +98,15 @@ def current(db: Connection, revolution_id: int) -> Attitude | None:
     return _first(db, _CURRENT_OF_REVOLUTION, revolution=revolution_id)
 
 
-def own_and_current(db: Connection, revolution_id: int) -> tuple[Attitude | None, Attitude | None]:
-    found = [_read(row) for row in db.execute(_OF_REVOLUTION, {"revolution": revolution_id})]
-    return next((one for one in found if one.own), None), next((one for one in found if one.current), None)
+def own_and_current(db: Connection, revolution_id: int) -> OwnAndCurrent:
+    return own_and_current_of(db, [revolution_id])[revolution_id]
+
+
+def own_and_current_of(db: Connection, revolution_ids: list[int]) -> dict[int, OwnAndCurrent]:
+    found = [_read(row) for row in db.execute(_OF_REVOLUTIONS, {"ids": revolution_ids})]
+    own = {one.revolution_id: one for one in found if one.own}
+    served = {one.revolution_id: one for one in found if one.current}
+    return {each: (own.get(each), served.get(each)) for each in revolution_ids}
 
 
 def announced(db: Connection, attitude_id: int) -> Announced:
@@ -114,8 +122,12 @@ def recent(db: Connection, code: int, count: int) -> list[Attitude]:
     return [_read(row) for row in db.execute(_LATEST.limit(count), {"code": code})]
 
 
+def latest_id(db: Connection, code: int) -> int | None:
+    return db.scalars(_LATEST_ID, {"code": code}).first()
+
+
 def is_latest(db: Connection, attitude: Attitude) -> bool:
-    return bool(db.scalar(_LATEST_ID, {"code": attitude.spacecraft}) == attitude.id)
+    return latest_id(db, attitude.spacecraft) == attitude.id
 
 
 async def latest_quickly(reader: QuickReader, code: int) -> bytes | None:
@@ -147,8 +159,7 @@ def retire(db: Connection, revolution_id: int) -> None:
 def save(
     db: Connection, revolution: RevolutionRow, solution: Solution, inputs: Inputs, provisional: bool
 ) -> Attitude:
-    """The revolution's own solution, which is served until a joint fit has seen it."""
-    retire(db, revolution.id)
+    """The revolution's own solution, served until a joint fit has seen it. Any earlier must be retired."""
     return _announce(db, _add(db, revolution, solution, inputs, provisional=provisional, own=True))
 
 
@@ -185,9 +196,8 @@ def _add(
 ) -> Attitude:
     whose = {"revolution_id": revolution.id, "spacecraft": revolution.spacecraft, "rev": revolution.rev}
     what = {"epoch": solution.epoch, "solution": solution, "inputs": inputs}
-    return _read(
-        db.execute(_ADD, {**whose, **what, "ahead_of_clock": revolution.ahead_of_clock, **columns}).one()
-    )
+    row = db.execute(_ADD, {**whose, **what, "ahead_of_clock": revolution.ahead_of_clock, **columns}).one()
+    return Attitude.model_validate(row._asdict() | what | vars(solution))
 
 
 def _announce(db: Connection, attitude: Attitude) -> Attitude:
@@ -204,10 +214,10 @@ def around(
     return [_read(row) for row in found]
 
 
-def undecided_near(db: Connection, revolution: RevolutionRow, time: datetime, reach: timedelta) -> list[int]:
-    """The other revolutions near this time that are ambiguous, or were until neighbours settled them."""
-    span = {"start": time - reach, "end": time + reach}
-    return list(db.scalars(_UNDECIDED, span | {"code": revolution.spacecraft, "revolution": revolution.id}))
+def undecided(db: Connection, code: int, start: datetime, end: datetime) -> dict[int, datetime]:
+    """The epochs of the revolutions that are ambiguous, or were until neighbours settled them, by id."""
+    found = db.execute(_UNDECIDED, {"code": code, "start": start, "end": end})
+    return {row.revolution_id: row.epoch for row in found}
 
 
 def listing(

@@ -1,12 +1,12 @@
 """Frames, moved in and out of PostgreSQL as arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import ARRAY, Connection, Delete, any_, literal, text
+from sqlalchemy import ARRAY, Connection, Delete, any_, literal
 
 from decoder.calibration import Counts
 from decoder.frames import FrameArrays, padded
@@ -27,9 +27,10 @@ _PACKED = """string_agg(
     || int8send((ordinal::int8 << 32) + (coalesce(timing, 0)::int8 << 24) + length(words)), ''
 ) AS tags, string_agg(words, '') AS words"""
 _UNPACKED = [*_TAGS, ("ordinal", ">i4"), ("timing_and_length", ">u4")]
-_WITHIN = """SELECT {} FROM (SELECT * FROM frames WHERE spacecraft = :code AND time BETWEEN :start AND :end
-                             AND {} = :id ORDER BY time, revolution_id, ordinal) chosen"""
-_OF_REVOLUTION, _OF_TAPE = (text(_WITHIN.format(_PACKED, key)) for key in ("revolution_id", "tape_id"))
+_WITHIN = """SELECT {} FROM (SELECT * FROM frames
+                             WHERE spacecraft = %(code)s AND time BETWEEN %(start)s AND %(end)s
+                             AND {} = %(id)s ORDER BY time, revolution_id, ordinal) chosen"""
+_OF_REVOLUTION, _OF_TAPE = (_WITHIN.format(_PACKED, key) for key in ("revolution_id", "tape_id"))
 # A cursor's id holds a frame's ordinal above its revolution's id.
 _ORDINAL_UNIT = 2**31
 _NUMBERED = "FROM revolutions WHERE spacecraft = %(code)s AND rev = %(rev)s"
@@ -125,14 +126,15 @@ def with_tape_ids(
     db: Connection, revolution: RevolutionRow, start: datetime | None = None, end: datetime | None = None
 ) -> tuple[FrameArrays, Counts]:
     within = {"start": start or revolution.first_time, "end": end or revolution.last_time}
-    found = db.execute(_OF_REVOLUTION, within | {"code": revolution.spacecraft, "id": revolution.id}).one()
-    held, table = _unpack(*found)
+    held, table = _unpack(
+        *_row(db, _OF_REVOLUTION, within | {"code": revolution.spacecraft, "id": revolution.id})
+    )
     return held, table["tape_id"].astype(np.int64)
 
 
 def of_tape(db: Connection, code: int, tape_id: int, start: datetime, end: datetime) -> FrameArrays:
     """Those that are credited to this tape. A frame that several tapes have is credited to one."""
-    return _unpack(*db.execute(_OF_TAPE, {"code": code, "id": tape_id, "start": start, "end": end}).one())[0]
+    return _unpack(*_row(db, _OF_TAPE, {"code": code, "id": tape_id, "start": start, "end": end}))[0]
 
 
 def delete(db: Connection, revolution: RevolutionRow) -> None:
@@ -159,10 +161,15 @@ async def fetch_page(reader: QuickReader, chosen: Selection, window: Window) -> 
 
 
 def read_page(db: Connection, chosen: Selection, window: Window) -> FramePage:
-    sql, values = _page_query(chosen, window)
-    with driver(db).cursor(binary=True) as cursor:
-        ((tags, words, revs),) = cursor.execute(sql.encode(), values).fetchall()
+    tags, words, revs = _row(db, *_page_query(chosen, window))
     return _page(tags, words, revs, window.limit)
+
+
+def _row(db: Connection, sql: str, values: Mapping[str, object]) -> tuple[Any, ...]:
+    """In binary, which spares turning the bytes into hex and back."""
+    with driver(db).cursor(binary=True) as cursor:
+        (row,) = cursor.execute(sql.encode(), values).fetchall()
+    return tuple(row)
 
 
 def _page_query(chosen: Selection, window: Window) -> tuple[str, dict[str, object]]:

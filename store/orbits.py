@@ -44,6 +44,8 @@ _NEAREST_SET = _sets.where(_o.epoch.in_(_either_side)).order_by(_distance, _o.id
 _SPANNING = (
     _ours.with_only_columns(_o.id).where(_time.between(_o.first_time, _o.last_time)).order_by(_o.id.desc())
 )
+# The usual case in one query.
+_NEAREST_UNSPANNED = _NEAREST_SET.where(~_SPANNING.order_by(None).correlate(None).exists())
 _beyond = func.greatest(_o.first_time - _time, _time - _o.last_time)
 _NEAREST_EPHEMERIS = _ours.where(_o.last_time.is_not(None)).order_by(_beyond, _o.id.desc()).limit(1)
 _LAST_ADDED, _LATEST = (_ours.order_by(key.desc()).limit(1) for key in (_o.id, _o.epoch))
@@ -81,7 +83,8 @@ def set_withdrawn(db: Connection, orbit_id: int, withdrawn: bool) -> Orbit:
 def nearest(db: Connection, code: int, time_s: float) -> Orbit | None:
     """For readings: an ephemeris that covers them, else the nearest element set, else any orbit."""
     return (
-        covering(db, code, time_s, time_s)
+        rows.first(db, Orbit, _NEAREST_UNSPANNED, code=code, time=to_datetime(time_s))
+        or covering(db, code, time_s, time_s)
         or nearest_set(db, code, time_s)
         or rows.first(db, Orbit, _NEAREST_EPHEMERIS, code=code, time=to_datetime(time_s))
     )

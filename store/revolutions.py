@@ -91,7 +91,7 @@ _this, _first, _last = (
 _reach = timedelta(seconds=SAME_REVOLUTION_S)
 _GET, _UPDATE = select(revolutions).where(_this), revolutions.update().where(_this)
 _among = _r.id == any_(bindparam("ids", type_=ARRAY(Integer)))
-_PENDING = select(revolutions).where(_among, _r.state == "pending").order_by(_r.id)
+_GET_ALL = select(revolutions).where(_among).order_by(_r.id)
 _NEAR = select(revolutions).where(_r.spacecraft == bindparam("code"), _r.rev == bindparam("number"))
 _NEAR = _NEAR.where(_first.between(_r.first_time - _reach, _r.last_time + _reach)).order_by(_r.id).limit(1)
 # A rehearsal's tape may run some hours ahead of its clock, and a wrong time zone up to fourteen.
@@ -167,8 +167,8 @@ def get(db: Connection, revolution_id: int) -> RevolutionRow:
     return rows.required(find(db, revolution_id), f"revolution with the id {revolution_id}")
 
 
-def pending(db: Connection, revolution_ids: Sequence[int]) -> list[RevolutionRow]:
-    return rows.every(db, RevolutionRow, _PENDING, ids=list(revolution_ids))
+def find_all(db: Connection, revolution_ids: Sequence[int]) -> list[RevolutionRow]:
+    return rows.every(db, RevolutionRow, _GET_ALL, ids=list(revolution_ids))
 
 
 def update(db: Connection, revolution_id: int, **columns: object) -> None:

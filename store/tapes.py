@@ -74,9 +74,8 @@ _BEFORE = _in_capture.where(_t.block_offset < _offset).order_by(_t.block_offset.
 _AFTER = _in_capture.where(_t.block_offset > _offset).order_by(_t.block_offset).limit(1)
 _OF_REVOLUTION = select(tapes).where(_t.revolution_id == bindparam("revolution")).order_by(_t.id)
 _STALE_OF_REVOLUTION = _OF_REVOLUTION.where(_t.stale)
-_STALE_REVOLUTIONS = select(_t.revolution_id).where(
-    _t.stale, _t.revolution_id == any_(bindparam("ids", type_=ARRAY(Integer)))
-)
+_OF_REVOLUTIONS = select(tapes).where(_t.revolution_id == any_(bindparam("ids", type_=ARRAY(Integer))))
+_STALE_REVOLUTIONS = _OF_REVOLUTIONS.with_only_columns(_t.revolution_id).where(_t.stale)
 _DESCRIBED = select(
     *(column for column in _t if column is not _t.reason),
     select(func.count()).where(faults.OF_TAPE).correlate(tapes).scalar_subquery().label("fault_count"),
@@ -138,6 +137,10 @@ def of_revolution(db: Connection, revolution_id: int, *, stale: bool = False) ->
     return rows.every(
         db, TapeRow, _STALE_OF_REVOLUTION if stale else _OF_REVOLUTION, revolution=revolution_id
     )
+
+
+def of_revolutions(db: Connection, revolution_ids: Sequence[int]) -> list[TapeRow]:
+    return rows.every(db, TapeRow, _OF_REVOLUTIONS, ids=list(revolution_ids))
 
 
 def stale_revolutions(db: Connection, revolution_ids: Sequence[int]) -> set[int]:

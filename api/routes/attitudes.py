@@ -17,7 +17,7 @@ from api.context import (
     json_response,
 )
 from api.requests import SolveRequest
-from operations import history, joint, solving
+from operations import history, joint, outcomes, solving
 from solver.records import Trend
 from store import attitudes, revolutions, spacecraft
 from store.attitudes import Attitude
@@ -101,6 +101,6 @@ def solve_revolution(
     if isinstance(outcome.result, str):
         result = station.read(joint.attempt_guided, outcome, guidance)
         return station.write(joint.commit_guided, outcome, guidance, person.name, result)
-    attitude = station.write(solving.commit_guided, outcome, guidance, person.name)
+    attitude = station.write(outcomes.commit_guided, outcome, guidance, person.name)
     assert attitude
     return attitude

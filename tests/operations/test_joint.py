@@ -1,5 +1,7 @@
 """The station's fit across revolutions: when it runs, what it may overwrite, and what it announces."""
 
+from functools import cache
+
 import pytest
 
 from decoder.calibration import to_words
@@ -8,7 +10,7 @@ from decoder.formats.tape.punch import punch_tape
 from decoder.profile import load_profile
 from decoder.times import parse_time
 from ingest import uploads, withdrawal
-from operations import joint, joint_window, orbits, solving
+from operations import joint, joint_window, orbits, outcomes
 from operations.state import state_at
 from solver.dynamics import CoilState, SpinState, Step, fly
 from solver.environment.frames import angle_deg, unit_vector
@@ -28,6 +30,7 @@ PROFILE, ALL = load_profile(), Window(1000)
 START = SpinState(parse_time("1975-06-01T21:30:00Z"), 175, 68, 10)  # over 10 degrees from the normal
 
 
+@cache
 def short_tape(rev, apart_s=7000):
     start = fly(ORBIT, PROFILE, START, [], START.time_s + rev * apart_s).state(0)
     return simulate_tape(ORBIT, PROFILE, start, rev=rev, duration_s=600, seed=rev).data
@@ -166,7 +169,7 @@ def test_a_fit_that_keeps_failing_gives_up_in_plain_sight_and_it_can_be_turned_o
     archive.write(settings.put, "no_joint", True)
     assert archive.fit() == archive.write(due.pending_count) == 0
     archive.write(settings.put, "no_joint", False)
-    for _ in range(solving.MAX_FAILURES):
+    for _ in range(outcomes.MAX_FAILURES):
         assert archive.write(joint.claim, 3, lambda _: True)  # and then its worker dies
     assert archive.fit() == archive.write(due.pending_count) == 0
     (alarm,) = archive.write(alarms.listing, ALL).items
