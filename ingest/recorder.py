@@ -6,6 +6,7 @@ whatever is killed when. After any failure, throw the recorder away and make a n
 
 import copy
 import logging
+import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -125,6 +126,12 @@ class Recorder:
     def ending(self) -> bool:
         """The next step, if it comes soon, may end a tape."""
         return self._reader.ending
+
+    @property
+    def likely_end_in_s(self) -> float:
+        """How soon the silence after a tape's end will be long enough to act on, if one is awaited."""
+        left_s = _LIKELY_END_S - self._spool.silence_s
+        return left_s if self.ending and left_s > 0 else math.inf
 
     @property
     def outdated(self) -> bool:

@@ -112,7 +112,9 @@ class Ingest:
                 log.exception("recording failed, so bytes wait in the spool")
                 stop.wait(_RETRY_FAILED_S)
             if not behind:
-                stop.wait(_SHORTEST_PAUSE_S)
+                stop.wait(
+                    min([_SHORTEST_PAUSE_S, *(one.likely_end_in_s for one in self._recorders.values())])
+                )
                 settled = ready and len(self._reported or ()) == len(self._lines)
                 ending = any(recorder.ending for recorder in self._recorders.values())
                 self._wake.wait(0 if ending else _RECORD_EVERY_S if settled else 0.1)

@@ -17,7 +17,7 @@ from station.joint import keep_fitting
 from station.process import running, wait_for_store
 from station.settings import Settings, with_settings
 from store import jobs, revolutions, tapes
-from store.database import UNAVAILABLE, Lock, Store, cause, lock, ping
+from store.database import UNAVAILABLE, Store, cause, ping
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _BATCH, _BATCH_S = 10, 0.8
 
 
 def solve_revolution(store: Store, revolution_id: int, job_id: int | None = None) -> None:
-    """If its job is part of a backlog, the next few revolutions of that are solved with it."""
+    """Given the id of its job in a backlog, this solves the next few revolutions of the backlog too."""
     ids = [revolution_id]
     try:
         with store.read() as source:
@@ -64,8 +64,7 @@ def _solve(store: Store, source: Connection, ids: Sequence[int]) -> None:
     with store.begin() as db:
         # After a failover, the ids and versions that were read may mean something else.
         ping(source)
-        lock(db, Lock.ARCHIVE)
-        outcomes.commit(db, done)
+        outcomes.commit(db, done)  # which locks the archive
         jobs.retry(db, [task.revolution.id for task in tasks[len(done) :]])
         for revolution in (one for one in pending if one.id in stale_ids):
             if stale := tapes.of_revolution(db, revolution.id, stale=True):
@@ -112,9 +111,10 @@ async def _work(store: Store, stop: threading.Event, idle: threading.Event) -> N
 
     @app.task(name=jobs.TASK, pass_context=True)
     def solve(context: procrastinate.JobContext, revolution_id: int) -> None:
+        job = context.job
         idle.clear()
         try:
-            solve_revolution(store, revolution_id, context.job.id)
+            solve_revolution(store, revolution_id, job.id if job.priority == jobs.BULK_PRIORITY else None)
         finally:
             idle.set()
 

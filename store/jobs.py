@@ -18,7 +18,7 @@ TASK = "solve_revolution"
 HEARTBEAT_S = 2.0
 _MISSED_HEARTBEATS = 5
 _LONGEST_JOB = timedelta(minutes=10)
-_LIVE_PRIORITY, _BULK_PRIORITY = 10, 0
+_LIVE_PRIORITY, BULK_PRIORITY = 10, 0
 _BATCH_FRAMES = 6000  # a revolution with more is worth a job of its own
 
 _FILLED = ("queue_name", "task_name", "queueing_lock", "args", "priority", "scheduled_at")
@@ -39,7 +39,7 @@ def _queueing(due: sa.CTE) -> sa.Insert:
         sa.literal(TASK),
         sa.cast(due.c.id, sa.Text),
         func.jsonb_build_object("revolution_id", due.c.id),
-        sa.case((due.c.quiet, _BULK_PRIORITY), else_=_LIVE_PRIORITY),
+        sa.case((due.c.quiet, BULK_PRIORITY), else_=_LIVE_PRIORITY),
         func.now() + sa.cast(bindparam("delay"), sa.Interval),
     )
     add = insert(_jobs).from_select(_FILLED, job)
@@ -66,7 +66,7 @@ _taken_over = select(sa.cast(func.jsonb_array_elements_text(_others), sa.Integer
 _jobless = _r.state == "pending", _r.id.not_in(select(_own)), _r.id.not_in(_taken_over)
 _REPLACE_LOST = _queueing(select(revolutions).where(*_jobless).cte())
 _WAKE_WORKERS = select(func.pg_notify("procrastinate_any_queue_v1", '{"type": "job_inserted", "job_id": 0}'))
-_LIVE_WAITS = select(exists().where(_due, _jobs.c.priority > _BULK_PRIORITY))
+_LIVE_WAITS = select(exists().where(_due, _jobs.c.priority > BULK_PRIORITY))
 
 # One that has failed goes alone, so that it cannot fail the others again.
 _ordinary = _r.quiet, _r.failures == 0, _r.frame_count <= _BATCH_FRAMES
