@@ -197,7 +197,7 @@ def _add(
     whose = {"revolution_id": revolution.id, "spacecraft": revolution.spacecraft, "rev": revolution.rev}
     what = {"epoch": solution.epoch, "solution": solution, "inputs": inputs}
     row = db.execute(_ADD, {**whose, **what, "ahead_of_clock": revolution.ahead_of_clock, **columns}).one()
-    return Attitude.model_validate(row._asdict() | what | vars(solution))
+    return Attitude.model_validate(vars(solution) | what | row._asdict())
 
 
 def _announce(db: Connection, attitude: Attitude) -> Attitude:
