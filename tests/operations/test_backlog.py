@@ -72,10 +72,16 @@ def test_a_backlog_shares_one_job_and_gives_what_single_jobs_give(queue):
     assert queue.run_one()
     assert not queue.pending() and not queue.waiting()
     together = queue.results()
-    assert [one["rev"] for one in queue.announced()] == list(REVS)
-    assert queue.announced()[0] == queue.served()[1].to_json()
+    assert list(together) == list(REVS)
     queue.solve_again_singly()
     assert queue.results() == together
+
+
+def test_an_attitude_is_announced_as_it_is_stored_even_if_its_tape_is_arriving(queue):
+    queue.write(run, "UPDATE tapes SET arriving = true WHERE rev = 2")
+    queue.run_one()
+    assert queue.announced() == [one.to_json() for one in queue.served().values()]
+    assert [one["rev"] for one in queue.announced() if one["provisional"]] == [2]
 
 
 def test_a_revolution_is_settled_by_neighbours_of_its_own_batch(queue, monkeypatch):

@@ -16,10 +16,11 @@ from benchmarks.accuracy_cases import (
     simulated_case,
 )
 from decoder.errors import InputError
-from solver.determine import Guidance, NoSolution
+from solver.determine import FittedArc, Guidance, NoSolution
 from solver.environment.frames import angle_deg, unit_vector
+from solver.fit.evidence import Evidence
 from solver.review import review
-from solver.robust import rms
+from solver.robust import rms, spread_rows
 
 
 @pytest.fixture(scope="module")
@@ -225,3 +226,19 @@ def test_review_shows_what_the_fit_saw(wheel):
         np.median(angle_deg(unit_vector(pair["other_ra_deg"], pair["other_dec_deg"]), wheel.truth_axis[6]))
         > 20
     )
+
+
+def test_a_first_step_is_the_same_with_no_modes(wheel):
+    arc = FittedArc(None, wheel.measurements, wheel.orbit, PROFILE, "fit", Guidance())
+    found = arc.candidates[0].estimate
+    quick, full = (Evidence(found.problem, found.axis, found.problem.start) for _ in range(2))
+    for channel in quick.channels.values():
+        channel.find_expected()
+    assert quick.step({}).cost == pytest.approx(full.step({}).cost)
+    assert quick.step({}).change == pytest.approx(full.step({}).change, abs=1e-6)
+    assert not any("modes" in vars(channel) for channel in quick.channels.values())
+
+
+@pytest.mark.parametrize("last", [0, 1, 23, 24, 25, 1799])
+def test_spread_rows_reach_both_ends_and_repeat_none(last):
+    assert spread_rows(last, 24).tolist() == sorted(set(np.linspace(0, last, 24).astype(int)))

@@ -11,7 +11,7 @@ from decoder.measurements import Measurements
 from decoder.profile import parse_profile, profile_text
 from solver import sensors
 from solver.determine import determine
-from solver.environment.field import field_nt
+from solver.environment.field import field_and_gradient, field_nt
 from solver.environment.frames import angle_deg, dot, normalised, tangent_basis, unit_vector
 from solver.sensors.base import Channel, rough_arccos
 from solver.sensors.dihedral import dihedral_deg
@@ -180,6 +180,17 @@ def test_a_scene_of_dense_readings_is_as_good_as_one_worked_out_at_each(shape):
     assert np.abs(scene.field_nt - field_nt(time_s, position_km)).max() < 0.5
 
 
+def test_the_field_s_gradient_is_that_of_central_differences_in_all_three_directions(clean):
+    time_s = clean.measurements.time_s[::30]
+    position_km = clean.orbit.position_km(time_s)
+    field, gradient = field_and_gradient(time_s, position_km)
+    changes = [
+        field_nt(time_s, position_km + step) - field_nt(time_s, position_km - step) for step in np.eye(3)
+    ]
+    assert field == pytest.approx(field_nt(time_s, position_km))
+    assert gradient == pytest.approx(np.stack(changes, axis=2) / 2, abs=1e-3)  # of up to 20 nT/km
+
+
 def test_the_search_s_arccos_is_good_to_a_few_thousandths_of_a_degree():
     cosine = np.linspace(-1, 1, 2001, dtype=np.float32)
-    assert np.degrees(np.abs(rough_arccos(cosine) - np.arccos(cosine.astype(float)))).max() < 0.0045
+    assert np.degrees(np.abs(rough_arccos(cosine) - np.arccos(cosine.astype(float)))).max() < 0.003
