@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from subprocess import PIPE, Popen
 
+import psutil
 import pytest
 
 from decoder.profile import profile_text
@@ -52,6 +53,21 @@ def test_a_whole_pass_arrives_while_postgresql_is_down(stations, cable, tmp_path
         station.await_health()
         assert_stored_once(api)
         station.stop()
+
+
+def test_a_crash_of_one_of_postgresql_s_processes_gives_a_fresh_server_and_loses_nothing(stations, cable):
+    station = stations(embedded=True).start("--line", cable.url)
+    api, pid_file = station.operator, station.data_dir / "postgres/postmaster.pid"
+    api.ok("/spacecraft/3/orbits", orbit(NAME))
+    cable.write(DATA[: (middle := DATA.index(b"\x02", 20_000))])
+    api.await_spooled(middle)
+    server = psutil.Process(int(pid_file.read_text().split()[0]))
+    next(child for child in server.children() if "walwriter" in " ".join(child.cmdline())).kill()
+    cable.write(DATA[middle:])
+    # Left to itself, the same server would start its processes again.
+    eventually(lambda: not server.is_running())
+    station.await_health()
+    assert_stored_once(api)
 
 
 def test_the_line_is_unplugged_and_falls_silent_and_the_tape_carries_on(stations, cable, tmp_path):
