@@ -1,14 +1,16 @@
 """Solving stored revolutions through the job queue: one worker, two, the release's two, and the joint fit."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from benchmarks import released, rig
 from benchmarks.accuracy_cases import PROFILE, reference_case
 from solver.dynamics import CoilState, SpinState
 from solver.environment.frames import direction_deg
+from solver.orbits.orbit import Orbit
 from solver.simulation import simulate_tape
 from station import bulk
 from station.embedded import EmbeddedPostgres
@@ -17,28 +19,34 @@ from store import attitudes
 from store.revolutions import counts
 from tests.support import TAPES
 
-_REVOLUTIONS, _WARM_UP, _MISSION = 240, 30, 23_000
+_REVOLUTIONS, _WARM_UP, MISSION = 240, 30, 23_000
 _FRAME_S = 4.0
+_ROUNDS = 5  # one takes seconds, and a shared machine's speed changes as quickly
 # The release's own benchmark of two workers, on our tapes.
 _RELEASED = """
 import sys
 from pathlib import Path
+from statistics import median
 from benchmarks import rig, workers
 with rig.server() as (postgres, _):
     print(workers._per_second(postgres, sorted(Path(input()).iterdir()), 2))
 """
 
 
-def _mission() -> Iterator[bytes]:
-    """Twenty days of one spacecraft, with no gap."""
-    wheel = reference_case(rig.NAME)
-    start = SpinState(float(wheel.truth_time_s[0]), *direction_deg(wheel.truth_axis[0]), 10.0)
+def consecutive(orbit: Orbit, start: SpinState, numbers: Iterable[int]) -> Iterator[tuple[float, bytes]]:
+    """Tapes with no gap between them, each after the time at which it begins."""
     options = {"duration_s": rig.FRAMES * _FRAME_S, "coils": CoilState(kp=-24), "rough": True, "bias_seed": 0}
-    for rev in range(_REVOLUTIONS):
-        tape = simulate_tape(wheel.orbit, PROFILE, start, rev=rev + 1, seed=rev, **options)
+    for number in numbers:
+        tape = simulate_tape(orbit, PROFILE, start, rev=number % 9999 + 1, seed=number, **options)
+        yield start.time_s, tape.data
         last = tape.truth.state(-1)
         start = replace(last, time_s=last.time_s + _FRAME_S)
-        yield tape.data
+
+
+def _twenty_days() -> Iterator[bytes]:
+    wheel = reference_case(rig.NAME)
+    start = SpinState(float(wheel.truth_time_s[0]), *direction_deg(wheel.truth_axis[0]), 10.0)
+    return (data for _, data in consecutive(wheel.orbit, start, range(_REVOLUTIONS)))
 
 
 def _drained(
@@ -70,10 +78,17 @@ def _released_per_second(tapes: Path) -> float:
 
 def measure() -> list[rig.Row]:
     with rig.server() as (postgres, folder):
-        files = rig.write_tapes(folder / "tapes", _mission())
-        one, two = (_per_second(_drained(postgres, files, workers)) for workers in (1, 2))
-        before = _released_per_second(folder / "tapes")
+        files = rig.write_tapes(folder / "tapes", _twenty_days())
+        rounds = [
+            [
+                *(_per_second(_drained(postgres, files, workers)) for workers in (1, 2)),
+                _released_per_second(folder / "tapes"),
+            ]
+            for _ in range(_ROUNDS)
+        ]
+        one, two, before = map(median, zip(*rounds, strict=True))
         (began_s, _), *_, (ended_s, _) = _drained(postgres, files, 2, joint=True)
+    minutes = [MISSION / rate / 60 for _, rate, _ in rounds]
     with_joint = len(files) / (ended_s - began_s)
     return [
         (
@@ -82,9 +97,10 @@ def measure() -> list[rig.Row]:
             f"{two / one:.2f} times ({two:.1f} orbits a second against {one:.1f})",
         ),
         (
-            f"{_MISSION:,} orbits at that rate (extrapolated)",
+            f"{MISSION:,} orbits at that rate (extrapolated)",
             "12 min",
-            f"{_MISSION / two / 60:.1f} min (the release: {_MISSION / before / 60:.1f} min)",
+            f"{MISSION / two / 60:.1f} min (the release: {MISSION / before / 60:.1f} min); "
+            f"the rounds gave {min(minutes):.1f} to {max(minutes):.1f}",
         ),
-        ("the same with the joint fit", "", f"{_MISSION / with_joint / 60:.0f} min"),
+        ("the same with the joint fit", "", f"{MISSION / with_joint / 60:.0f} min"),
     ]
