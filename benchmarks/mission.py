@@ -49,11 +49,9 @@ def main() -> None:
             bulk.import_files(store, sorted(year.iterdir()), int(year.name), lambda _: None)
         imported_s = time.perf_counter()
         list(bulk.drain(store, Settings(no_joint=True), 2))
-        solving_s = time.perf_counter() - imported_s
+        import_min, solving_min = (imported_s - began_s) / 60, (time.perf_counter() - imported_s) / 60
         with store.read() as db:
-            print(
-                f"import {(imported_s - began_s) / 60:.1f} min, solving {solving_s / 60:.1f} min: {counts(db)}"
-            )
+            print(f"import {import_min:.1f} min, solving {solving_min:.1f} min: {counts(db)}")
 
 
 if __name__ == "__main__":

@@ -112,9 +112,8 @@ class Ingest:
                 log.exception("recording failed, so bytes wait in the spool")
                 stop.wait(_RETRY_FAILED_S)
             if not behind:
-                stop.wait(
-                    min([_SHORTEST_PAUSE_S, *(one.likely_end_in_s for one in self._recorders.values())])
-                )
+                ends_s = [recorder.likely_end_in_s for recorder in self._recorders.values()]
+                stop.wait(min([_SHORTEST_PAUSE_S, *ends_s]))
                 settled = ready and len(self._reported or ()) == len(self._lines)
                 ending = any(recorder.ending for recorder in self._recorders.values())
                 self._wake.wait(0 if ending else _RECORD_EVERY_S if settled else 0.1)

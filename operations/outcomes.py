@@ -105,10 +105,8 @@ def _save(
 
 
 def _is_same(earlier: Attitude, solved: Solved) -> bool:
-    found = solved.solution.to_json() | {
-        "inputs": solved.task.inputs.to_json(),
-        "provisional": solved.task.provisional,
-    }
+    task = solved.task
+    found = solved.solution.to_json() | {"inputs": task.inputs.to_json(), "provisional": task.provisional}
     return found.items() <= earlier.to_json().items()
 
 
@@ -138,9 +136,8 @@ def _tell_neighbours(db: Connection, changes: Sequence[Change]) -> None:
     for revolution, *both in changes:
         old, new = (evidence(one) if one and not one.provisional else None for one in both)
         for time in {to_datetime(one.epoch_s) for one in (old, new) if one and old != new}:
-            near = undecided_about(
-                revolution.spacecraft, time.replace(hour=0, minute=0, second=0, microsecond=0)
-            )
+            midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
+            near = undecided_about(revolution.spacecraft, midnight)
             unsure = {one for one, epoch in near.items() if abs(epoch - time) <= REACH}
             by_quietness[revolution.quiet] |= unsure - {revolution.id}
     for quiet, ids in by_quietness.items():

@@ -126,9 +126,8 @@ def with_tape_ids(
     db: Connection, revolution: RevolutionRow, start: datetime | None = None, end: datetime | None = None
 ) -> tuple[FrameArrays, Counts]:
     within = {"start": start or revolution.first_time, "end": end or revolution.last_time}
-    held, table = _unpack(
-        *_row(db, _OF_REVOLUTION, within | {"code": revolution.spacecraft, "id": revolution.id})
-    )
+    found = _row(db, _OF_REVOLUTION, within | {"code": revolution.spacecraft, "id": revolution.id})
+    held, table = _unpack(*found)
     return held, table["tape_id"].astype(np.int64)
 
 

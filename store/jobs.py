@@ -123,9 +123,8 @@ def drop_stalled(db: Connection) -> list[int]:
     started = _job_events.c.job_id == _jobs.c.id, _job_events.c.type == sa.literal_column("'started'")
     overdue = exists().where(*started, _job_events.c.at < func.now() - _LONGEST_JOB)
     stalled = _jobs.delete().where(_running, ~attended | overdue)
-    return [
-        one for own, others in db.execute(stalled.returning(_own, _others)) for one in (own, *(others or ()))
-    ]
+    dropped = db.execute(stalled.returning(_own, _others))
+    return [one for own, others in dropped for one in (own, *(others or ()))]
 
 
 def replace_lost(db: Connection) -> None:
