@@ -26,7 +26,6 @@ _ROUNDS = 5  # one takes seconds, and a shared machine's speed changes as quickl
 _RELEASED = """
 import sys
 from pathlib import Path
-from statistics import median
 from benchmarks import rig, workers
 with rig.server() as (postgres, _):
     print(workers._per_second(postgres, sorted(Path(input()).iterdir()), 2))

@@ -54,7 +54,7 @@ def _solve(store: Store, source: Connection, ids: Sequence[int]) -> None:
     pending = [one for one in revolutions.find_all(source, ids) if one.state == "pending"]
     if not pending:
         return
-    stale_ids = tapes.stale_revolutions(source, ids)
+    stale_ids = {tape.revolution_id for tape in tapes.of_revolutions(source, ids, stale=True)}
     tasks = solving.prepare(source, [one for one in pending if one.id not in stale_ids])
     done, deadline_s = list[solving.Outcome](), time.monotonic() + _BATCH_S
     for task in tasks:

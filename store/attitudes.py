@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import Field
 from pydantic_core import from_json
-from sqlalchemy import ARRAY, Connection, Integer, Text, any_, bindparam, literal, select, union_all
+from sqlalchemy import ARRAY, Connection, Text, bindparam, literal, select, union_all
 
 from decoder.records import Record, Time
 from solver.records import Direction, Solution, Summary
@@ -68,8 +68,7 @@ _DROP_PROVISIONAL = attitudes.delete().where(_of_revolution, _a.provisional)
 _SUPERSEDE = attitudes.update().where(_of_revolution, _a.current | _a.own).values(current=False, own=False)
 _STOP_SERVING = attitudes.update().where(_of_revolution, _a.current).values(current=False)
 _DISOWN = attitudes.update().where(_of_revolution, _a.own).values(own=False)
-_among = _a.revolution_id == any_(bindparam("ids", type_=ARRAY(Integer)))
-_OF_REVOLUTIONS = select(attitudes).where(_among, _a.current | _a.own)
+_OF_REVOLUTIONS = select(attitudes).where(rows.among_given(_a.revolution_id), _a.current | _a.own)
 _own = select(attitudes).where(_a.spacecraft == bindparam("code"), _a.own)
 _ADD = attitudes.insert().returning(*(column for column in _a if column.name not in ("solution", "inputs")))
 _others = _own.where(~_a.ahead_of_clock, ~_a.provisional, ~_of_revolution).limit(bindparam("each_side"))

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, bindparam, column, exists, func, select
 from sqlalchemy.dialects.postgresql import JSONB, insert
 
+from store.rows import among_given
 from store.tables import revolutions
 
 TASK = "solve_revolution"
@@ -54,7 +55,7 @@ def _queueing(due: sa.CTE) -> sa.Insert:
     )
 
 
-_chosen = _r.id == sa.any_(bindparam("ids", type_=sa.ARRAY(sa.Integer)))
+_chosen = among_given(_r.id)
 # A quiet request must not silence a live one that is still waiting.
 _quiet = bindparam("quietly", type_=sa.Boolean) & (_r.quiet | (_r.version == _r.solved_version))
 _renewal = revolutions.update().values(version=_r.version + 1, state="pending", failures=0, quiet=_quiet)

@@ -7,10 +7,8 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 from sqlalchemy import (
-    ARRAY,
     ColumnElement,
     Connection,
-    Integer,
     Interval,
     any_,
     bindparam,
@@ -90,8 +88,7 @@ _this, _first, _last = (
 )
 _reach = timedelta(seconds=SAME_REVOLUTION_S)
 _GET, _UPDATE = select(revolutions).where(_this), revolutions.update().where(_this)
-_among = _r.id == any_(bindparam("ids", type_=ARRAY(Integer)))
-_GET_ALL = select(revolutions).where(_among).order_by(_r.id)
+_GET_ALL = select(revolutions).where(rows.among_given(_r.id)).order_by(_r.id)
 _NEAR = select(revolutions).where(_r.spacecraft == bindparam("code"), _r.rev == bindparam("number"))
 _NEAR = _NEAR.where(_first.between(_r.first_time - _reach, _r.last_time + _reach)).order_by(_r.id).limit(1)
 # A rehearsal's tape may run some hours ahead of its clock, and a wrong time zone up to fourteen.
@@ -108,7 +105,7 @@ _ADD_MANY = revolutions.insert().returning(revolutions, sort_by_parameter_order=
 # Every spacecraft is named, so that the index on both columns serves.
 _SPANS = select(_r.spacecraft, _r.rev, _r.first_time, _r.last_time).where(
     _r.spacecraft == any_(func.array(select(spacecraft.c.code).scalar_subquery())),
-    _r.rev == any_(bindparam("revs", type_=ARRAY(Integer))),
+    rows.among_given(_r.rev, "revs"),
 )
 _SOLVED = _UPDATE.values(joint_due_at=func.clock_timestamp())
 _GROW = _UPDATE.values(

@@ -16,6 +16,7 @@ from sqlalchemy import (
     Integer,
     Select,
     any_,
+    bindparam,
     func,
     literal,
     select,
@@ -57,6 +58,11 @@ def matching(query: Query, table_columns: Any, /, **wanted: object) -> Query:
 def among(column: Column[int], ids: Iterable[int]) -> Condition:
     """As one array, since IN takes a parameter for each, and a statement may have only 65,535."""
     return column == any_(literal(list(ids), ARRAY(Integer)))
+
+
+def among_given(column: Column[int], name: str = "ids") -> Condition:
+    """As `among`, for a statement that is built once and given the array under this name."""
+    return column == any_(bindparam(name, type_=ARRAY(Integer)))
 
 
 def within(column: Column[datetime], start: datetime | None, end: datetime | None) -> list[Condition]:

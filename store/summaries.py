@@ -12,6 +12,7 @@ from sqlalchemy import Connection, bindparam, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from store.database import driver
+from store.rows import among_given
 from store.tables import revolutions, summaries, summarised, tapes
 
 
@@ -63,7 +64,7 @@ _LATEST = select(_last).select_from(_names.join(_last, sa.true()))
 _SLICES = select(func.string_agg(_s.slices, sa.literal(b""))).where(
     _s.spacecraft == bindparam("code"),
     _s.name == bindparam("name"),
-    _s.tape_id == sa.any_(bindparam("tapes", type_=sa.ARRAY(sa.Integer))),
+    among_given(_s.tape_id, "tapes"),
 )
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from pydantic import Field
-from sqlalchemy import ARRAY, BigInteger, Connection, Integer, any_, bindparam, case, exists, func, select
+from sqlalchemy import BigInteger, Connection, bindparam, case, exists, func, select
 
 from decoder.records import Record, Time
 from store import captures, events, faults, rows, tables
@@ -72,10 +72,8 @@ _UPDATE = tapes.update().where(_this).values(touched_at=func.now())
 _AT = _in_capture.where(_t.block_offset == _offset)
 _BEFORE = _in_capture.where(_t.block_offset < _offset).order_by(_t.block_offset.desc()).limit(1)
 _AFTER = _in_capture.where(_t.block_offset > _offset).order_by(_t.block_offset).limit(1)
-_OF_REVOLUTION = select(tapes).where(_t.revolution_id == bindparam("revolution")).order_by(_t.id)
-_STALE_OF_REVOLUTION = _OF_REVOLUTION.where(_t.stale)
-_OF_REVOLUTIONS = select(tapes).where(_t.revolution_id == any_(bindparam("ids", type_=ARRAY(Integer))))
-_STALE_REVOLUTIONS = _OF_REVOLUTIONS.with_only_columns(_t.revolution_id).where(_t.stale)
+_OF_REVOLUTIONS = select(tapes).where(rows.among_given(_t.revolution_id)).order_by(_t.id)
+_STALE_OF_REVOLUTIONS = _OF_REVOLUTIONS.where(_t.stale)
 _DESCRIBED = select(
     *(column for column in _t if column is not _t.reason),
     select(func.count()).where(faults.OF_TAPE).correlate(tapes).scalar_subquery().label("fault_count"),
@@ -134,18 +132,12 @@ def abandoned(db: Connection, age_s: float) -> list[TapeRow]:
 
 
 def of_revolution(db: Connection, revolution_id: int, *, stale: bool = False) -> list[TapeRow]:
-    return rows.every(
-        db, TapeRow, _STALE_OF_REVOLUTION if stale else _OF_REVOLUTION, revolution=revolution_id
-    )
+    return of_revolutions(db, [revolution_id], stale=stale)
 
 
-def of_revolutions(db: Connection, revolution_ids: Sequence[int]) -> list[TapeRow]:
-    return rows.every(db, TapeRow, _OF_REVOLUTIONS, ids=list(revolution_ids))
-
-
-def stale_revolutions(db: Connection, revolution_ids: Sequence[int]) -> set[int]:
-    """Those of them that have a tape to decode again."""
-    return set(db.scalars(_STALE_REVOLUTIONS, {"ids": list(revolution_ids)}))
+def of_revolutions(db: Connection, revolution_ids: Sequence[int], *, stale: bool = False) -> list[TapeRow]:
+    query = _STALE_OF_REVOLUTIONS if stale else _OF_REVOLUTIONS
+    return rows.every(db, TapeRow, query, ids=list(revolution_ids))
 
 
 def describe(db: Connection, tape_id: int) -> Tape:

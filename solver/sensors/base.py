@@ -20,13 +20,12 @@ SHORT_OF_ONE = 0.999999  # scales a direction, so that rounding to singles takes
 
 
 def rough_arccos(cosine: Singles) -> Singles:
-    """Good to 0.003 degree, and several times as fast. It works in place, on as few arrays as it can."""
+    """Good to 0.003 degree, and several times as fast."""
     chord = np.sqrt(1 + cosine)
     chord -= np.sqrt(1 - cosine)  # of the arc from a right angle, in which the angle is nearly linear
     square = chord * chord
-    angle_rad: Singles = (
-        np.float32(-0.0018466924) * square
-    )  # a minimax fit of that arc, by odd powers of its chord
+    # A minimax fit of that arc by odd powers of its chord, summed in place to spare new arrays.
+    angle_rad: Singles = np.float32(-0.0018466924) * square
     for factor, coefficient in ((square, 0.0025137479), (square, 0.043047636), (chord, 0.99977011)):
         angle_rad -= coefficient
         angle_rad *= factor

@@ -68,6 +68,17 @@ def queue(store, monkeypatch):
     return Queue(store).backlog(*REVS)
 
 
+def while_solving(monkeypatch, rev, happen):
+    solve = solving.solve
+
+    def interrupted(db, task):
+        if task.revolution.rev == rev:
+            happen()
+        return solve(db, task)
+
+    monkeypatch.setattr(solving, "solve", interrupted)
+
+
 def test_a_backlog_shares_one_job_and_gives_what_single_jobs_give(queue):
     assert queue.run_one()
     assert not queue.pending() and not queue.waiting()
@@ -111,14 +122,7 @@ def test_a_live_revolution_takes_no_backlog_with_it(queue):
 
 
 def test_a_batch_gives_way_to_a_live_pass_after_the_solve_in_hand(queue, monkeypatch):
-    solve = solving.solve
-
-    def overtaken(db, task):
-        if task.revolution.rev == 2:
-            queue.add(9, solve=False)
-        return solve(db, task)
-
-    monkeypatch.setattr(solving, "solve", overtaken)
+    while_solving(monkeypatch, 2, lambda: queue.add(9, solve=False))
     queue.run_one()
     assert queue.pending() == queue.waiting() == {3, 4, 5, 9}
     queue.run_one()
@@ -133,23 +137,13 @@ def test_slow_solves_are_put_back_for_other_workers(queue, monkeypatch):
 
 
 def test_a_request_that_comes_during_a_batch_is_not_lost(queue, monkeypatch):
-    solve = solving.solve
-
-    def asked_again(db, task):
-        if task.revolution.rev == 5:
-            queue.write(jobs.request, [queue.ids[2]], quiet=True)
-        return solve(db, task)
-
-    monkeypatch.setattr(solving, "solve", asked_again)
+    while_solving(monkeypatch, 5, lambda: queue.write(jobs.request, [queue.ids[2]], quiet=True))
     queue.run_one()
     assert queue.pending() == queue.waiting() == {2}
 
 
 def test_one_revolution_that_always_fails_does_not_take_its_batch_down(queue, monkeypatch):
-    solve = solving.solve
-    monkeypatch.setattr(
-        solving, "solve", lambda db, task: 1 / 0 if task.revolution.rev == 3 else solve(db, task)
-    )
+    while_solving(monkeypatch, 3, lambda: 1 / 0)
     for _ in range(outcomes.MAX_FAILURES):
         queue.write(run, "UPDATE procrastinate_jobs SET scheduled_at = NULL")
         queue.run_all()
